@@ -1,0 +1,1 @@
+"""Vine copulas with frequentist and Bayesian intervals side by side."""

@@ -1,0 +1,1 @@
+"""Plumbing that knows no statistics: errors, files, caches, threads and progress bars."""
