@@ -1,0 +1,97 @@
+"""The reader's options, shared by `read_table` and the ``[data]`` section of a spec."""
+
+import datetime
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesvine.data import rules
+from bayesvine.data.rules import setting
+
+_ISO_PERIOD = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?)?")
+
+
+def _period(key: str, value: Any) -> str:
+    if isinstance(value, datetime.datetime):
+        value = value.replace(tzinfo=None)
+    written = value.isoformat() if isinstance(value, datetime.date) else str(value).strip()
+    if _ISO_PERIOD.fullmatch(written):
+        try:
+            pd.Period(written)
+        except ValueError:
+            pass
+        else:
+            return written
+    raise rules.wrong(key, "a date such as 1990-01-31, a month such as 1990-01 or a year", value)
+
+
+def _separator(key: str, value: Any) -> str:
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(rules.text(key, value), value)
+    if len(mark) != 1 or mark in '"\r\n':
+        raise rules.wrong(key, 'one character such as ";", or "tab" or "space"', value)
+    return mark
+
+
+def _encoding(key: str, value: Any) -> str:
+    try:
+        "a".encode(rules.text(key, value))
+    except LookupError:
+        raise rules.wrong(key, 'an encoding such as "utf-8" or "cp1252"', value) from None
+    return value
+
+
+def _sheet(key: str, value: Any) -> str | int:
+    return value if isinstance(value, str) else rules.count(1)(key, value)
+
+
+def _code(key: str, value: Any) -> str | float:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise rules.wrong(key, "a list of numbers or words", value)
+    return value if isinstance(value, str) else float(value)
+
+
+def _name_or_false(key: str, value: Any) -> str | bool:
+    return False if value is False else rules.name(key, value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How a table is read; `read_table` describes each field. None leaves it to the reader."""
+
+    columns: tuple[str, ...] | None = setting(None, rules.list_of(rules.name, distinct=True))
+    start: str | None = setting(None, _period)
+    end: str | None = setting(None, _period)
+    positive: bool = setting(False, rules.flag)
+    missing: tuple[str | float, ...] | None = setting(None, rules.list_of(_code))
+    sep: str | None = setting(None, _separator)
+    decimal: str | None = setting(None, rules.one_of(".", ","))
+    encoding: str | None = setting(None, _encoding)
+    sheet: str | int | None = setting(None, _sheet)
+    header_line: int | None = setting(None, rules.count(0))
+    dayfirst: bool | None = setting(None, rules.flag)
+    date_column: str | bool | None = setting(None, _name_or_false)
+    station_column: str | None = setting(None, rules.name)
+    value_column: str | None = setting(None, rules.name)
+
+    def __post_init__(self) -> None:
+        self._check("")
+
+    def _check(self, prefix: str) -> None:
+        rules.check_settings(self, prefix)
+        if self.start and self.end and pd.Period(self.start).start_time > self._last_moment():
+            raise ValueError(f"{prefix}start ({self.start}) is after {prefix}end ({self.end})")
+
+    def _last_moment(self) -> pd.Timestamp:
+        return pd.Period(self.end).end_time
+
+    def in_period(self, dates: pd.DatetimeIndex) -> Any:
+        """A mask of the dates from `start` to `end`, both taken whole."""
+        inside = dates.notna()
+        if self.start:
+            inside &= dates >= pd.Period(self.start).start_time
+        if self.end:
+            inside &= dates <= self._last_moment()
+        return inside

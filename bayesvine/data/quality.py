@@ -1,0 +1,56 @@
+"""Warnings for data that is less continuous than a copula model assumes."""
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.table import listing
+
+_ZERO_SHARE = 0.05
+_LARGEST_TIE_SHARE = 0.10
+_TIED_PAIR_SHARE = 0.02
+_FEWEST_TIES = 3
+
+
+def tie_warnings(frame: pd.DataFrame) -> list[str]:
+    """Sentences on many zeros or ties, with what they do to the estimates.
+
+    Plain rounding is harmless, so the share of tied values is no guide. A column is named if
+    5% of it is zero, if 10% of it is one other value, or if 2% of its pairs of rows are tied.
+
+    Examples
+    --------
+    >>> rain = pd.DataFrame({"Ås": [0, 0, 0, 1.5, 2.5], "Ski": [0.1, 0.2, 0.4, 1.0, 3.0]})
+    >>> tie_warnings(rain)[0][:33]
+    'Many values are zero (60% of Ås).'
+    """
+    zeros, ties = [], []
+    for name, series in frame.items():
+        values, counts = np.unique(series.dropna(), return_counts=True)
+        rows = counts.sum()
+        if counts.max(initial=0) < _FEWEST_TIES:
+            continue
+        zero_count = counts[values == 0].sum()
+        tied_pairs = (counts * (counts - 1.0)).sum() / (rows * (rows - 1.0))
+        if zero_count >= max(_ZERO_SHARE * rows, _FEWEST_TIES) and values[0] == 0:
+            zeros.append(f"{zero_count / rows:.0%} of {name}")
+        elif counts.max() >= _LARGEST_TIE_SHARE * rows or tied_pairs >= _TIED_PAIR_SHARE:
+            ties.append(
+                f"{name} has {len(values)} distinct values, and {counts.max() / rows:.0%} of it "
+                f"is {values[counts.argmax()]:g}"
+            )
+    sentences = []
+    if zeros:
+        sentences.append(
+            f"Many values are zero ({listing(zeros)}). A copula assumes continuous data, but all "
+            "the zeros share one rank, so the strength of dependence and the choice of family "
+            "are biased and the intervals are not reliable. Margins for positive data cannot be "
+            "fitted at all. For rain, keep the wet days only, with the option positive."
+        )
+    if ties:
+        sentences.append(
+            f"Many values are tied ({listing(ties, 3, '; ')}). A copula assumes continuous data, "
+            "but tied values share one rank, so the estimates may be biased and the intervals "
+            "too narrow. Use less rounded data if there is any, and see whether the result "
+            'changes with ties="random".'
+        )
+    return sentences

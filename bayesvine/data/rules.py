@@ -1,0 +1,154 @@
+"""Frozen records whose fields check themselves, for reader options and the sections of a spec."""
+
+import dataclasses
+import math
+import numbers
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bayesvine.data.content import MissingDataError
+from bayesvine.support.errors import check_choice, check_count, unknown
+
+Check = Callable[[str, Any], Any]
+"""Takes a key and its value. Returns the value in its stored form, or raises naming the key."""
+
+
+def setting(default: Any, check: Check) -> Any:
+    """A dataclass field with its check. A default of None means that it may be left unset."""
+    return dataclasses.field(default=default, metadata={"check": check})
+
+
+def check_settings(settings: Any, prefix: str = "") -> None:
+    """Check and normalise every `setting` of a frozen dataclass; call it in ``__post_init__``."""
+    for field in dataclasses.fields(settings):
+        value = getattr(settings, field.name)
+        if "check" in field.metadata and not (value is None and field.default is None):
+            checked = field.metadata["check"](prefix + field.name, value)
+            object.__setattr__(settings, field.name, checked)
+
+
+def check_keys(key: str, value: Any, keys: Iterable[str], required: Iterable[str] = ()) -> None:
+    """Check that a table has no unknown key and lacks no required one."""
+    keys = list(keys)
+    for inner in table(key, value):
+        if inner not in keys:
+            raise unknown(f"key in [{key}]:", inner, keys)
+    for inner in required:
+        if inner not in value:
+            raise ValueError(f"{key} lacks the key {inner!r}")
+
+
+def record(kind: Any) -> Check:
+    """A check that turns a table into the dataclass `kind`."""
+
+    def check(key: str, value: Any) -> Any:
+        if isinstance(value, kind):
+            return value
+        check_keys(key, value, (field.name for field in dataclasses.fields(kind)))
+        return kind(**value)
+
+    return check
+
+
+@contextmanager
+def naming(what: str) -> Iterator[None]:
+    """Put a file's or a key's name before the message of any ValueError."""
+    try:
+        yield
+    except MissingDataError:
+        raise
+    except ValueError as error:
+        raise ValueError(f"{what}: {error}") from None
+
+
+def wrong(key: str, wanted: str, value: object) -> ValueError:
+    """The error for a value of the wrong type."""
+    return ValueError(f"{key} must be {wanted}, not {value!r}")
+
+
+def text(key: str, value: Any) -> str:
+    """Check for a string. Accents are composed, however the editor stored them."""
+    if not isinstance(value, str):
+        raise wrong(key, "text in quotes", value)
+    return unicodedata.normalize("NFC", value)
+
+
+def flag(key: str, value: Any) -> bool:
+    """Check for true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise wrong(key, "true or false, without quotes", value)
+    return bool(value)
+
+
+def number(key: str, value: Any) -> float:
+    """Check for a finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise wrong(key, "a finite number, without quotes", value)
+    return float(value)
+
+
+def probability(key: str, value: Any) -> float:
+    """Check for a number strictly between 0 and 1."""
+    if not 0 < number(key, value) < 1:
+        raise wrong(key, "strictly between 0 and 1", value)
+    return float(value)
+
+
+def name(key: str, value: Any) -> str:
+    """Check for a column's name. Station codes may be given as whole numbers."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(value)
+    return text(key, value)
+
+
+def table(key: str, value: Any) -> Mapping[str, Any]:
+    """Check for a TOML table."""
+    if not isinstance(value, Mapping):
+        raise wrong(key, "a table", value)
+    return value
+
+
+def count(minimum: int) -> Check:
+    """A check for a whole number of at least `minimum`."""
+    return lambda key, value: check_count(key, value, minimum)
+
+
+def one_of(*choices: str) -> Check:
+    """A check for one of some words, which suggests the nearest."""
+
+    def check(key: str, value: Any) -> str:
+        check_choice(key, value, choices)
+        return value
+
+    return check
+
+
+def list_of(item: Check, *, distinct: bool = False) -> Check:
+    """A check for a list, stored as a tuple. A lone value stands for a list of one.
+
+    A `distinct` list has at least one item and no item twice.
+    """
+
+    def check(key: str, value: Any) -> tuple[Any, ...]:
+        many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+        items = tuple(item(key, entry) for entry in (value if many else [value]))
+        if distinct and not items:
+            raise ValueError(f"{key} is empty; fill it in or leave it out")
+        if distinct and len(set(items)) < len(items):
+            twice = next(entry for entry in items if items.count(entry) > 1)
+            raise ValueError(f"{key} lists {twice!r} twice")
+        return items
+
+    return check
+
+
+def by_name(item: Check) -> Check:
+    """A check for a table whose values all pass `item`."""
+    return lambda key, value: {
+        name(key, inner): item(f"{key}.{inner}", entry)
+        for inner, entry in table(key, value).items()
+    }
