@@ -1,0 +1,1 @@
+"""Formulas, their compiler, special functions and small optimisers. Nothing here is a copula."""

@@ -1,0 +1,140 @@
+"""Ways to hold a probability in one float without losing either tail.
+
+A probability of 1 - 1e-20 is 1 as a float, but its logit is a harmless 46. Formulas take
+probabilities on whichever scale suits them, and `convert` goes between any two.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.numerics import normal
+from bayesvine.numerics.elementary import (
+    NEGLIGIBLE,
+    exp,
+    expit,
+    expm1,
+    exprel,
+    log,
+    log1p,
+    log_one_minus_exp,
+    softplus,
+)
+from bayesvine.numerics.formula import ONE, Expr, primitive, where
+from bayesvine.numerics.program import single_step
+from bayesvine.numerics.sweep import Floats
+
+
+class Tails(NamedTuple):
+    """A probability p and q = 1 - p, each to full relative accuracy. Unused parts cost nothing."""
+
+    p: Expr
+    q: Expr
+    log_p: Expr
+    log_q: Expr
+
+    def reflected(self) -> "Tails":
+        """The same for 1 - p."""
+        return Tails(self.q, self.p, self.log_q, self.log_p)
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """A monotone map from probabilities to floats. `slope` is the logit's derivative on it."""
+
+    name: str
+    tails: Callable[[Expr], Tails]
+    value: Callable[[Tails], Expr]
+    slope: Callable[[Expr], Expr]
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> str:
+        return self.name
+
+
+def _normal_tails(z: Expr) -> Tails:
+    small = normal.tail(z)
+    upper = Tails(1 - small, small, log1p(-small), normal.log_tail(z))
+    return Tails(*(where(z < 0, a, b) for a, b in zip(upper.reflected(), upper, strict=True)))
+
+
+def _loglog_tails(t: Expr) -> Tails:
+    x = exp(t)
+    return Tails(exp(-x), -expm1(-x), -x, log_one_minus_exp(t))
+
+
+def _loglog(tails: Tails) -> Expr:
+    return where(tails.log_q < NEGLIGIBLE, tails.log_q, log(-tails.log_p))
+
+
+UNIFORM = Scale(
+    "UNIFORM",
+    lambda u: Tails(u, 1 - u, log(u), log1p(-u)),
+    lambda tails: tails.p,
+    lambda u: 1 / (u * (1 - u)),
+)
+LOGIT = Scale(
+    "LOGIT",
+    lambda x: Tails(expit(x), expit(-x), -softplus(-x), -softplus(x)),
+    lambda tails: tails.log_p - tails.log_q,
+    lambda x: ONE,
+)
+NORMAL = Scale(
+    "NORMAL",
+    _normal_tails,
+    lambda tails: normal.quantile(tails.p - tails.q, tails.log_p + tails.log_q),
+    lambda z: 1 / (normal.mills_ratio(abs(z)) * (1 - normal.tail(z))),
+)
+# log(-log p), which falls as p rises.
+LOGLOG = Scale("LOGLOG", _loglog_tails, _loglog, lambda t: -1 / exprel(-exp(t)))
+# log(-log(1 - p)).
+CLOGLOG = Scale(
+    "CLOGLOG",
+    lambda t: _loglog_tails(t).reflected(),
+    lambda tails: _loglog(tails.reflected()),
+    lambda t: 1 / exprel(-exp(t)),
+)
+# The scale on which p has the value that 1 - p has on the other.
+MIRROR = {LOGLOG: CLOGLOG, CLOGLOG: LOGLOG}
+
+
+@cache
+def _converter(source: Scale, target: Scale) -> Callable[..., Expr]:
+    @primitive(lambda y, x: source.slope(x) / target.slope(y))
+    def converted(x: Expr) -> Expr:
+        return target.value(source.tails(x))
+
+    return converted
+
+
+def convert(x: Expr, source: Scale, target: Scale) -> Expr:
+    """The same probability on another scale."""
+    return x if source is target else _converter(source, target)(x)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """`convert` as a step of a program."""
+
+    source: Scale
+    target: Scale
+    description = "the changes of scale"
+
+    def __call__(self, x: Expr) -> Expr:
+        """The formula."""
+        return convert(x, self.source, self.target)
+
+
+def rescale(values: ArrayLike, source: Scale, target: Scale) -> Floats:
+    """`convert` for an array."""
+    array = np.asarray(values, dtype=float)
+    if source is target:
+        return array
+    program = single_step(Conversion(source, target), 1)
+    return program.evaluate(array.reshape(1, -1)).reshape(array.shape)
