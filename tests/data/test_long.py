@@ -80,5 +80,5 @@ def test_a_slip_in_one_name_changes_nothing(read, export, clean, slip):
 
 
 def test_serial_dates_under_the_exports_heading(read, long, clean):
-    rows = long.assign(date=long["date"].dt.dayofyear + 43830)
+    rows = long.assign(date=long["date"].dt.day_of_year + 43830)
     assert_frame_equal(read(rows.rename(columns={"date": "Tid(norsk normaltid)"}).to_csv()), clean)

@@ -1,0 +1,89 @@
+"""The numbers that a spec analyses, with what a report must say about them."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data import norway
+from bayesvine.data.content import MissingDataError
+from bayesvine.data.quality import tie_warnings
+from bayesvine.data.reader import read_file, read_frame
+from bayesvine.data.rules import naming
+from bayesvine.data.sections import DataSpec
+from bayesvine.data.simulation import simulate
+from bayesvine.data.spec_vine import VineSpec
+from bayesvine.data.table import Notes
+
+if TYPE_CHECKING:
+    from bayesvine.vine import Vine
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """What `Spec.load_data` returns. Nothing is printed or warned: that is up to the caller.
+
+    Attributes
+    ----------
+    frame
+        The numbers, ready for the estimators.
+    notes
+        Everything that was skipped, dropped or assumed, as sentences.
+    warnings
+        The notes that need care, followed by those of `tie_warnings`.
+    checksum
+        Identifies the numbers and column names, whatever the format of their file.
+    truth
+        The vine that the rows were drawn from, or None for real data.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    checksum: str
+    truth: "Vine | None" = None
+
+
+def checksum(frame: pd.DataFrame) -> str:
+    """The SHA-256 of a table's column names and numbers, in order. Dates do not count."""
+    digest = hashlib.sha256(json.dumps([str(name) for name in frame.columns]).encode())
+    digest.update(np.ascontiguousarray(frame.to_numpy(float) + 0.0, dtype="<f8"))  # -0.0 is 0.0
+    return f"sha256:{digest.hexdigest()}"
+
+
+def load_dataset(data: DataSpec, vine: VineSpec, load_builtin: Callable[[str], Dataset]) -> Dataset:
+    """Load a spec's data. A vine that is given chooses the columns, unless `data` does."""
+    data = replace(data, columns=data.columns or vine.variables)
+    notes = Notes()
+    truth = None
+    if data.file is not None:
+        if not data.file.exists():
+            advice = data.obtain or "Correct data.file in the spec."
+            raise MissingDataError(f"the file {data.file} does not exist. {advice}")
+        frame = read_file(data.file, data, notes)
+    else:
+        if data.simulation is not None:
+            frame, truth = simulate(data.simulation, vine)
+            notes.add(f"The data is simulated: {len(frame)} rows from a known vine.")
+        elif data.example == norway.NAME:
+            frame = norway.norway_stations(notes)
+        else:
+            example = load_builtin(str(data.example))
+            frame, truth = example.frame, example.truth
+            for sentence in example.notes:
+                notes.add(sentence, warn=sentence in example.warnings)
+        with naming("data"):
+            frame = read_frame(frame, data, notes)
+    # Processors may differ in a draw's last bits, which is no change of data.
+    found = checksum(frame if truth is None else frame.astype(np.float32))
+    if data.checksum not in (None, found):
+        raise ValueError(
+            f"the data has changed since this spec was written: {data.file or 'it'} no longer "
+            "matches data.checksum. Restore the data, or remove that line to analyse it as it is"
+        )
+    warnings = (*notes.warnings, *tie_warnings(frame))
+    return Dataset(frame, tuple(notes.sentences), warnings, found, truth)

@@ -1,0 +1,127 @@
+"""The ``[vine]`` section: a vine that is given, or the settings by which one is selected."""
+
+# `setting` returns a dataclasses.field, not a shared default.
+# ruff: noqa: RUF009
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bayesvine.data import rules
+from bayesvine.data.rules import setting
+
+if TYPE_CHECKING:
+    from bayesvine.vine import Vine
+
+_SELECTION_KEYS = ("candidates", "criterion", "trees", "independence_level")
+
+
+class EdgeSpec(NamedTuple):
+    """One edge, as `Vine.from_edges` takes it."""
+
+    a: str
+    b: str
+    given: tuple[str, ...]
+    family: str
+
+
+def _edge(key: str, value: Any) -> EdgeSpec:
+    if isinstance(value, list | tuple) and len(value) == len(EdgeSpec._fields):
+        value = dict(zip(EdgeSpec._fields, value, strict=True))
+    if not isinstance(value, dict):
+        raise rules.wrong(key, "a list of tables with the keys a, b, given and family", value)
+    rules.check_keys(key, value, EdgeSpec._fields, required=("a", "b", "family"))
+    return EdgeSpec(
+        rules.name(f"{key}.a", value["a"]),
+        rules.name(f"{key}.b", value["b"]),
+        rules.list_of(rules.name)(f"{key}.given", value.get("given", ())),
+        rules.text(f"{key}.family", value["family"]),
+    )
+
+
+def _families(key: str, value: Any) -> Any:
+    return value if isinstance(value, str) else rules.list_of(_tree_families)(key, value)
+
+
+def _tree_families(key: str, value: Any) -> Any:
+    return value if isinstance(value, str) else rules.list_of(rules.text)(key, value)
+
+
+def _trees(key: str, value: Any) -> int | str:
+    if value != "auto" and (type(value) is not int or value < 1):
+        raise rules.wrong(key, 'a whole number of at least 1, or "auto"', value)
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class VineSpec:
+    """``[vine]``: `order` with `families`, or `edges`, or else settings for `select`."""
+
+    structure: str | None = setting(None, rules.one_of("r", "c", "d"))
+    order: tuple[str, ...] | None = setting(None, rules.list_of(rules.name, distinct=True))
+    families: Any = setting(None, _families)
+    edges: tuple[EdgeSpec, ...] | None = setting(None, rules.list_of(_edge, distinct=True))
+    selected_by: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
+    candidates: tuple[str, ...] | None = setting(None, rules.list_of(rules.text, distinct=True))
+    criterion: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
+    trees: int | str | None = setting(None, _trees)
+    independence_level: float | None = setting(None, rules.probability)
+
+    def __post_init__(self) -> None:
+        rules.check_settings(self, "vine.")
+        if self.edges:
+            self._forbid("edges", "order", "families", *_SELECTION_KEYS)
+        elif self.order:
+            self._forbid("order", *_SELECTION_KEYS)
+            if self.structure not in ("c", "d") or not self.families:
+                raise ValueError('vine.order needs structure = "d" or "c", and families')
+        elif self.families is not None:
+            raise ValueError(
+                "vine.families needs vine.order; to have the vine selected from some families, "
+                "list them in vine.candidates"
+            )
+        else:
+            object.__setattr__(self, "structure", self.structure or "r")
+            object.__setattr__(self, "criterion", self.criterion or "aic")
+
+    def _forbid(self, given: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise ValueError(f"vine.{key} has no effect beside vine.{given}; remove one")
+
+    @property
+    def variables(self) -> tuple[str, ...] | None:
+        """The variables of a given vine, or None if it is to be selected."""
+        if self.edges:
+            return tuple(dict.fromkeys(name for edge in self.edges for name in edge[:2]))
+        return self.order
+
+    def build(self) -> "Vine | None":
+        """The vine, or None if it is to be selected."""
+        from bayesvine.vine import Vine
+
+        for family in self.candidates or ():
+            with rules.naming("vine.candidates"):
+                Vine.d_vine(["a", "b"], family)
+        if self.edges:
+            with rules.naming("vine.edges"):
+                return Vine.from_edges(self.edges)
+        if self.order:
+            with rules.naming("vine.order and vine.families"):
+                make = Vine.d_vine if self.structure == "d" else Vine.c_vine
+                return make(self.order, self.families)
+        return None
+
+    def select_options(self) -> dict[str, Any]:
+        """The keywords for `select`; those that the spec leaves open are absent."""
+        options = {key: getattr(self, key) for key in ("structure", *_SELECTION_KEYS)}
+        options["families"] = options.pop("candidates")
+        return {key: value for key, value in options.items() if value is not None}
+
+    def resolved(self, vine: "Vine") -> "VineSpec":
+        """A copy with the edges of the selected vine in place of the search."""
+        edges = tuple(
+            EdgeSpec(edge.first, edge.second, tuple(edge.given), edge.copula.family)  # type: ignore[arg-type]
+            for edge in vine.edges
+        )
+        cleared: dict[str, Any] = dict.fromkeys(_SELECTION_KEYS)
+        return replace(self, edges=edges, selected_by=self.criterion, **cleared)
