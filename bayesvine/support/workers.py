@@ -1,0 +1,209 @@
+"""Where replicates run: in this process, on the local cores, or on a Dask cluster."""
+
+import contextlib
+import multiprocessing.context
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import types
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+from bayesvine.support.errors import check_count, warn
+
+_CONNECT_SECONDS = 10
+
+
+@contextlib.contextmanager
+def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Any]:
+    """Open workers for the ``executor=`` of a bootstrap, a test or a study, and close them after.
+
+    Parameters
+    ----------
+    jobs
+        The number of local processes; 1 keeps the work in this one. The processes do not import
+        the calling script, so it needs no ``if __name__ == "__main__"`` guard.
+    scheduler
+        The address of a running Dask scheduler, whose workers have bayesvine installed.
+
+    Yields
+    ------
+    executor
+        An executor or a Dask client. With neither argument it is None, the default everywhere,
+        which uses the local cores.
+
+    Examples
+    --------
+    >>> with open_executor(jobs=1) as executor:
+    ...     executor.submit(pow, 2, 5).result()
+    32
+    """
+    if jobs is not None and scheduler is not None:
+        raise ValueError("give jobs or scheduler, not both: a cluster has its own workers")
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield client
+    elif jobs is None:
+        yield None
+    elif check_count("jobs", jobs) == 1:
+        yield InlineExecutor()
+    else:
+        with local_processes(jobs) as pool:
+            yield pool
+
+
+def check_executor(executor: Any) -> None:
+    """Raise unless this is None or something that work can be submitted to."""
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise ValueError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}; "
+            "open_executor(jobs=...) and open_executor(scheduler=...) make one"
+        )
+
+
+class InlineExecutor(Executor):
+    """Runs each call at once, in the calling thread."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """A future that is already done."""
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def completed(
+    executor: Any, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+) -> Generator[Any, None, None]:
+    """``function(shared, item)`` for each item, as they finish. Closing it cancels the rest."""
+    if isinstance(executor, InlineExecutor):
+        yield from (function(shared, item) for item in items)
+        return
+    options = {}
+    if _is_dask_client(executor):
+        # The data travels once. As a task, unlike scattered data, it outlives a lost worker.
+        options = {"pure": False}
+        shared = executor.submit(pickle.loads, pickle.dumps(shared), **options)
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    futures = []
+    try:
+        for item in items:
+            futures.append(executor.submit(function, shared, item, **options))
+            futures[-1].add_done_callback(done.put)
+        for _ in items:
+            yield done.get().result()
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+
+
+@contextlib.contextmanager
+def local_processes(count: int) -> Iterator[Executor]:
+    """A pool of new processes. An error or Ctrl-C ends them without waiting for their work."""
+    context = _FreshContext()
+    pool = ProcessPoolExecutor(count, mp_context=context, initializer=_follow_parent)
+    try:
+        yield pool
+    except BaseException:
+        for process in context.processes:
+            if process.is_alive():
+                process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class _FreshProcess(multiprocessing.context.SpawnProcess):
+    """A spawned process that does not run the user's script again."""
+
+    _starting = threading.Lock()
+
+    def start(self) -> None:
+        with self._starting:
+            main = sys.modules["__main__"]
+            sys.modules["__main__"] = types.ModuleType("__main__")
+            try:
+                super().start()
+            finally:
+                sys.modules["__main__"] = main
+
+
+class _FreshContext(multiprocessing.context.SpawnContext):
+    def __init__(self) -> None:
+        self.processes: list[_FreshProcess] = []
+
+    def Process(self, **options: Any) -> _FreshProcess:  # type: ignore[override]
+        self.processes.append(_FreshProcess(**options))
+        return self.processes[-1]
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+class _OneBlasThread:
+    """BLAS has one limit for the whole process: the first to enter sets it, the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limit = contextlib.ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                pools = _thread_pools(len(sys.modules))
+                self._limit.enter_context(pools.limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(_modules_loaded: int) -> Any:
+    # Finding the libraries is slow, and only an import can add one.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _is_dask_client(executor: Any) -> bool:
+    return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
+
+
+def _connect(address: str) -> Any:
+    if not isinstance(address, str) or not address.strip():
+        # Given no address, Dask would start a cluster of its own.
+        raise ValueError(f"scheduler must be an address like tcp://host:8786, not {address!r}")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('a scheduler needs Dask: pip install "bayesvine[dask]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address!r}: {error}") from None
+    if not client.nthreads():
+        warn(f"the Dask scheduler at {address} has no workers yet; the work waits for one")
+    return client
