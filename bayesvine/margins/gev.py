@@ -1,0 +1,67 @@
+"""The generalised extreme value margin, with F(x) = exp(-(1 + shape z)^(-1 / shape)).
+
+Here z = (x - loc) / scale. A positive shape gives a heavy upper tail (SciPy's c is minus the
+shape), zero gives Gumbel's distribution, and a negative shape an upper end.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter
+from bayesvine.numerics.elementary import exp, expm1, log, log1prel, log_softplus
+from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.interval import REAL
+from bayesvine.numerics.scales import LOGIT, LOGLOG, convert
+from bayesvine.numerics.sweep import Floats
+
+# From -1 down, the likelihood is largest with the upper end on the largest observation.
+_SHAPE = MarginParameter("shape", REAL, (-0.95, 10.0), role="shape", default=0.0)
+_START_SHAPES = (-0.6, -0.25, 0.0, 0.25, 0.6, 1.5)
+
+
+def _loglog(x: Expr, loc: Expr, scale: Expr, shape: Expr) -> Expr:
+    """log(-log F), which is infinite beyond the distribution's end."""
+    z = (x - loc) / scale
+    inside = (shape * z > -1) & (abs(z) < math.inf)
+    return where(inside, -z * log1prel(shape * z), where(z < 0, math.inf, -math.inf))
+
+
+def _log_density(x: Expr, loc: Expr, scale: Expr, shape: Expr) -> Expr:
+    t = _loglog(x, loc, scale, shape)
+    return where(abs(t) < math.inf, (1 + shape) * t - exp(t) - log(scale), -math.inf)
+
+
+def _logit(x: Expr, loc: Expr, scale: Expr, shape: Expr) -> Expr:
+    return convert(_loglog(x, loc, scale, shape), LOGLOG, LOGIT)
+
+
+def _quantile(level: Expr, loc: Expr, scale: Expr, shape: Expr) -> Expr:
+    t = log_softplus(-level)
+    return loc + scale * where(abs(shape) < 1e-200, -t, expm1(-shape * t) / shape)
+
+
+def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
+    shapes = [known["shape"]] if "shape" in known else _START_SHAPES
+    return [start for shape in shapes for start in _starts_at(shape, x, known)]
+
+
+def _starts_at(shape: float, x: Floats, known: Known) -> list[tuple[float, float, float]]:
+    """Guesses that match the quartiles, and guesses that hold every row in the support."""
+    levels = np.array([0.25, 0.5, 0.75, 1 / (x.size + 1), x.size / (x.size + 1)])
+    gumbel = -np.log(-np.log(levels))
+    lower, median, upper, least, most = gumbel * special.exprel(shape * gumbel)
+    first, middle, third = np.quantile(x, levels[:3])
+    scale = known.get("scale", (third - first or x.std()) / (upper - lower))
+    loc = known.get("loc", middle - scale * median)
+    # The row that comes nearest to the distribution's end, or to its light tail.
+    extreme, expected = (x.min(), least) if shape >= 0 else (x.max(), most)
+    return [
+        (loc, scale, shape),
+        (extreme - scale * expected, scale, shape),
+        (loc, max(abs(extreme - loc) * (0.2 + 1.2 * abs(shape)), scale), shape),
+    ]
+
+
+FAMILY = MarginFamily("gev", (LOC, SCALE, _SHAPE), REAL, _log_density, _logit, _quantile, _starts)

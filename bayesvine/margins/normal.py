@@ -1,0 +1,44 @@
+"""The normal margin, with mean `loc` and standard deviation `scale`."""
+
+import numpy as np
+
+from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily
+from bayesvine.numerics import normal
+from bayesvine.numerics.elementary import log
+from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.interval import REAL
+from bayesvine.numerics.scales import LOGIT, NORMAL, convert
+from bayesvine.numerics.sweep import Floats
+
+
+def log_density(x: Expr, loc: Expr, scale: Expr) -> Expr:
+    """The log-density."""
+    return normal.log_density((x - loc) / scale) - log(scale)
+
+
+def logit(x: Expr, loc: Expr, scale: Expr) -> Expr:
+    """The logit of the distribution function."""
+    return convert((x - loc) / scale, NORMAL, LOGIT)
+
+
+def quantile(level: Expr, loc: Expr, scale: Expr) -> Expr:
+    """The inverse of `logit`."""
+    return loc + scale * score(level)
+
+
+def score(level: Expr) -> Expr:
+    """The standard normal quantile at a logit, which may be infinite."""
+    return where(abs(level) < np.inf, convert(level, LOGIT, NORMAL), level)
+
+
+def moments(x: Floats, mean: float | None) -> tuple[float, float]:
+    """The maximum likelihood estimates; the mean is estimated unless it is given."""
+    centre = float(x.mean()) if mean is None else mean
+    return centre, float(np.sqrt(np.mean((x - centre) ** 2)))
+
+
+def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
+    return [moments(x, known.get("loc"))]
+
+
+FAMILY = MarginFamily("normal", (LOC, SCALE), REAL, log_density, logit, quantile, _starts)

@@ -1,0 +1,60 @@
+"""The empirical margin: ranks on the way to the copula scale, and quantiles on the way back."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_choice
+
+TIES = ("average", "max", "random")
+
+
+def pseudo_observations(
+    columns: Floats, ties: str = "average", rng: np.random.Generator | int | None = None
+) -> Floats:
+    """Ranks over n + 1, for finite columns of shape (d, n).
+
+    Examples
+    --------
+    >>> pseudo_observations(np.array([[3.0, 1.0, 3.0, 7.0]]))
+    array([[0.5, 0.2, 0.5, 0.8]])
+    >>> pseudo_observations(np.array([[3.0, 1.0, 3.0, 7.0]]), "max")
+    array([[0.6, 0.2, 0.6, 0.8]])
+    """
+    check_choice("rule for ties", ties, TIES)
+    n = columns.shape[1]
+    untied = np.arange(1, n + 1) / (n + 1)
+    result = np.empty(columns.shape)
+    generator = np.random.default_rng(rng) if ties == "random" else None
+    for x, u in zip(columns, result, strict=True):
+        if generator is None:
+            order = x.argsort()
+            u[order] = _shared_ranks(x[order], untied, ties)
+        else:  # a stable sort, so that a seed gives the same ranks on every processor
+            shuffled = generator.permutation(n)
+            u[shuffled[x[shuffled].argsort(kind="stable")]] = untied
+    return result
+
+
+def _shared_ranks(ordered: Floats, untied: Floats, ties: str) -> Floats:
+    n = ordered.size
+    changes = np.ones(n + 1, dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=changes[1:n])
+    if changes.all():
+        return untied
+    bounds = changes.nonzero()[0]
+    before, last = bounds[:-1], bounds[1:]
+    ranks = last if ties == "max" else (before + 1 + last) / 2
+    return (ranks / (n + 1)).repeat(last - before)
+
+
+def empirical_quantile(x: Floats, u: ArrayLike) -> Floats:
+    """The inverse of rank / (n + 1): linear between observations, and never beyond them.
+
+    Examples
+    --------
+    >>> empirical_quantile(np.array([30.0, 10.0, 20.0]), [0.01, 0.5, 0.625, 1.0])
+    array([10., 20., 25., 30.])
+    """
+    levels = np.arange(1, x.size + 1) / (x.size + 1)
+    return np.interp(np.asarray(u, dtype=float), levels, np.sort(x))

@@ -1,0 +1,66 @@
+"""From the ``margins=`` argument to one `Margin` per variable."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from bayesvine.margins.fitting import check_support, choose_margin
+from bayesvine.margins.margin import Margin
+from bayesvine.margins.registry import MARGINS
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_choice, unknown
+
+
+def resolve_margins(
+    margins: Any,
+    columns: Floats | None,
+    variables: Sequence[Hashable],
+    rows: Sequence[object] | None = None,
+) -> tuple[Margin, ...]:
+    """One margin per variable, each checked to hold its column of the data.
+
+    `margins` is one entry for all, a mapping by variable, or a list in the variables' order. An
+    entry is a name, a `Margin`, a fitted margin or ``"auto"``, which needs the columns. `rows`
+    holds the rows' labels, for errors.
+    """
+    resolved = []
+    for k, entry in enumerate(_by_variable(margins, variables)):
+        try:
+            margin = _as_margin(entry, None if columns is None else columns[k])
+        except ValueError as error:
+            raise ValueError(f"column {variables[k]!r}: {error}") from None
+        if columns is not None:
+            check_support(margin, columns[k], variables[k], rows)
+        resolved.append(margin)
+    return tuple(resolved)
+
+
+def _by_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
+    if isinstance(margins, str):
+        check_choice("margin", margins, [*MARGINS, "auto"])
+    if hasattr(margins, "keys"):
+        entries, wanted = dict(margins), set(variables)
+        for variable in entries:
+            if variable not in wanted:
+                raise unknown("variable in margins:", variable, variables)
+        if missing := [variable for variable in variables if variable not in entries]:
+            raise ValueError(f"margins has no entry for {', '.join(map(repr, missing))}")
+        return [entries[variable] for variable in variables]
+    if isinstance(margins, list | tuple):
+        if len(margins) != len(variables):
+            raise ValueError(f"there are {len(variables)} variables but {len(margins)} margins")
+        return list(margins)
+    return [margins] * len(variables)
+
+
+def _as_margin(entry: Any, x: Floats | None) -> Margin:
+    margin = getattr(entry, "margin", entry)
+    if isinstance(margin, Margin):
+        return margin
+    if not isinstance(entry, str):
+        raise ValueError(f"a margin is a name or a Margin, not {entry!r}")
+    check_choice("margin", entry, [*MARGINS, "auto"])
+    if entry != "auto":
+        return Margin(entry)
+    if x is None:
+        raise ValueError('the margin "auto" needs data to choose by')
+    return choose_margin(x)

@@ -1,0 +1,46 @@
+"""The Student t margin: (x - loc) / scale has `nu` degrees of freedom."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter
+from bayesvine.numerics import student
+from bayesvine.numerics.elementary import asinh, expm1, log, log_cosh
+from bayesvine.numerics.formula import Expr, sqrt, where
+from bayesvine.numerics.interval import POSITIVE, REAL
+from bayesvine.numerics.sweep import Floats
+
+# On light-tailed data the likelihood rises for ever in nu, so the search needs an end.
+_NU = MarginParameter("nu", POSITIVE, (0.05, 1000.0), role="shape", default=5.0)
+_START_DEGREES = (0.5, 2.0, 5.0, 30.0)
+
+
+def _angle(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    return asinh((x - loc) / (scale * sqrt(nu)))
+
+
+def _log_density(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    r = _angle(x, loc, scale, nu)
+    return student.log_density(r, nu) - log_cosh(r) - log(scale * sqrt(nu))
+
+
+def _logit(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    return student.logit_cdf(_angle(x, loc, scale, nu), nu)
+
+
+def _quantile(level: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    r = where(abs(level) < math.inf, student.quantile(level, nu), level)
+    return loc + scale * sqrt(nu) * (expm1(r) - expm1(-r)) / 2
+
+
+def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
+    loc = known.get("loc", float(np.median(x)))
+    distances = np.abs(x - loc)
+    quartile = float(np.median(distances) or distances.mean())
+    degrees = [known["nu"]] if "nu" in known else _START_DEGREES
+    return [(loc, quartile / special.stdtrit(nu, 0.75), nu) for nu in degrees]
+
+
+FAMILY = MarginFamily("student", (LOC, SCALE, _NU), REAL, _log_density, _logit, _quantile, _starts)
