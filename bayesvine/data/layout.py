@@ -13,6 +13,7 @@ from bayesvine.data.cells import Kind, kind_of
 from bayesvine.data.content import check_cells
 from bayesvine.data.grid import Grid
 from bayesvine.data.table import Column, Notes, counted, shortened
+from bayesvine.data.units import split_unit
 
 _SEARCHED_ROWS = 200
 _SAMPLED_ROWS = 30
@@ -30,6 +31,12 @@ _SUMMARY = re.compile(
 _CREDIT = re.compile(r"#|©|(?:sources?|kilde|quelle|notes?|data|copyright|exported)\b", re.I)
 
 
+def _kind(cell: str) -> Kind:
+    """A number with a common unit beside it is a value too."""
+    quantity = split_unit(cell)
+    return Kind.NUMBER if quantity and _UNIT.fullmatch(quantity[1]) else kind_of(cell)
+
+
 @dataclass(frozen=True)
 class _Body:
     """What the rows of data look like, judged from a sample."""
@@ -38,10 +45,12 @@ class _Body:
     values: set[int]
     typical_values: float
     rows: list[list[str]]
+    has_units: bool
 
     def count(self, row: list[str]) -> tuple[int, int]:
         """How many values and how many words a row has in the columns of values."""
-        kinds = [kind_of(cell) for position, cell in enumerate(row) if position in self.values]
+        kind_at = _kind if self.has_units else kind_of  # a heading such as 10m is no value
+        kinds = [kind_at(cell) for position, cell in enumerate(row) if position in self.values]
         return sum(kind in _VALUES for kind in kinds), kinds.count(Kind.TEXT)
 
 
@@ -84,7 +93,7 @@ def _describe_body(grid: Grid) -> _Body:
     margin = min(len(grid) // 4, _SEARCHED_ROWS)
     picks = np.unique(np.linspace(margin, len(grid) - 1 - margin // 2, _SAMPLED_ROWS).astype(int))
     rows = [grid.row(index) for index in picks]
-    judged = [(row, [kind_of(cell) for cell in row]) for row in rows]
+    judged = [(row, [_kind(cell) for cell in row]) for row in rows]
     judged = [(row, kinds) for row, kinds in judged if Kind.NUMBER in kinds or Kind.DATE in kinds]
     if not judged:
         raise ValueError("the file has no rows of numbers; if it has, name its separator with sep=")
@@ -92,7 +101,8 @@ def _describe_body(grid: Grid) -> _Body:
     used = {position for position, kind in tally if kind is not Kind.MISSING}
     values = {at for at in used if sum(tally[at, kind] for kind in _VALUES) >= tally[at, Kind.TEXT]}
     typical = statistics.median(sum(kind in _VALUES for kind in kinds) for _, kinds in judged)
-    return _Body(used, values, typical, [row for row, _ in judged])
+    has_units = sum(kinds != list(map(kind_of, row)) for row, kinds in judged) > len(judged) / 2
+    return _Body(used, values, typical, [row for row, _ in judged], has_units)
 
 
 def _first_row(grid: Grid, body: _Body) -> int:

@@ -16,6 +16,7 @@ from bayesvine.data.options import ReadOptions
 from bayesvine.data.rules import naming
 from bayesvine.data.table import Column, Notes, counted, listing
 from bayesvine.data.typed import frame_columns, read_parquet
+from bayesvine.data.units import strip_unit
 from bayesvine.data.values import blank_codes, find_decimal, parse_column
 from bayesvine.data.variables import choose_variables
 from bayesvine.data.workbook import read_workbook
@@ -143,6 +144,7 @@ def _to_frame(
     if not columns or not len(columns[0].cells):
         raise ValueError("the file has no rows of numbers")
     dates, columns = split_dates(columns, options, notes)
+    columns = [strip_unit(column, notes) for column in columns]
     if dates is not None:
         if dates.hasnans:
             lacking = counted(int(dates.isna().sum()), "row")

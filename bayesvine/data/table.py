@@ -76,7 +76,7 @@ def find_column(columns: Sequence[Column], name: str, what: str = "column") -> C
 
 def listing(names: Iterable[object], limit: int = 6, sep: str = ", ") -> str:
     """The first few names, for a sentence."""
-    shown = [str(name) for name in names]
+    shown = [name if name.isprintable() else repr(name) for name in map(str, names)]
     rest = f" and {len(shown) - limit} more" if len(shown) > limit else ""
     return sep.join(shown[:limit]) + rest
 

@@ -230,3 +230,20 @@ def test_german_stations_with_gaps_and_codes(data_folder):
     with pytest.warns(BayesvineWarning, match="Took -999"):
         frame = read_table(path, columns=columns, positive=True)
     np.testing.assert_array_equal(frame, raw[columns][(raw[columns] > 0).all(axis=1)])
+
+
+@pytest.mark.parametrize("unit", [" mm", "mm", "\u00a0°C", " m3/s"])
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_unit_beside_every_number(read, clean, unit, dated):
+    found = read((clean.astype(str) + unit).to_csv(index=dated))
+    assert_frame_equal(found, clean if dated else clean.reset_index(drop=True))
+    assert f"without their unit, {unit.strip()}" in found.attrs["notes"][0]
+
+
+def test_two_units_in_one_column_are_not_mixed(read):
+    with pytest.raises(ValueError, match="'4 mm' is not a number"):
+        read("a,b\n4 mm,1.5\n5 cm,2.5\n6 mm,3.5\n", columns=["a", "b"])
+
+
+def test_heights_name_columns(read):
+    assert list(read("10m,50m\n4.5,1.5\n5.5,2.5\n6.5,3.5\n")) == ["10m", "50m"]
