@@ -1,0 +1,1 @@
+"""The Bayesian side: PyTensor Ops, a PyMC distribution, priors, posteriors and samplers."""

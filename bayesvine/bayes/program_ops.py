@@ -1,0 +1,210 @@
+"""Any `Program` as a differentiable PyTensor Op, for the default backend and for Numba.
+
+The Ops run on one thread: under a sampler it is the chains that share the cores.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numba.extending import register_jitable
+from pytensor.compile import optdb
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.traversal import ancestors
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from bayesvine.bayes import linking
+from bayesvine.bayes.compat import PortableOp
+from bayesvine.bayes.linking import N_INPUTS, N_OUTPUTS, N_PARAMS, Integers
+from bayesvine.numerics.plan import Mode
+from bayesvine.numerics.program import Program
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.threads import threads
+
+
+def apply_program(program: Program, inputs: Any, params: Any = ()) -> Any:
+    """A program's outputs as a tensor of shape (outputs, rows), differentiable in both arguments.
+
+    `inputs` has the shape (inputs, rows), and `params` the shape (params,) or (params, rows).
+    """
+    return ProgramValues(program)(inputs, params)
+
+
+class ProgramValues(PortableOp):
+    """Maps inputs and parameters to a program's outputs."""
+
+    __props__ = ("program",)
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def make_node(self, inputs: Any, params: Any) -> Any:
+        """Check what is known of the shapes."""
+        inputs, params = _operands(self.program, inputs, params)
+        return Apply(self, [inputs, params], [_outputs_like(self.program, inputs)])
+
+    def perform(self, node: Any, arguments: Sequence[Floats], storage: Any) -> None:
+        """Run the program."""
+        with threads(1):
+            storage[0][0] = self.program.evaluate(*arguments)
+
+    def output_shapes(self, input_shapes: Sequence[Any]) -> list[Any]:
+        """One row of the result per output."""
+        return [(len(self.program.outputs), input_shapes[0][1])]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        """The gradients in the inputs and in the parameters."""
+        return ProgramPullback(self.program, in_inputs=True)(*inputs, *cotangents)[1:]
+
+
+class ProgramPullback(PortableOp):
+    """Maps inputs, parameters and weights to the outputs and two gradients, in one sweep.
+
+    Without `in_inputs`, the gradient in the inputs is left empty.
+    """
+
+    __props__ = ("program", "in_inputs")
+
+    def __init__(self, program: Program, in_inputs: bool) -> None:
+        self.program, self.in_inputs = program, in_inputs
+
+    def __str__(self) -> str:
+        return f"ProgramPullback{{in_inputs={self.in_inputs}}}"
+
+    def make_node(self, inputs: Any, params: Any, weights: Any) -> Any:
+        """Check what is known of the shapes."""
+        inputs, params = _operands(self.program, inputs, params)
+        in_inputs = inputs.type() if self.in_inputs else pt.dmatrix()
+        results = [_outputs_like(self.program, inputs), in_inputs, params.type()]
+        return Apply(self, [inputs, params, _as_double(weights)], results)
+
+    def perform(self, node: Any, arguments: Sequence[Floats], storage: Any) -> None:
+        """Run the program, forward and back."""
+        with threads(1):
+            result = self.program.pullback(*arguments, keep_outputs=True, in_inputs=self.in_inputs)
+        storage[0][0], storage[1][0], storage[2][0] = result.outputs, result.inputs, result.params
+
+    def output_shapes(self, input_shapes: Sequence[Any]) -> list[Any]:
+        """Each gradient has the shape of its argument."""
+        inputs, params, _ = input_shapes
+        return [
+            (len(self.program.outputs), inputs[1]),
+            inputs if self.in_inputs else (0, 0),
+            params,
+        ]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        """Second derivatives are not compiled."""
+        reason = "vines have first derivatives only: take differences of the gradient"
+        return [grad_not_implemented(self, k, x, reason) for k, x in enumerate(inputs)]
+
+
+def _as_double(value: Any) -> Any:
+    return pt.as_tensor_variable(value).astype("float64")
+
+
+def _operands(program: Program, inputs: Any, params: Any) -> tuple[Any, Any]:
+    inputs, params = _as_double(inputs), _as_double(params)
+    if (
+        inputs.ndim != 2
+        or params.ndim not in (1, 2)
+        or inputs.type.shape[0] not in (None, program.n_inputs)
+        or params.type.shape[0] not in (None, program.n_params)
+    ):
+        raise ValueError(
+            f"expected {program.n_inputs} inputs and {program.n_params} parameters along the "
+            f"first axes, not the shapes {inputs.type.shape} and {params.type.shape}"
+        )
+    return inputs, params
+
+
+def _outputs_like(program: Program, inputs: Any) -> Any:
+    return pt.tensor(dtype="float64", shape=(len(program.outputs), inputs.type.shape[1]))
+
+
+@node_rewriter([ProgramPullback])
+def _skip_unused_gradient(fgraph: Any, node: Any) -> Any:
+    """Data needs no gradient, and the kernels are faster without it."""
+    if not node.op.in_inputs or fgraph.clients[node.outputs[1]]:
+        return None
+    outputs, _, in_params = ProgramPullback(node.op.program, in_inputs=False)(*node.inputs)
+    pairs = [(node.outputs[0], outputs), (node.outputs[2], in_params)]
+    return {old: new for old, new in pairs if fgraph.clients[old]}
+
+
+@node_rewriter([ProgramValues])
+def _share_sweep(fgraph: Any, node: Any) -> Any:
+    """Take the values from the pullback, unless its weights wait for them."""
+    for other, _ in fgraph.clients[node.inputs[0]]:
+        if (
+            isinstance(other.op, ProgramPullback)
+            and other.op.program is node.op.program
+            and other.inputs[:2] == node.inputs
+            and node.outputs[0] not in ancestors([other.inputs[2]])
+        ):
+            return [other.outputs[0]]
+    return None
+
+
+# Both come after the last merge of equal subgraphs (49), and before in-place rewrites (49.5).
+for _position, _rewrite in [(49.2, _skip_unused_gradient), (49.3, _share_sweep)]:
+    if (_name := f"bayesvine{_rewrite}") not in optdb:
+        optdb.register(_name, in2out(_rewrite), "fast_run", "fast_compile", position=_position)
+
+
+@register_jitable
+def _check_shapes(numbers: Integers, inputs: Floats, params: Floats, by_row: bool) -> None:
+    if inputs.shape[0] != numbers[N_INPUTS]:
+        raise ValueError("the data has the wrong number of columns")
+    if params.shape[0] != numbers[N_PARAMS]:
+        raise ValueError("the number of parameters is wrong")
+    if by_row and params.shape[1] != inputs.shape[1]:
+        raise ValueError("the parameters and the data have different numbers of rows")
+
+
+def _link(op: Any, mode: Mode) -> tuple[Any, str]:
+    """The function that finds an Op's record, and the key of its code in PyTensor's cache."""
+    name = linking.publish(linking.record(op.program, mode))
+    return linking.finder(name), linking.cache_key(__file__, name, mode)
+
+
+@register_funcify_and_cache_key(ProgramValues)
+def _values_in_numba(op: ProgramValues, node: Any, **_: Any) -> tuple[Any, str]:
+    by_row = node.inputs[1].ndim == 2
+    find, key = _link(op, Mode(by_row))
+
+    @numba_njit
+    def program_values(inputs: Floats, params: Floats) -> Floats:
+        numbers, columns = find(), params if by_row else params[:, None]
+        _check_shapes(numbers, inputs, columns, by_row)
+        outputs = np.empty((numbers[N_OUTPUTS], inputs.shape[1]))
+        linking.run_forward(numbers, inputs, columns, outputs)
+        return outputs
+
+    return program_values, key
+
+
+@register_funcify_and_cache_key(ProgramPullback)
+def _pullback_in_numba(op: ProgramPullback, node: Any, **_: Any) -> tuple[Any, str]:
+    by_row, wanted = node.inputs[1].ndim == 2, op.in_inputs
+    find, key = _link(op, Mode(by_row, True, wanted, by_row))
+
+    @numba_njit
+    def program_pullback(inputs: Floats, params: Floats, weights: Floats) -> Any:
+        numbers, columns = find(), params if by_row else params[:, None]
+        _check_shapes(numbers, inputs, columns, by_row)
+        outputs = np.empty((numbers[N_OUTPUTS], inputs.shape[1]))
+        if weights.shape[0] != outputs.shape[0] or weights.shape[1] != outputs.shape[1]:
+            raise ValueError("the weights and the outputs have different shapes")
+        in_inputs, in_params = np.empty(inputs.shape if wanted else (0, 0)), np.zeros(params.shape)
+        target = in_params if by_row else in_params[:, None]
+        linking.run_backward(numbers, inputs, columns, weights, outputs, in_inputs, target)
+        return outputs, in_inputs, in_params
+
+    return program_pullback, key
