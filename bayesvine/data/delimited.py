@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesvine.data.cells import Kind, kind_of
+from bayesvine.data.cells import Kind
 from bayesvine.data.content import check_cells
 from bayesvine.data.grid import Grid
+from bayesvine.data.units import kind_with_unit
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[;,\t ]*\n', re.IGNORECASE)
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
@@ -71,6 +72,6 @@ def _find_separator(text: str) -> str:
         rows = [next(csv.reader([line], delimiter=sep, skipinitialspace=True)) for line in lines]
         if 3 * sum(len(row) > 1 for row in rows) > len(rows):
             cells = (cell.strip() for row in rows for cell in row[:_SNIFFED_CELLS])
-            values = (cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.DATE))
+            values = (cell for cell in cells if kind_with_unit(cell) in (Kind.NUMBER, Kind.DATE))
             scores[sep] = sum(sign.isdigit() for cell in values for sign in cell)
     return max(scores, key=scores.__getitem__, default=",")

@@ -13,28 +13,17 @@ from bayesvine.data.cells import Kind, kind_of
 from bayesvine.data.content import check_cells
 from bayesvine.data.grid import Grid
 from bayesvine.data.table import Column, Notes, counted, shortened
-from bayesvine.data.units import split_unit
+from bayesvine.data.units import UNIT, kind_with_unit
 
 _SEARCHED_ROWS = 200
 _SAMPLED_ROWS = 30
 _VALUES = (Kind.NUMBER, Kind.DATE)
-_UNIT = re.compile(
-    r"[\[(].*[\])]|(?:[mck]?m|[mk]?g|[hk]pa|m?l|cf|ft|in|inch(?:es)?|[km]wh?)[23²³]?(?:/\w+)?"
-    r"|units?|%|°.*|deg.*|eur|usd|nok|yyyy.*|dd.mm.*",
-    re.IGNORECASE,
-)
 _SUMMARY = re.compile(
     r"(?:grand |sub)?(?:totals?|totalt|sum|summe|gesamt|mean|average|avg|median|middel|mittelwert"
     r"|gjennomsnitt|min(?:imum)?|max(?:imum)?|std|sd|count)\b\W*",
     re.IGNORECASE,
 )
 _CREDIT = re.compile(r"#|©|(?:sources?|kilde|quelle|notes?|data|copyright|exported)\b", re.I)
-
-
-def _kind(cell: str) -> Kind:
-    """A number with a common unit beside it is a value too."""
-    quantity = split_unit(cell)
-    return Kind.NUMBER if quantity and _UNIT.fullmatch(quantity[1]) else kind_of(cell)
 
 
 @dataclass(frozen=True)
@@ -49,7 +38,8 @@ class _Body:
 
     def count(self, row: list[str]) -> tuple[int, int]:
         """How many values and how many words a row has in the columns of values."""
-        kind_at = _kind if self.has_units else kind_of  # a heading such as 10m is no value
+        # Above bare numbers, a heading such as 10m is no value.
+        kind_at = kind_with_unit if self.has_units else kind_of
         kinds = [kind_at(cell) for position, cell in enumerate(row) if position in self.values]
         return sum(kind in _VALUES for kind in kinds), kinds.count(Kind.TEXT)
 
@@ -93,7 +83,7 @@ def _describe_body(grid: Grid) -> _Body:
     margin = min(len(grid) // 4, _SEARCHED_ROWS)
     picks = np.unique(np.linspace(margin, len(grid) - 1 - margin // 2, _SAMPLED_ROWS).astype(int))
     rows = [grid.row(index) for index in picks]
-    judged = [(row, [_kind(cell) for cell in row]) for row in rows]
+    judged = [(row, [kind_with_unit(cell) for cell in row]) for row in rows]
     judged = [(row, kinds) for row, kinds in judged if Kind.NUMBER in kinds or Kind.DATE in kinds]
     if not judged:
         raise ValueError("the file has no rows of numbers; if it has, name its separator with sep=")
@@ -165,7 +155,7 @@ def _is_numeric_header(grid: Grid, index: int, body: _Body) -> bool:
 def _is_units(row: list[str], body: _Body) -> bool:
     values, words = body.count(row)
     cells = [cell for position, cell in enumerate(row) if position in body.values]
-    units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    units = sum(bool(UNIT.fullmatch(cell)) for cell in cells)
     return not values and units > 0 and 2 * units >= words
 
 
