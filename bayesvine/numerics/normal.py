@@ -44,7 +44,7 @@ def _quantile_coefficients() -> list[float]:
         outer = -special.ndtri(np.exp(-depth) / (2 + 2 * gap))
         return y * np.where(gap < 0.5, math.sqrt(2) * special.erfinv(gap), outer) / gap
 
-    return _interpolant(scaled, 27)
+    return _interpolant(scaled, 35)
 
 
 @primitive(lambda y, z: where(z < 300, z * y - 1, y * y * (1 / (z * z) - 1)))
