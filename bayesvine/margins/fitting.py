@@ -38,9 +38,8 @@ def check_support(
         advice = "keep the positive rows (read_table(..., positive=True)) or choose another margin"
     else:
         advice = "free a parameter or choose another margin"
-    raise ValueError(
-        f"column {variable!r}, row {first}{label}: {x[first]:g} is outside {which}{others}; {advice}"
-    )
+    place = f"column {variable!r}, row {first}{label}"
+    raise ValueError(f"{place}: {x[first]:g} is outside {which}{others}; {advice}")
 
 
 def fit_margin(margin: Margin, x: Floats) -> tuple[Margin, Optimum]:

@@ -98,7 +98,7 @@ def stacy_jacobian(values: ArrayLike) -> Floats:
 def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
     logs = np.log(x)
     spread = normal.moments(logs, known.get("mu"))[1]
-    starts = []
+    starts: list[tuple[float, float, float]] = []
     for q in [known["Q"]] if "Q" in known else _START_SHAPES:
         if abs(q) < 1e-4:
             starts.append((logs.mean(), spread, q))

@@ -31,7 +31,8 @@ class Margin:
         (loc, scale), ``student`` (loc, scale, nu), ``gev`` (loc, scale, shape) or ``uniform``.
     params
         All the values in that order, or some of them by name. ``gengamma`` also takes Stacy's
-        gamma, beta and p by name. A location that is left out is 0, and a scale 1.
+        gamma, beta and p by name. A location that is left out is 0 and a scale 1; a shape that is
+        left out can be estimated, but the distribution's functions need it.
     fixed
         The names of the parameters that a fit holds at their values, or True for all.
 
@@ -94,7 +95,7 @@ class Margin:
     @property
     def unset_shapes(self) -> tuple[str, ...]:
         """The shape parameters that have no value yet. Unlike a scale, they have no unit value."""
-        shapes = (p.name for p in self.parameters if p.role in ("shape", "log_scale"))
+        shapes = (p.name for p in self.parameters if p.role == "shape")
         return tuple(name for name in shapes if name not in self.given)
 
     @property
@@ -151,6 +152,8 @@ class Margin:
         self, formula: Any, x: ArrayLike, results: int, values: ArrayLike | None = None
     ) -> Floats:
         """A formula's last result, in the shape of x."""
+        if values is None and self.unset_shapes:
+            raise ValueError(f"{self} has no value for {self.unset_shapes[0]}: give one in params")
         points = _numbers(x)
         params = self.values if values is None or not self._values else values
         program = single_step(formula, 1, len(self._values), results)
@@ -192,7 +195,7 @@ def _understand(
     for parameter in family.parameters:
         if parameter.name in known:
             known[parameter.name] = _checked(name, parameter, known[parameter.name])
-        elif parameter.name in held and parameter.role in ("shape", "log_scale"):
+        elif parameter.name in held and parameter.role == "shape":
             raise ValueError(
                 f"{parameter.name} of the {name} margin is fixed but has no value: give one, as in "
                 f"Margin({name!r}, {{{parameter.name!r}: 2}}, fixed=[{parameter.name!r}])"
