@@ -1,0 +1,107 @@
+"""Point estimates by every method, with no warnings and no labels: the work of a replicate."""
+
+import numpy as np
+
+from bayesvine.estimators.inversion import invert_tau
+from bayesvine.estimators.kernel import KernelConditionals
+from bayesvine.estimators.likelihood import Likelihood, Objective, maximise_subject_to
+from bayesvine.estimators.problem import JOINT_METHODS, Estimate, Problem
+from bayesvine.estimators.stepwise import fit_stepwise, maximise_edges
+from bayesvine.margins import Margin, fit_margin
+from bayesvine.numerics.scales import UNIFORM
+from bayesvine.numerics.sweep import Floats
+from bayesvine.vine import Vine
+from bayesvine.vine.conditionals import Conditionals
+
+
+def estimate(problem: Problem) -> Estimate:
+    """The estimate by the problem's method."""
+    if problem.method in JOINT_METHODS:
+        return _joint_estimate(problem)
+    result = _stepwise_estimate(problem)
+    if problem.method == "kernel-ssp":  # its edges were not fitted to the model's own arguments
+        return result._replace(loglik=float(Likelihood(problem).row_values(result.values).sum()))
+    return result
+
+
+def penalised_estimate(problem: Problem, log_prior: Objective) -> Estimate:
+    """The maximum of the log-likelihood plus a log-prior. `loglik` leaves the prior out."""
+    likelihood = Likelihood(problem)
+
+    def log_posterior(values: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood.value_and_gradient(values)
+        prior_value, prior_gradient = log_prior(values)
+        return value + float(prior_value), gradient + prior_gradient
+
+    start = _start(problem).values
+    optimum = maximise_subject_to(
+        problem.full_constraints, log_posterior, likelihood.row_scores, problem.parameters, start
+    )
+    loglik = likelihood.value_and_gradient(optimum.values)[0]
+    return estimate_at(problem, optimum.values, loglik, optimum.converged)
+
+
+def estimate_at(problem: Problem, values: Floats, loglik: float, converged: bool) -> Estimate:
+    """The estimate with these values of the copula's and then the margins' free parameters."""
+    start = len(problem.vine.parameters)
+    vine, margins = problem.vine.with_params(values[:start]), []
+    for margin in problem.margins or ():
+        updated = np.array(margin.values)
+        updated[list(margin.free)] = values[start : start + len(margin.free)]
+        margins.append(margin.with_values(updated))
+        start += len(margin.free)
+    return Estimate(vine, tuple(margins) or None, values, float(loglik), bool(converged))
+
+
+def stacked_values(vine: Vine, margins: tuple[Margin, ...] | None) -> Floats:
+    """The copula's parameters, then the margins' free ones."""
+    return np.concatenate([vine.params, *(m.values[list(m.free)] for m in margins or ())])
+
+
+def _fit_margins(problem: Problem) -> tuple[tuple[Margin, ...] | None, float, bool]:
+    if problem.margins is None or not problem.has_parametric_margins:
+        return problem.margins, 0.0, True
+    margins, optima = zip(*map(fit_margin, problem.margins, problem.columns), strict=True)
+    return margins, float(sum(o.maximum for o in optima)), all(o.converged for o in optima)
+
+
+def _stepwise_estimate(problem: Problem) -> Estimate:
+    margins, margin_loglik, margins_converged = _fit_margins(problem)
+    columns, scale = problem.copula_data(margins)
+    variables = problem.vine.variables
+    conditionals = (
+        KernelConditionals(columns, variables, problem.smoothing)
+        if problem.method == "kernel-ssp"
+        else Conditionals(columns, variables, scale)
+    )
+    fit_group = invert_tau if problem.method == "itau" else maximise_edges
+    vine, loglik, converged = fit_stepwise(
+        problem.vine, conditionals, problem.constraints, problem.nobs, fit_group
+    )
+    values = stacked_values(vine, margins)
+    return Estimate(vine, margins, values, loglik + margin_loglik, converged and margins_converged)
+
+
+def _start(problem: Problem) -> Estimate:
+    """The SSP estimate, beside each margin's own. It has converged if the margins have."""
+    margins, _, converged = _fit_margins(problem)
+    conditionals = Conditionals(problem.uniforms, problem.vine.variables, UNIFORM)
+    vine = fit_stepwise(problem.vine, conditionals, problem.constraints, problem.nobs).vine
+    return Estimate(vine, margins, stacked_values(vine, margins), np.nan, converged)
+
+
+def _joint_estimate(problem: Problem) -> Estimate:
+    start = _start(problem)
+    two_steps = problem.method == "ifm"
+    likelihood = Likelihood(problem, start.margins if two_steps else None)
+    count = len(likelihood.parameters)
+    optimum = maximise_subject_to(
+        problem.constraints if two_steps else problem.full_constraints,
+        likelihood.value_and_gradient,
+        likelihood.row_scores,
+        likelihood.parameters,
+        start.values[:count],
+    )
+    values = np.concatenate([optimum.values, start.values[count:]])
+    converged = optimum.converged and (start.converged or not two_steps)
+    return estimate_at(problem, values, optimum.maximum, converged)

@@ -1,0 +1,127 @@
+"""One variable's estimated margin."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
+from bayesvine.margins import Margin, stacy_jacobian
+from bayesvine.numerics.sweep import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesvine.estimators.result import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedMargin:
+    """An entry of ``fit.margins``: a `Margin` with the uncertainty of its parameters.
+
+    A generalised gamma reports Prentice's mu, sigma and Q, and after them Stacy's gamma, beta and
+    p wherever that form exists. A fixed parameter has the standard error 0.
+
+    Attributes
+    ----------
+    margin
+        The `Margin` at the estimate.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gaussian")
+    >>> data = bv.Margin("exponential", [2.0]).ppf(vine.simulate(500, seed=1))
+    >>> margin = bv.fit(data, vine, method="ifm", margins="exponential").margins["a"]
+    >>> lower, upper = margin.conf_int().loc["scale"]
+    >>> bool(lower < margin.params["scale"] < upper)
+    True
+    """
+
+    margin: Margin
+    _fit: "Fit"
+    _place: slice
+
+    def __repr__(self) -> str:
+        return f"<fitted {self.margin!r}>"
+
+    @property
+    def name(self) -> str:
+        """The family's name."""
+        return self.margin.name
+
+    @property
+    def stacy(self) -> dict[str, float] | None:
+        """A generalised gamma's estimate in Stacy's form, or None where that does not exist."""
+        return self.margin.stacy
+
+    @property
+    def params(self) -> "pd.Series":
+        """The estimates."""
+        import pandas as pd
+
+        return pd.Series(self.margin.params | self._derived, dtype=float, name="estimate")
+
+    @property
+    def se(self) -> "pd.Series":
+        """The standard errors. Those of Stacy's form are by the delta method."""
+        import pandas as pd
+
+        errors = np.sqrt(np.diagonal(self._cov))
+        if self._derived:
+            slopes = stacy_jacobian(self.margin.values)
+            scales = np.array(list(self._derived.values()))  # beta's square may underflow
+            errors = np.append(errors, scales * delta_errors(slopes / scales[:, None], self._cov))
+        return pd.Series(errors, self.params.index, name="se")
+
+    @property
+    def cov(self) -> "pd.DataFrame":
+        """The covariance of the margin's own parameters."""
+        import pandas as pd
+
+        return pd.DataFrame(self._cov, list(self.margin.params), list(self.margin.params))
+
+    def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
+        """Wald intervals. For Stacy's form, which is far from normal, they are on the log scale."""
+        import pandas as pd
+
+        count, params, errors = len(self.margin.parameters), self.params, self.se.to_numpy()
+        ends = wald_intervals(self.margin.parameters, self.margin.values, errors[:count], level)
+        derived = params.to_numpy()[count:]
+        with np.errstate(over="ignore"):
+            factors = np.exp(critical_value(level) * np.outer(errors[count:] / derived, [-1, 1]))
+            ends = np.concatenate([ends, derived[:, None] * factors])
+        return pd.DataFrame(ends, params.index, ["lower", "upper"])
+
+    def table(self, level: float = 0.95) -> "pd.DataFrame":
+        """The estimates, standard errors and intervals."""
+        return self.params.to_frame().join(self.se).join(self.conf_int(level))
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """The log-density."""
+        return self.margin.logpdf(x)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The probability of x or less."""
+        return self.margin.cdf(x)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        """The probability of more than x."""
+        return self.margin.sf(x)
+
+    def ppf(self, u: ArrayLike) -> Floats:
+        """The quantile."""
+        return self.margin.ppf(u)
+
+    @property
+    def _derived(self) -> dict[str, float]:
+        return (self.margin.stacy or {}) if "Q" in self.margin.params else {}
+
+    @property
+    def _cov(self) -> Floats:
+        free, count = self.margin.free, len(self.margin.parameters)
+        cov = np.zeros((count, count))
+        if free:
+            cov[np.ix_(free, free)] = self._fit.full_cov.to_numpy()[self._place, self._place]
+        return cov

@@ -1,0 +1,303 @@
+"""The result of every frequentist estimator."""
+
+import math
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesvine.estimators import notes
+from bayesvine.estimators.covariance import (
+    CovarianceOptions,
+    analytic_covariance,
+    covariance_options,
+    hac_bandwidth,
+)
+from bayesvine.estimators.dependence import dependence_table
+from bayesvine.estimators.equations import linearise
+from bayesvine.estimators.fitted_margin import FittedMargin
+from bayesvine.estimators.intervals import critical_value, wald_intervals
+from bayesvine.estimators.likelihood import Likelihood
+from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.estimators.sandwich import Sandwich, solve_equations
+from bayesvine.estimators.simulation import simulate_columns
+from bayesvine.estimators.summary import Summary, summarise
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_count, warn
+from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine import Vine
+from bayesvine.vine.tables import labelled
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesvine.estimators.bootstrap import Bootstrap
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """An estimated vine copula, as `fit`, `select` and `find_map` return it.
+
+    The covariance is computed on first use. Tables are copies, so a fit never changes.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> result = bv.fit(vine.simulate(1000, seed=1), vine)
+    >>> result.params.round().to_dict()
+    {'a,b:theta': 2.0}
+    >>> result.dependence().loc["a,b", "tau"].round(1).to_dict()
+    {'estimate': 0.5, 'se': 0.0, 'lower': 0.5, 'upper': 0.5}
+    """
+
+    problem: Problem
+    estimate: Estimate
+    options: CovarianceOptions = field(default_factory=CovarianceOptions)
+    prior_curvature: Floats | None = None  # minus the log-prior's Hessian, for a MAP estimate
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.estimate.values.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_sandwich"}
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return (
+            f"<Fit by {self.method}: {self.vine.dim} variables, {self.nobs} rows, "
+            f"{self.n_params} parameters, log-likelihood {self.loglik:.2f}{state}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @property
+    def method(self) -> str:
+        """The estimator's name."""
+        return self.problem.method if self.prior_curvature is None else "map"
+
+    @property
+    def cov_type(self) -> str:
+        """How the covariance is computed."""
+        return self.options.cov_type
+
+    @property
+    def vine(self) -> Vine:
+        """The vine at the estimate."""
+        return self.estimate.vine
+
+    @property
+    def margins(self) -> dict[Hashable, FittedMargin] | None:
+        """Each variable's `FittedMargin`, or None for a fit to ranks."""
+        fitted, start = {}, len(self.vine.parameters)
+        for variable, margin in zip(self.vine.variables, self.estimate.margins or (), strict=False):
+            fitted[variable] = FittedMargin(margin, self, slice(start, start + len(margin.free)))
+            start += len(margin.free)
+        return fitted or None
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return self.problem.nobs
+
+    @property
+    def n_params(self) -> int:
+        """The number of free parameters, those of the margins included."""
+        return self.problem.full_constraints.n_free
+
+    @property
+    def converged(self) -> bool:
+        """Whether every search reached a maximum."""
+        return self.estimate.converged
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood, which includes the margins where they are parametric."""
+        return self.estimate.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return math.log(self.nobs) * self.n_params - 2 * self.loglik
+
+    @property
+    def params(self) -> "pd.Series":
+        """The copula's parameters."""
+        return self._series(self.vine.params, "estimate")
+
+    @property
+    def se(self) -> "pd.Series":
+        """Their standard errors: 0 for a fixed parameter, and infinite for an unidentified one."""
+        return self._series(self._errors, "se")
+
+    @property
+    def cov(self) -> "pd.DataFrame":
+        """Their covariance."""
+        return self._square(len(self.vine.parameters))
+
+    @property
+    def full_params(self) -> "pd.Series":
+        """The copula's parameters, then the margins' free ones."""
+        return self._series(self.estimate.values, "estimate")
+
+    @property
+    def full_cov(self) -> "pd.DataFrame":
+        """The covariance of `full_params`."""
+        return self._square(len(self.estimate.values))
+
+    @property
+    def at_bound(self) -> tuple[str, ...]:
+        """The labels of the parameters that were estimated at an end of their range."""
+        flags = notes.free_at_bound(self.problem, self.estimate).astype(float)
+        return tuple(self._index[self.problem.full_constraints.spread(flags) > 0])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What needs care in the estimate and, once it has been computed, in the covariance."""
+        of_covariance = self._covariance[1] if "_covariance" in vars(self) else ()
+        return (*notes.estimate_notes(self.problem, self.estimate, self.method), *of_covariance)
+
+    @property
+    def bandwidth(self) -> float | None:
+        """The bandwidth of a ``hac`` covariance, in rows."""
+        return hac_bandwidth(self._sandwich, self.options) if self.cov_type == "hac" else None
+
+    @cached_property
+    def bootstrap(self) -> "Bootstrap | None":
+        """The replicates of a bootstrap covariance: their `values` and their `failures`."""
+        return self._run_bootstrap(None) if self.cov_type == "bootstrap" else None
+
+    def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
+        """Wald intervals for the copula's parameters, shortened where they would leave the range."""
+        import pandas as pd
+
+        critical_value(level)
+        ends = wald_intervals(self.vine.parameters, self.vine.params, self._errors, level)
+        return pd.DataFrame(ends, self._index[: len(ends)], ["lower", "upper"])
+
+    def dependence(self, level: float = 0.95) -> "pd.DataFrame":
+        """Each edge's Kendall's tau and four tail dependences, with their intervals."""
+        return dependence_table(self.vine, self._covariance[0], level)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The estimates with their intervals, as text that a notebook shows as tables."""
+        return summarise(self, level)
+
+    def row_loglik(self) -> Floats:
+        """Each row's share of `loglik`."""
+        return Likelihood(self.problem).row_values(self.estimate.values)
+
+    def influence(self) -> Floats:
+        """Each row's influence I on `full_params`: the sandwich covariance is I I' / n^2."""
+        return self.problem.full_constraints.spread(self._sandwich.influence).copy()
+
+    def with_cov(
+        self, cov_type: str, *, executor: Any = None, progress: bool = True, **options: Any
+    ) -> "Fit":
+        """The same estimate with another covariance. The options are those of `fit`."""
+        chosen = covariance_options(self.problem, cov_type, **options)
+        if chosen.cov_type == "bootstrap" and self.prior_curvature is not None:
+            raise ValueError("a MAP estimate has no bootstrap; use 'sandwich' or 'hac'")
+        other = replace(self, options=chosen, progress=progress)
+        if "_sandwich" in vars(self):
+            vars(other)["_sandwich"] = self._sandwich
+        # An executor can be neither kept nor pickled, so its work cannot wait.
+        if cov_type == "bootstrap" or (chosen.cov_type == "bootstrap" and executor is not None):
+            vars(other)["bootstrap"] = other._run_bootstrap(executor)
+            _ = other._covariance
+        return other
+
+    def simulate(
+        self, n: int, *, given: Mapping[Hashable, Any] | None = None, seed: Seed = None
+    ) -> "pd.DataFrame | Floats":
+        """Draw rows on the data's scale, through the margins or else the empirical quantiles.
+
+        Parameters
+        ----------
+        n
+            The number of rows.
+        given
+            Values to condition on, on the data's scale: for each variable one number, or `n`.
+        seed
+            An int or a Generator.
+        """
+        count, rng = check_count("n", n), generator(seed)
+        columns = simulate_columns(self.problem, self.estimate, count, given, rng)
+        return labelled(columns, self.vine.variables)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as versioned JSON. The file holds the data too."""
+        from bayesvine.estimators import storage
+
+        storage.save(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Fit":
+        """Read what `save` wrote."""
+        from bayesvine.estimators import storage
+
+        return storage.load(path)
+
+    @cached_property
+    def _index(self) -> "pd.Index":
+        import pandas as pd
+
+        return pd.Index(self.problem.names, name="param")
+
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        if self.problem.method == "kernel-ssp":
+            raise ValueError("'kernel-ssp' has no formula for the rows' influence")
+        equations = linearise(self.problem, self.estimate, self.prior_curvature)
+        return solve_equations(equations, notes.free_at_bound(self.problem, self.estimate))
+
+    @cached_property
+    def _covariance(self) -> tuple[Floats, tuple[str, ...]]:
+        if self.bootstrap is not None:
+            matrix, note = self.bootstrap.cov, self.bootstrap.warning
+        else:
+            matrix = analytic_covariance(self.problem, self._sandwich, self.options)
+            unknown = np.isinf(np.diagonal(matrix))
+            note = notes.unidentified_note(list(self._index[unknown])) if unknown.any() else None
+        if note:
+            warn(note)
+        return matrix, (note,) if note else ()
+
+    @property
+    def _errors(self) -> Floats:
+        return np.sqrt(np.diagonal(self._covariance[0])[: len(self.vine.parameters)])
+
+    def _run_bootstrap(self, executor: Any) -> "Bootstrap":
+        from bayesvine.estimators.bootstrap import run_bootstrap
+
+        return run_bootstrap(
+            self.problem,
+            self.estimate,
+            kind=self.options.bootstrap,
+            replicates=self.options.replicates,
+            block_length=self.options.block_length,
+            executor=executor,
+            seed=self.options.seed,
+            progress=self.progress,
+        )
+
+    def _series(self, values: Floats, name: str) -> "pd.Series":
+        import pandas as pd
+
+        return pd.Series(values, self._index[: len(values)], name=name, copy=True)
+
+    def _square(self, count: int) -> "pd.DataFrame":
+        import pandas as pd
+
+        labels = self._index[:count]
+        return pd.DataFrame(self._covariance[0][:count, :count], labels, labels[:], copy=True)

@@ -1,0 +1,82 @@
+"""Draws from a fitted model on the data's own scale."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.margins import Margin, empirical_quantile, pseudo_observations
+from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import unknown
+from bayesvine.vine.transforms import draw
+
+
+def simulate_columns(
+    problem: Problem,
+    estimate: Estimate,
+    n: int,
+    given: Mapping[Hashable, Any] | None,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draws of shape (variables, n), through the margins or the empirical quantiles."""
+    vine = estimate.vine
+    margins = estimate.margins or (None,) * vine.dim
+    known = _checked(given, vine.variables, n)
+    if known:
+        from bayesvine.vine.conditional import simulate_given
+
+        conditions = {
+            vine.variables[j]: _to_logit(margins[j], problem.columns[j], x, vine.variables[j])
+            for j, x in known.items()
+        }
+        logits = simulate_given(vine, n, conditions, rng)
+    else:
+        logits = draw(vine, n, rng, target=LOGIT)
+    columns = np.array(list(map(_from_logit, margins, problem.columns, logits)))
+    for j, x in known.items():
+        columns[j] = x
+    return columns
+
+
+def _checked(given: Any, variables: tuple[Hashable, ...], n: int) -> dict[int, Floats]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise ValueError(f"given must map variables to values, not {given!r}")
+    known = {}
+    for variable, value in given.items():
+        if variable not in variables:
+            raise unknown("variable", variable, variables)
+        try:
+            x = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise ValueError(f"the given value of {variable!r} is not a number") from None
+        if x.shape not in ((), (n,)) or not np.isfinite(x).all():
+            raise ValueError(f"the given value of {variable!r} must be one finite number, or {n}")
+        known[variables.index(variable)] = x
+    return known
+
+
+def _to_logit(margin: Margin | None, observed: Floats, x: Floats, variable: Hashable) -> Floats:
+    if margin is not None:
+        logit = margin.to_logit(x)
+        if not np.isfinite(logit).all():
+            raise ValueError(
+                f"the given value of {variable!r} is outside its {margin.name} margin's support"
+            )
+        return logit
+    ordered = np.sort(observed)
+    if x.min() < ordered[0] or x.max() > ordered[-1]:
+        raise ValueError(
+            f"the given value of {variable!r} is outside the observed range, {ordered[0]:g} to "
+            f"{ordered[-1]:g}; ranks say nothing beyond it, so fit parametric margins"
+        )
+    return rescale(np.interp(x, ordered, pseudo_observations(ordered[None])[0]), UNIFORM, LOGIT)
+
+
+def _from_logit(margin: Margin | None, observed: Floats, logit: Floats) -> Floats:
+    if margin is None:
+        return empirical_quantile(observed, rescale(logit, LOGIT, UNIFORM))
+    return margin.from_logit(logit)

@@ -1,0 +1,133 @@
+"""Estimation tree by tree, with the earlier trees' estimates plugged in."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvine.estimators.constraints import FIXED, Constraints
+from bayesvine.estimators.likelihood import maximise_subject_to
+from bayesvine.families import PairCopula
+from bayesvine.families.fitting import fit_pair
+from bayesvine.numerics.optimise import Optimum
+from bayesvine.numerics.program import Program, single_step
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.threads import map_threads
+from bayesvine.vine import Edge, Vine
+
+_ROWS_WORTH_THREADS = 4000  # below this, an edge's time goes to the interpreter
+
+# Fits edges of one tree that are tied by the constraints, given each one's arguments.
+GroupFitter = Callable[[Sequence[PairCopula], Sequence[Floats], Constraints], Optimum]
+
+
+class Stepwise(NamedTuple):
+    """The fitted vine, and the sum of its edges' log-likelihoods."""
+
+    vine: Vine
+    loglik: float
+    converged: bool
+
+
+def pair_program(copula: PairCopula) -> Program:
+    """The log-density of one edge, for arguments on the copula's scales."""
+    return single_step(copula.log_density, 2, len(copula.param_names))
+
+
+def maximise_edges(
+    copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
+) -> Optimum:
+    """Maximise the sum of some edges' log-likelihoods."""
+    if not constraints.binding and constraints.sources:
+        return fit_pair(copulas[0], arguments[0])
+    edges = list(zip(copulas, arguments, strict=True))
+    cuts = np.cumsum([len(copula.param_names) for copula in copulas])[:-1]
+
+    def pullbacks(values: Floats, by_row: bool) -> list[Any]:
+        parts = zip(edges, np.split(values, cuts), strict=True)
+        return [pair_program(c).pullback(x, part, by_row=by_row) for (c, x), part in parts]
+
+    def objective(values: Floats) -> tuple[float, Floats]:
+        results = pullbacks(values, False)
+        return sum(r.totals[0] for r in results), np.concatenate([r.params for r in results])
+
+    def row_scores(values: Floats) -> Floats:
+        return np.concatenate([result.params for result in pullbacks(values, True)])
+
+    if not constraints.n_free:
+        values = np.array(constraints.offsets)
+        total = pair_program(copulas[0]).evaluate(arguments[0], values).sum() if values.size else 0
+        return Optimum(values, float(total), True)
+    start = np.concatenate([fit_pair(copula, x).values for copula, x in edges])
+    parameters = [parameter for copula in copulas for parameter in copula.base.parameters]
+    return maximise_subject_to(constraints, objective, row_scores, parameters, start)
+
+
+def fit_stepwise(
+    vine: Vine,
+    conditionals: Any,
+    constraints: Constraints,
+    n_rows: int,
+    fit_group: GroupFitter = maximise_edges,
+) -> Stepwise:
+    """Fit each tree to the arguments that `conditionals` derives from the trees below.
+
+    A parameter shared across trees is estimated in the first tree that has it.
+    """
+    values = np.empty(len(vine.parameters))
+    known: dict[int, float] = {FIXED: 0.0}
+    positions = iter([range(part.start, part.stop) for part in vine.param_slices])
+    copulas, loglik, converged = [], 0.0, True
+
+    def fit_tied(group: list[tuple[Edge, range]]) -> Optimum:
+        local = _restricted(constraints, [i for _, part in group for i in part], known)
+        arguments = [conditionals.arguments(edge) for edge, _ in group]
+        return fit_group([edge.copula for edge, _ in group], arguments, local)
+
+    for tree, next_tree in zip(vine.trees, (*vine.trees[1:], ()), strict=False):
+        placed = [(edge, next(positions)) for edge in tree]
+        groups = _tied_groups(placed, constraints, known)
+        optima = map_threads(fit_tied, groups, worthwhile=n_rows >= _ROWS_WORTH_THREADS)
+        for group, optimum in zip(groups, optima, strict=True):
+            indices = [i for _, part in group for i in part]
+            for i, value in zip(indices, optimum.values.tolist(), strict=True):
+                values[i] = value
+                known.setdefault(constraints.sources[i], value)
+            loglik, converged = loglik + optimum.maximum, converged and optimum.converged
+        fitted = [edge.copula.with_params(values[part.start : part.stop]) for edge, part in placed]
+        copulas += fitted
+        if next_tree:
+            edges = [replace(edge, copula=c) for edge, c in zip(tree, fitted, strict=True)]
+            conditionals.advance(edges, next_tree)
+    return Stepwise(vine.with_copulas(copulas), float(loglik), bool(converged))
+
+
+def _restricted(
+    constraints: Constraints, indices: list[int], known: dict[int, float]
+) -> Constraints:
+    """The constraints on some parameters, with the estimates so far held fixed."""
+    sources = [constraints.sources[i] for i in indices]
+    offsets = [constraints.offsets[i] + known.get(constraints.sources[i], 0.0) for i in indices]
+    return Constraints.numbered([FIXED if s in known else s for s in sources], offsets)
+
+
+def _tied_groups(
+    placed: list[tuple[Edge, range]], constraints: Constraints, known: dict[int, float]
+) -> list[list[tuple[Edge, range]]]:
+    """A tree's edges, in groups that have no unknown parameter in common."""
+    parents = list(range(len(placed)))
+
+    def root(k: int) -> int:
+        return k if parents[k] == k else root(parents[k])
+
+    first_users: dict[int, int] = {}
+    for k, (_, part) in enumerate(placed):
+        for source in {constraints.sources[i] for i in part}:
+            if source not in known:
+                low, high = sorted((root(k), root(first_users.setdefault(source, k))))
+                parents[high] = low
+    groups: dict[int, list[tuple[Edge, range]]] = {}
+    for k, item in enumerate(placed):
+        groups.setdefault(root(k), []).append(item)
+    return list(groups.values())
