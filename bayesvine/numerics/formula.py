@@ -55,7 +55,7 @@ class Expr:
         return self.args[0] if self.op == "neg" else node("neg", self)
 
     def __abs__(self) -> Expr:
-        return node("abs", self)
+        return node("abs", self.args[0] if self.op == "neg" else self)
 
     def __lt__(self, other: Value) -> Expr:
         return node("lt", self, other)
@@ -124,6 +124,11 @@ def _arithmetic(op: str, left: Value, right: Value) -> Expr:
         return b
     elif op == "div" and a.varying and not b.varying:
         return a * (1 / b)  # the division leaves the row loop
+    # These let f(a, b) and f(b, a) share their exponentials and logarithms.
+    if op == "mul" and "neg" in (a.op, b.op):
+        return -(-a * b) if a.op == "neg" else -(a * -b)
+    if op != "div" and (mirrored := _nodes.get((op, None, id(b), id(a)))) is not None:
+        return -mirrored if op == "sub" else mirrored
     return node(op, a, b)
 
 

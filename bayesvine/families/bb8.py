@@ -1,0 +1,97 @@
+"""The BB8 copula, C = (1 - (1 - P(u) P(v) / P(1))^(1/theta)) / delta.
+
+Here P(u) = 1 - (1 - delta u)^theta. It is Joe's copula at delta = 1, and tends to Frank's as theta
+grows with theta delta held.
+"""
+
+from typing import NamedTuple
+
+from bayesvine.families.family import Family, TailDependence, from_one, share, unit_integral
+from bayesvine.families.joe import joe_tau
+from bayesvine.numerics.elementary import (
+    exp,
+    exprel,
+    log,
+    log1p,
+    log1prel,
+    log_mix,
+    log_softplus,
+    logaddexp,
+)
+from bayesvine.numerics.formula import Expr, minimum, primitive, where
+from bayesvine.numerics.scales import LOGLOG
+
+
+@primitive(
+    lambda y, x, theta: where(x > 0, theta * y / x, where(theta > 1, 0.0, 1.0)),
+    lambda y, x, theta: where(x > 0, y * log(x), 0.0),
+)
+def _power(x: Expr, theta: Expr) -> Expr:
+    """x^theta, with derivatives at x = 0 too, where delta = 1."""
+    return exp(theta * log(x))
+
+
+def _log_complement(log_s: Expr, rest: Expr, theta: Expr) -> Expr:
+    """log(1 - (1 - s)^theta), where rest = 1 - s."""
+    s = exp(log_s)
+    ratio = theta * log1prel(-s) * exprel(theta * log1p(-s))
+    return log(where(s < 0.5, ratio, 1 - _power(rest, theta))) + where(s < 0.5, log_s, 0.0)
+
+
+class _Side(NamedTuple):
+    """What the formulas need of one argument."""
+
+    log_base: Expr  # log(1 - delta u)
+    log_p: Expr  # log P(u)
+    log_share: Expr  # log(P(u) / P(1))
+    log_rest: Expr  # log(1 - P(u) / P(1))
+
+    @property
+    def log_generator(self) -> Expr:
+        near_one = self.log_rest < -0.7
+        size = where(near_one, log1prel(-exp(self.log_rest)), -self.log_share)
+        return log(size) + where(near_one, self.log_rest, 0.0)
+
+
+def _side(t: Expr, theta: Expr, delta: Expr) -> _Side:
+    u, log_delta = LOGLOG.tails(t), log(delta)
+    log_whole = _log_complement(log_delta, 1 - delta, theta)
+    log_base = log_mix(log_delta + u.log_q, 1 - delta, 0)
+    log_p = _log_complement(log_delta + u.log_p, (1 - delta) + delta * u.q, theta)
+    rest = (1 - delta) * exp(minimum(-log_base, 600.0))
+    log_gap = theta * log_base + _log_complement(log_delta + u.log_q - log_base, rest, theta)
+    return _Side(log_base, log_p, log_p - log_whole, log_gap - log_whole)
+
+
+def _hfunc1(a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
+    u, v = _side(a, theta, delta), _side(b, theta, delta)
+    ratio = log_softplus(u.log_p + v.log_rest - theta * u.log_base)
+    return log_mix(v.log_generator, (theta - 1) / theta, ratio)
+
+
+def _log_density(a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
+    u, v = _side(a, theta, delta), _side(b, theta, delta)
+    inner = logaddexp(theta * u.log_base, u.log_p + v.log_rest)  # log(1 - P(u) P(v) / P(1))
+    constant = log(delta) - _log_complement(log(delta), 1 - delta, theta)
+    powers = (theta - 1) * (u.log_base + v.log_base) + (1 / theta - 2) * inner
+    return constant + powers + log_mix(inner, theta - 1, 0)
+
+
+def _log_kendall_gap(t: Expr, theta: Expr, delta: Expr) -> Expr:
+    """log(-g / g') for the generator g = -log(P(t) / P(1))."""
+    side = _side(t, theta, delta)
+    return side.log_generator + side.log_p - (theta - 1) * side.log_base - log(theta * delta)
+
+
+BB8 = Family(
+    "bb8",
+    (from_one("theta", joe_tau, largest=1000.0), share("delta", "(0, 1]", 1e-4)),
+    LOGLOG,
+    _log_density,
+    _hfunc1,
+    tau=lambda theta, delta: 1 - 4 * unit_integral(_log_kendall_gap, theta, delta),
+    typical=lambda tau: (1 + 3.3 * tau / (1 - tau), 0.8),
+    tail_dependence=lambda theta, delta: TailDependence(
+        upper=(delta == 1) * (2 - 2 ** (1 / theta))
+    ),
+)

@@ -1,0 +1,54 @@
+"""What a pair-copula accepts as parameters and as arguments."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.families.family import Family
+from bayesvine.numerics.sweep import Floats
+
+RANKS_ADVICE = (
+    "To put data on the copula scale, take ranks with bayesvine.pseudo_observations(data), or "
+    "let bayesvine.fit take them by leaving out margins"
+)
+
+
+def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
+    """The parameters as floats, or an error that names the one outside its range."""
+    try:
+        values = tuple(np.asarray(params, dtype=float).ravel().tolist())
+    except (TypeError, ValueError):
+        raise ValueError(f"{family.name} parameters must be numbers, not {params!r}") from None
+    if len(values) != len(family.parameters):
+        names = ", ".join(parameter.name for parameter in family.parameters) or "none"
+        raise ValueError(
+            f"the {family.name} copula takes {len(family.parameters)} parameter(s) ({names}), "
+            f"not {len(values)}"
+        )
+    for parameter, value in zip(family.parameters, values, strict=True):
+        if not parameter.interval.contains(value):
+            hint = "; for negative dependence, rotate it by 90 or 270 and keep the sign positive"
+            raise ValueError(
+                f"{parameter.name} of the {family.name} copula must be in {parameter.interval}, "
+                f"not {value!r}{hint if family.rotates and value < 0 else ''}"
+            )
+    return values
+
+
+def unit_pair(
+    u: ArrayLike, v: ArrayLike, *, ends: bool, names: str = "uv"
+) -> tuple[Floats, Floats]:
+    """Two arguments broadcast together. With `ends`, exactly 0 and 1 are allowed."""
+    first, second = np.broadcast_arrays(_unit(u, names[0], ends), _unit(v, names[1], ends))
+    return first, second
+
+
+def _unit(values: ArrayLike, name: str, ends: bool) -> Floats:
+    array = np.asarray(values, dtype=float)
+    inside = (array >= 0) & (array <= 1) if ends else (array > 0) & (array < 1)
+    if not inside.all():
+        row = int(np.argmin(inside))
+        raise ValueError(
+            f"{name} must be {'' if ends else 'strictly '}between 0 and 1, but row {row} is "
+            f"{float(array.flat[row])!r}. {RANKS_ADVICE}"
+        )
+    return array

@@ -1,0 +1,201 @@
+"""The pair-copula that users hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.families.checks import checked_params, unit_pair
+from bayesvine.families.distribution import pair_cdf
+from bayesvine.families.family import Family, TailDependence
+from bayesvine.families.inversion import params_from_tau
+from bayesvine.families.registry import parse, spell
+from bayesvine.families.rotation import (
+    EdgeFormula,
+    argument_scales,
+    edge_formula,
+    reflections,
+    reverses,
+)
+from bayesvine.numerics.program import elementwise
+from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale, rescale
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_count
+from bayesvine.support.seeds import Seed, generator
+
+_END = 1e300  # the logit that stands for a conditioning value of exactly 1
+
+
+@dataclass(frozen=True, init=False, repr=False, slots=True)
+class PairCopula:
+    """A bivariate copula.
+
+    Parameters
+    ----------
+    family
+        One of ``independence gaussian student clayton gumbel frank joe bb1 bb6 bb7 bb8 tawn``,
+        with any rotation as a suffix: ``gumbel180``, ``bb7-90``.
+    params
+        The parameters, in pyvinecopulib's order. They keep their unrotated range in every
+        rotation. The default gives mild dependence, as a placeholder until a fit.
+
+    Examples
+    --------
+    >>> copula = PairCopula("clayton90", [2.0])
+    >>> copula.tau
+    -0.5
+    >>> print(copula.logpdf(0.2, 0.7).round(6), copula.hfunc1(0.2, 0.7).round(6))
+    0.446102 0.464986
+    """
+
+    base: Family
+    rotation: int
+    values: tuple[float, ...]
+
+    def __init__(self, family: str, params: ArrayLike | None = None) -> None:
+        base, rotation = parse(family)
+        values = checked_params(base, base.typical(0.25) if params is None else params)
+        for field, value in (("base", base), ("rotation", rotation), ("values", values)):
+            object.__setattr__(self, field, value)
+
+    def __repr__(self) -> str:
+        return f"PairCopula({self.family!r}, {list(self.values)})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PairCopula, (self.family, self.values)
+
+    @classmethod
+    def from_tau(cls, family: str, tau: float) -> PairCopula:
+        """The copula with this Kendall's tau.
+
+        Where a family has several parameters, they move together along one path; Student's
+        ``nu`` is 6.
+
+        Examples
+        --------
+        >>> PairCopula.from_tau("gumbel", 0.5)
+        PairCopula('gumbel', [2.0])
+        """
+        return cls(family, params_from_tau(*parse(family), tau))
+
+    @property
+    def family(self) -> str:
+        """The family's name, with its rotation."""
+        return spell(self.base, self.rotation)
+
+    @property
+    def params(self) -> Floats:
+        """The parameters, as a read-only array."""
+        array = np.array(self.values)
+        array.flags.writeable = False
+        return array
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The parameters' names."""
+        return tuple(parameter.name for parameter in self.base.parameters)
+
+    @property
+    def tau(self) -> float:
+        """Kendall's tau."""
+        return float(self.tau_at(self.values))
+
+    @property
+    def tail_dependence(self) -> TailDependence:
+        """The coefficients ``lower``, ``upper``, ``upper_left`` and ``lower_right``."""
+        return TailDependence(*self.tail_dependence_at(self.values).tolist())
+
+    def with_params(self, params: ArrayLike) -> PairCopula:
+        """The same family with other parameters."""
+        return PairCopula(self.family, params)
+
+    def flip(self) -> PairCopula:
+        """The copula of the two arguments exchanged."""
+        rotation = 360 - self.rotation if reverses(self.rotation) else self.rotation
+        return PairCopula(spell(self.base, rotation), self.base.exchanged(self.values))
+
+    def tau_at(self, params: ArrayLike) -> Floats:
+        """Kendall's tau at other parameters, which lie along the last axis."""
+        table = np.asarray(params, dtype=float)
+        tau = np.zeros(table.shape[:-1]) + self.base.tau(*np.moveaxis(table, -1, 0))
+        return 0.0 - tau if reverses(self.rotation) else tau
+
+    def tail_dependence_at(self, params: ArrayLike) -> Floats:
+        """The four coefficients at other parameters; both lie along the last axis."""
+        table = np.asarray(params, dtype=float)
+        tails = self.base.tail_dependence(*np.moveaxis(table, -1, 0))
+        square = np.empty((*table.shape[:-1], 2, 2))  # indexed by whether u and v tend to 1
+        corners = (0, 1, 0, 1), (0, 1, 1, 0)
+        for i, j, coefficient in zip(*corners, tails, strict=True):
+            square[..., i, j] = coefficient
+        square = square.swapaxes(-1, -2) if reverses(self.rotation) else square
+        axes = [axis - 2 for axis, flipped in enumerate(reflections(self.rotation)) if flipped]
+        return np.flip(square, axes)[..., corners[0], corners[1]]
+
+    def logpdf(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """The log-density, for arguments strictly between 0 and 1 that broadcast together."""
+        return self._apply("log_density", *unit_pair(u, v, ends=False))[()]
+
+    def pdf(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """The density. It can underflow to 0, where `logpdf` stays accurate."""
+        return np.exp(self.logpdf(u, v))
+
+    def cdf(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """The distribution function P(U <= u, V <= v)."""
+        first, second = unit_pair(u, v, ends=True)
+        result = np.array(np.minimum(first, second))
+        inside = (result > 0) & (np.maximum(first, second) < 1)
+        arguments = (self.params, first[inside], second[inside])
+        result[inside] = pair_cdf(self.base, self.rotation, *arguments)
+        return result[()]
+
+    def hfunc1(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """P(V <= v | U = u)."""
+        return self._conditional("hfunc1", 1, unit_pair(u, v, ends=True))
+
+    def hfunc2(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """P(U <= u | V = v)."""
+        return self._conditional("hfunc2", 0, unit_pair(u, v, ends=True))
+
+    def hinv1(self, u: ArrayLike, w: ArrayLike) -> Floats:
+        """The v at which ``hfunc1(u, v)`` is w."""
+        return self._conditional("hinv1", 1, unit_pair(u, w, ends=True, names="uw"))
+
+    def hinv2(self, w: ArrayLike, v: ArrayLike) -> Floats:
+        """The u at which ``hfunc2(u, v)`` is w."""
+        return self._conditional("hinv2", 0, unit_pair(w, v, ends=True, names="wv"))
+
+    def simulate(self, n: int, *, seed: Seed = None) -> Floats:
+        """Draws, as an array of shape (n, 2)."""
+        u, w = generator(seed).uniform(2.0**-53, 1.0, (2, check_count("n", n, 0)))
+        return np.column_stack([u, self.hinv1(u, w)])
+
+    @property
+    def scales(self) -> tuple[Scale, Scale]:
+        """The scales on which its formulas take the two arguments."""
+        return argument_scales(self.base, self.rotation)
+
+    def formula(self, *results: str) -> EdgeFormula:
+        """The named functions as one formula, for use in a program."""
+        return edge_formula(self.base, self.rotation, results)
+
+    @property
+    def log_density(self) -> EdgeFormula:
+        """The log-density as a formula."""
+        return self.formula("log_density")
+
+    def _apply(self, name: str, u: Floats, v: Floats) -> Floats:
+        logits = (rescale(x, UNIFORM, LOGIT) for x in (u, v))
+        a, b = (
+            rescale(np.clip(x, -_END, _END), LOGIT, scale)
+            for x, scale in zip(logits, self.scales, strict=True)
+        )
+        return elementwise(self.formula(name), a, b, params=self.values)
+
+    def _conditional(self, name: str, side: int, arguments: tuple[Floats, Floats]) -> Floats:
+        value = rescale(self._apply(name, *arguments), self.scales[side], UNIFORM)
+        own = arguments[side]
+        return np.where((own == 0) | (own == 1) | (not self.values), own, value)[()]

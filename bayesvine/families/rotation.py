@@ -1,0 +1,81 @@
+"""Rotation, written once, and the formulas that programs call.
+
+Reflecting an argument, u to 1 - u, is only a change of scale, so it costs no arithmetic and all
+rotations share their kernels. Rotations by 90 and 270 degrees also exchange the arguments, which
+is a reordering of the parameters.
+"""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+
+from bayesvine.families.family import Family
+from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.roots import solve
+from bayesvine.numerics.scales import MIRROR, Scale
+
+
+def reflections(rotation: int) -> tuple[bool, bool]:
+    """Whether the first and the second argument are reflected."""
+    return rotation in (90, 180), rotation in (180, 270)
+
+
+def reverses(rotation: int) -> bool:
+    """Whether the rotation makes positive dependence negative."""
+    return rotation in (90, 270)
+
+
+@cache
+def argument_scales(family: Family, rotation: int) -> tuple[Scale, Scale]:
+    """The scales of the two arguments. A conditional probability keeps its variable's scale."""
+    first, second = (MIRROR[family.scale] if r else family.scale for r in reflections(rotation))
+    return first, second
+
+
+@dataclass(frozen=True)
+class EdgeFormula:
+    """Some of a family's functions as one formula, called with ``(a, b, *params)``.
+
+    `results` holds the names ``log_density``, ``hfunc1``, ``hfunc2``, ``hinv1``, ``hinv2`` or
+    ``cdf``. Invalid parameters give a log-density of -inf, and harmless values for the rest.
+    """
+
+    family: Family
+    exchanged: bool
+    results: tuple[str, ...]
+
+    @property
+    def description(self) -> str:
+        """What is being compiled."""
+        return f"the {self.family.name} copula"
+
+    def __call__(self, a: Expr, b: Expr, *params: Expr) -> Expr | list[Expr]:
+        """The results; a single one stands alone."""
+        family = self.family
+        checks = [p.interval.contains(x) for p, x in zip(family.parameters, params, strict=True)]
+        valid = reduce(operator.and_, checks) if checks else True
+        safe = [where(valid, *pair) for pair in zip(params, family.typical(0.3), strict=True)]
+        ordered = family.exchanged(safe) if self.exchanged else safe
+        values = [
+            self._result(name, a, b, ordered) + where(valid, 0.0, -math.inf)
+            if name == "log_density"
+            else self._result(name, a, b, ordered)
+            for name in self.results
+        ]
+        return values[0] if len(values) == 1 else values
+
+    def _result(self, name: str, a: Expr, b: Expr, params: Sequence[Expr]) -> Expr:
+        family = self.family
+        if name.endswith("2"):
+            return self._result(name[:-1] + "1", b, a, family.exchanged(params))
+        if name == "hinv1" and family.hinv1 is None:
+            return solve(lambda v: family.hfunc1(a, v, *params), target=b, start=b)
+        return getattr(family, name)(a, b, *params)
+
+
+@cache
+def edge_formula(family: Family, rotation: int, results: tuple[str, ...]) -> EdgeFormula:
+    """The formula for arguments on `argument_scales`."""
+    return EdgeFormula(family, reverses(rotation) and family.exchange is not None, results)

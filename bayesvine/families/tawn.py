@@ -1,0 +1,91 @@
+"""The Tawn copula: -log C = l(x, y) = (1 - psi1) x + (1 - psi2) y + A, with x = -log u, y = -log v.
+
+A is Gumbel's norm of psi1 x and psi2 y. The family is not exchangeable.
+"""
+
+import numpy as np
+
+from bayesvine.families.archimedean import Combined, power_sum
+from bayesvine.families.family import Family, TailDependence, from_one, share, unit_integral
+from bayesvine.numerics.elementary import exp, expm1, exprel, log, log1prel, log_mix
+from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.scales import LOGLOG
+from bayesvine.numerics.sweep import Floats
+
+
+def _log_share(psi: Expr) -> Expr:
+    # The offset is lost beside any real share, and keeps the derivatives at 0 finite.
+    return log(psi + 1e-280)
+
+
+def _norm(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Combined:
+    return power_sum(a + _log_share(psi1), b + _log_share(psi2), theta)
+
+
+def _loss(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    """-log of the derivative of A in psi1 x."""
+    return (theta - 1) * exp(_norm(a, b, psi1, psi2, theta).log_loss)
+
+
+def _log_slope(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    """log of the derivative of l in x."""
+    return log_mix(_log_share(psi1) - _loss(a, b, psi1, psi2, theta), 1 - psi1, 0)
+
+
+def _log_slopes(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    return _log_slope(a, b, psi1, psi2, theta) + _log_slope(b, a, psi2, psi1, theta)
+
+
+def _cdf(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    return log_mix(log_mix(_norm(a, b, psi1, psi2, theta).log_total, 1 - psi1, a), 1 - psi2, b)
+
+
+def _hfunc1(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    # -log h = (A - psi1 x) + (1 - psi2) y - log l_x, and the last term has the factor `weight`.
+    norm, loss = _norm(a, b, psi1, psi2, theta), _loss(a, b, psi1, psi2, theta)
+    weight, gap = psi1 * (theta - 1), psi1 * expm1(-loss)
+    far = -_log_slope(a, b, psi1, psi2, theta) / weight
+    last = log(where(gap > -0.5, exprel(-loss) * log1prel(gap), far))
+    last += where(gap > -0.5, norm.log_loss, 0.0)
+    return log_mix(log_mix(norm.log_rise, 1 - psi2, b), weight, last)
+
+
+def _log_density(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    norm = _norm(a, b, psi1, psi2, theta)
+    bend = norm.log_bend - _loss(a, b, psi1, psi2, theta) - _loss(b, a, psi2, psi1, theta)
+    excess = psi1 * exp(a) + psi2 * exp(b) - exp(norm.log_total)  # x + y - l
+    return excess + log_mix(_log_slopes(a, b, psi1, psi2, theta), (theta - 1) * psi1 * psi2, bend)
+
+
+def _log_tau_integrand(t: Expr, *params: Expr) -> Expr:
+    """Kendall's tau is 1 less the integral of l_x l_y / l^2 along x + y = 1."""
+    point = LOGLOG.tails(t)
+    return _log_slopes(point.log_p, point.log_q, *params) - 2 * _cdf(
+        point.log_p, point.log_q, *params
+    )
+
+
+def _tail_dependence(psi1: Floats, psi2: Floats, theta: Floats) -> TailDependence:
+    small, large = np.minimum(psi1, psi2), np.maximum(psi1, psi2)
+    ratio = small / np.where(large > 0, large, 1.0)
+    return TailDependence(upper=small - large * np.expm1(np.log1p(ratio**theta) / theta))
+
+
+def _lopsided(tau: float) -> list[tuple[float, float, float]]:
+    psi, theta = min(0.1 + 1.5 * tau, 0.9), 1.3 + 1.5 * tau / (1 - tau)
+    return [(psi, 0.95, theta), (0.95, psi, theta)]
+
+
+TAWN = Family(
+    "tawn",
+    (share("psi1", "[0, 1]", 0.0), share("psi2", "[0, 1]", 0.0), from_one("theta", largest=500.0)),
+    LOGLOG,
+    _log_density,
+    _hfunc1,
+    cdf=_cdf,
+    tau=lambda *params: 1 - unit_integral(_log_tau_integrand, *params),
+    typical=lambda tau: ((3 + tau) / 4, (3 + tau) / 4, 1 + 1.4 * tau / (1 - tau)),
+    tail_dependence=_tail_dependence,
+    exchange=(1, 0, 2),
+    other_starts=_lopsided,
+)
