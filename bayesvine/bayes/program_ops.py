@@ -16,9 +16,9 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayesvine.bayes import linking
 from bayesvine.bayes.compat import PortableOp
-from bayesvine.bayes.linking import N_INPUTS, N_OUTPUTS, N_PARAMS, Integers
+from bayesvine.numerics import linking
+from bayesvine.numerics.linking import N_INPUTS, N_OUTPUTS, N_PARAMS, Integers
 from bayesvine.numerics.plan import Mode
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.sweep import Floats

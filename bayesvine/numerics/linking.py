@@ -60,9 +60,9 @@ def publish(numbers: Integers) -> str:
 
 
 def cache_key(caller: str, *details: object) -> str:
-    """A key for cached code that changes with the caller's file, this file and `sweep`."""
-    sources = Path(caller).read_bytes() + Path(__file__).read_bytes()
-    return hashlib.sha256(sources + repr((source_digest(), details)).encode()).hexdigest()
+    """A key for cached code that changes with the caller's file, and with this package."""
+    fingerprint = repr((source_digest(), details)).encode()
+    return hashlib.sha256(Path(caller).read_bytes() + fingerprint).hexdigest()
 
 
 @intrinsic(prefer_literal=True)
