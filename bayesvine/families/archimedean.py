@@ -49,14 +49,14 @@ class Layered:
     combine: Callable[[Expr, Expr, Expr], Combined]
 
     def hfunc1(self, a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
-        """h = psi'(A) A_X / psi'(X)."""
+        """H = psi'(A) A_X / psi'(X)."""
         log_x = self.outer.phi(a, theta)
         inner = self.combine(log_x, self.outer.phi(b, theta), delta)
         log_drop = self.outer.log_drop(log_x, inner.log_rise, theta)
         return log_mix(log_drop, inner.weight, inner.log_loss)
 
     def log_density(self, a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
-        """c = (psi''(A) A_X A_Y + psi'(A) A_XY) / (psi'(X) psi'(Y))."""
+        """C = (psi''(A) A_X A_Y + psi'(A) A_XY) / (psi'(X) psi'(Y))."""
         log_x, log_y = self.outer.phi(a, theta), self.outer.phi(b, theta)
         inner, mirrored = self.combine(log_x, log_y, delta), self.combine(log_y, log_x, delta)
         total, x, y = (self.outer.log_slope(s, theta) for s in (inner.log_total, log_x, log_y))

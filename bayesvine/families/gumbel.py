@@ -7,7 +7,7 @@ from bayesvine.numerics.scales import LOGLOG
 
 
 def log_norm(a: Expr, b: Expr, theta: Expr) -> Expr:
-    """log A, from a = log x and b = log y."""
+    """Log A, from a = log x and b = log y."""
     return logaddexp(theta * a, theta * b) / theta
 
 

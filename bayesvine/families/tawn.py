@@ -28,7 +28,7 @@ def _loss(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
 
 
 def _log_slope(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
-    """log of the derivative of l in x."""
+    """Log of the derivative of l in x."""
     return log_mix(_log_share(psi1) - _loss(a, b, psi1, psi2, theta), 1 - psi1, 0)
 
 

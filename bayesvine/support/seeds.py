@@ -11,6 +11,8 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 def generator(seed: Seed) -> np.random.Generator:
     """A generator for the seed. One that is passed in is used as it is, and so advances."""
     whole = isinstance(seed, numbers.Integral) and not isinstance(seed, bool) and int(seed) >= 0
-    if not (whole or seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence)):
+    if not (
+        whole or seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence)
+    ):
         raise ValueError(f"seed must be a whole number of 0 or more, or a Generator, not {seed!r}")
     return np.random.default_rng(seed)

@@ -1,0 +1,78 @@
+"""From the short descriptions that users write to lists of edges."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+from bayesvine.families import PairCopula
+from bayesvine.vine.edge import Edge, Variable, edge_label
+from bayesvine.vine.structure import arrange, plain_variable
+
+FamilySpec: TypeAlias = str | PairCopula
+Families: TypeAlias = FamilySpec | Sequence[FamilySpec | Sequence[FamilySpec]]
+Joint: TypeAlias = tuple[Variable, Variable, tuple[Variable, ...]]
+# The edge i of tree t, for an order.
+Pattern: TypeAlias = Callable[[tuple[Variable, ...], int, int], Joint]
+
+
+def d_vine_edge(order: tuple[Variable, ...], t: int, i: int) -> Joint:
+    """Two variables t apart, given those between them."""
+    return order[i], order[i + t], order[i + 1 : i + t]
+
+
+def c_vine_edge(order: tuple[Variable, ...], t: int, i: int) -> Joint:
+    """The root of tree t and a later variable, given the earlier roots."""
+    return order[t - 1], order[t + i], order[: t - 1]
+
+
+def patterned(
+    pattern: Pattern, order: Iterable[Variable], families: Families
+) -> tuple[list[Edge], tuple[Variable, ...]]:
+    """The edges and variables of a D-vine or a C-vine."""
+    if isinstance(order, str) or not isinstance(order, Iterable):
+        raise ValueError(f"order must list the variables, such as range(5), not {order!r}")
+    path = tuple(map(plain_variable, order))
+    variables, n_trees = arrange(path), len(path) - 1
+    by_tree = _spread(families, n_trees)
+    if len(by_tree) > n_trees:
+        raise ValueError(
+            f"families has {len(by_tree)} entries, but a vine of {len(path)} variables has only "
+            f"{n_trees} tree(s); give one entry per tree, each a name or a list by edge"
+        )
+    edges = []
+    for t, entry in enumerate(by_tree, start=1):
+        by_edge = _spread(entry, len(path) - t)
+        if len(by_edge) != len(path) - t:
+            raise ValueError(
+                f"tree {t} has {len(path) - t} edge(s), but {len(by_edge)} families were given"
+            )
+        edges += [_edge(pattern(path, t, i), family) for i, family in enumerate(by_edge)]
+    return edges, variables
+
+
+def listed(entries: Iterable[Sequence[Any] | Edge]) -> tuple[list[Edge], tuple[Variable, ...]]:
+    """The edges and variables of a vine given edge by edge."""
+    edges = [entry if isinstance(entry, Edge) else _parsed(entry) for entry in entries]
+    seen = dict.fromkeys(v for edge in edges for v in (edge.first, edge.second, *edge.given))
+    return edges, arrange(seen)
+
+
+def _spread(entry: Any, count: int) -> list[Any]:
+    single = isinstance(entry, str | PairCopula) or not isinstance(entry, Iterable)
+    return [entry] * count if single else list(entry)
+
+
+def _parsed(entry: Sequence[Any]) -> Edge:
+    if isinstance(entry, str) or not isinstance(entry, Sequence) or len(entry) != 4:
+        raise ValueError(f"an edge is (first, second, given, family), not {entry!r}")
+    first, second, given, family = entry
+    # A set has no order of its own, and labels must not change between runs.
+    members = sorted(given, key=str) if isinstance(given, set | frozenset) else given
+    conditions = () if given is None else tuple(map(plain_variable, _spread(members, 1)))
+    return _edge((plain_variable(first), plain_variable(second), conditions), family)
+
+
+def _edge(joint: Joint, family: Any) -> Edge:
+    try:
+        return Edge(*joint, family if isinstance(family, PairCopula) else PairCopula(family))
+    except ValueError as error:
+        raise ValueError(f"edge {edge_label(*joint)}: {error}") from None

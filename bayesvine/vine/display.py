@@ -1,0 +1,52 @@
+"""A vine as a table, for a terminal or a notebook."""
+
+from __future__ import annotations
+
+import html
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from bayesvine.families import PairCopula
+    from bayesvine.vine.vine import Vine
+
+_MOST_ROWS = 60
+
+
+def edge_table(vine: Vine, limit: int | None = None) -> pd.DataFrame:
+    """One row per edge, up to the limit."""
+    rows = [
+        (edge.tree, edge.label, edge.copula.family, _params(edge.copula), edge.copula.tau)
+        for edge in vine.edges[:limit]
+    ]
+    return pd.DataFrame(rows, columns=["tree", "edge", "family", "params", "tau"])
+
+
+def as_text(vine: Vine) -> str:
+    """The heading and the table as plain text."""
+    table = edge_table(vine, _MOST_ROWS)
+    table["tau"] = [f"{tau:6.3f}" for tau in table["tau"]]
+    rows = [list(table.columns), *table.astype(str).to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([_heading(vine), *lines])
+
+
+def as_html(vine: Vine) -> str:
+    """The same for a notebook."""
+    table = edge_table(vine, _MOST_ROWS).to_html(index=False, float_format="{:.3f}".format)
+    return f"<p>{html.escape(_heading(vine))}</p>{table}"
+
+
+def _params(copula: PairCopula) -> str:
+    pairs = zip(copula.param_names, copula.values, strict=True)
+    return ", ".join(f"{name}={value:.4g}" for name, value in pairs)
+
+
+def _heading(vine: Vine) -> str:
+    trees = f"{vine.n_trees} of {vine.dim - 1}" if vine.n_trees < vine.dim - 1 else vine.n_trees
+    text = f"Vine: variables {vine.dim}, trees {trees}, parameters {len(vine.parameters)}"
+    if len(vine.edges) > _MOST_ROWS:
+        text += f" (the first {_MOST_ROWS} of {len(vine.edges)} edges; table() has all)"
+    return text

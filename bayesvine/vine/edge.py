@@ -1,0 +1,65 @@
+"""One edge of a vine."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from bayesvine.families import PairCopula
+
+Variable: TypeAlias = Hashable  # a name, or a column position
+# The conditional probability F(variable | given).
+Conditional: TypeAlias = tuple[Variable, frozenset[Variable]]
+
+
+def edge_label(first: Variable, second: Variable, given: tuple[Variable, ...]) -> str:
+    """A label such as ``a,d|b,c``."""
+    return f"{first},{second}" + ("|" + ",".join(map(str, given)) if given else "")
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    """The factor ``copula.pdf(F(first | given), F(second | given))`` of a vine's density.
+
+    Examples
+    --------
+    >>> edge = Edge("a", "c", ("b",), PairCopula("gaussian", [0.3]))
+    >>> edge.label, edge.tree
+    ('a,c|b', 2)
+    """
+
+    first: Variable
+    second: Variable
+    given: tuple[Variable, ...]
+    copula: PairCopula
+
+    @property
+    def tree(self) -> int:
+        """The number of its tree, from 1."""
+        return len(self.given) + 1
+
+    @property
+    def label(self) -> str:
+        """A label such as ``a,d|b,c``."""
+        return edge_label(self.first, self.second, self.given)
+
+    @property
+    def arguments(self) -> tuple[Conditional, Conditional]:
+        """The conditional probabilities that it takes."""
+        given = frozenset(self.given)
+        return (self.first, given), (self.second, given)
+
+    @property
+    def results(self) -> dict[Conditional, int]:
+        """Those that it passes on, each with the side (0 or 1) of its variable."""
+        return {
+            (self.first, frozenset((*self.given, self.second))): 0,
+            (self.second, frozenset((*self.given, self.first))): 1,
+        }
+
+    def with_copula(self, copula: PairCopula) -> "Edge":
+        """The same edge with another copula."""
+        return Edge(self.first, self.second, self.given, copula)
+
+
+# By side: the h-function that conditions that side on the other, and its inverse.
+HFUNC, HINV = ("hfunc2", "hfunc1"), ("hinv2", "hinv1")

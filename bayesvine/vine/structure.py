@@ -1,0 +1,151 @@
+"""What makes edges a regular vine, and the orders in which its variables can be drawn."""
+
+from __future__ import annotations
+
+import heapq
+import numbers
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from bayesvine.vine.edge import Edge, Variable
+
+if TYPE_CHECKING:
+    from bayesvine.vine.vine import Vine
+
+
+class Forest:
+    """Tracks which nodes are connected, as edges are added."""
+
+    def __init__(self) -> None:
+        self._parent: dict[Any, Any] = {}
+
+    def join(self, a: Any, b: Any) -> bool:
+        """Connect two nodes; False if they were connected already."""
+        a, b = self._root(a), self._root(b)
+        self._parent[a] = b
+        return a != b
+
+    def _root(self, item: Any) -> Any:
+        while (parent := self._parent.setdefault(item, item)) != item:
+            self._parent[item] = item = self._parent[parent]
+        return item
+
+
+def plain_variable(variable: Any) -> Variable:
+    """A name as a str, or a position as an int."""
+    if isinstance(variable, str):
+        return str(variable)
+    if isinstance(variable, numbers.Integral) and not isinstance(variable, bool):
+        if int(variable) >= 0:
+            return int(variable)
+    raise ValueError(f"a variable is a name or a 0-based column position, not {variable!r}")
+
+
+def arrange(variables: Iterable[Any]) -> tuple[Variable, ...]:
+    """Distinct variables in the order that arrays follow: positions ascend, names stay put."""
+    listed: list[Any] = [plain_variable(variable) for variable in variables]
+    if repeated := [variable for variable, count in Counter(listed).items() if count > 1]:
+        raise ValueError(f"the variable {repeated[0]!r} appears more than once")
+    if len(listed) < 2:
+        raise ValueError(f"a vine needs at least two variables, not {len(listed)}")
+    if len({type(variable) for variable in listed}) > 1:
+        raise ValueError("variables must be all names or all column positions, not a mixture")
+    return tuple(listed if isinstance(listed[0], str) else sorted(listed))
+
+
+def split_trees(edges: Sequence[Edge]) -> tuple[tuple[Edge, ...], ...]:
+    """Edges that are sorted by tree, as one tuple per tree."""
+    return tuple(tuple(tree) for _, tree in groupby(edges, lambda edge: len(edge.given)))
+
+
+def check_regular(edges: Sequence[Edge], variables: Sequence[Variable]) -> None:
+    """Raise, naming the edge at fault, unless the sorted edges are the first trees of a vine."""
+    known = set(variables)
+    available = {(variable, frozenset[Variable]()) for variable in variables}
+    for number, tree in enumerate(split_trees(edges), start=1):
+        forest = Forest()
+        for edge in tree:
+            _check_members(edge, known)
+            for variable, given in edge.arguments:
+                if (variable, given) not in available:
+                    raise ValueError(
+                        f"the edge {edge.label} needs the distribution of {variable} given "
+                        f"{','.join(map(str, edge.given))}, which no edge of tree {edge.tree - 1} "
+                        "provides: it must join two edges of that tree that share a node"
+                    )
+            if not forest.join(*(given | {variable} for variable, given in edge.arguments)):
+                raise ValueError(
+                    f"the edge {edge.label} repeats an edge or closes a cycle in tree {number}"
+                )
+        if len(tree) != len(variables) - number:
+            shown = "; ".join(edge.label for edge in tree[:10])
+            raise ValueError(
+                f"tree {number} is not connected: it needs {len(variables) - number} edges for "
+                f"{len(variables)} variables, and has {len(tree)} ({shown}). "
+                "Give the missing ones the family 'independence'"
+            )
+        available = {result for edge in tree for result in edge.results}
+
+
+def _check_members(edge: Edge, known: set[Variable]) -> None:
+    members = (edge.first, edge.second, *edge.given)
+    if len(set(members)) < len(members):
+        raise ValueError(f"the edge {edge.label} has a variable twice")
+    if not known.issuperset(members):
+        stranger = next(member for member in members if member not in known)
+        raise ValueError(f"the edge {edge.label} has {stranger!r}, which is not in the first tree")
+
+
+def sampling_order(vine: Vine, first: Collection[Variable] = ()) -> tuple[Variable, ...] | None:
+    """An order in which each variable can be drawn given those before it.
+
+    It starts with the variables `first`, and is None if the structure has no such order. Where it
+    can, it makes each variable the first argument of the edges that draw it, as pyvinecopulib does.
+    """
+    orders = (_peel(vine, set(first), side) for side in (0, 1, None))
+    return next((order for order in orders if order is not None), None)
+
+
+def _peel(vine: Vine, kept: set[Variable], side: int | None) -> tuple[Variable, ...] | None:
+    """Remove one variable after another, each time one whose removal leaves a vine."""
+    position = {variable: k for k, variable in enumerate(vine.variables)}
+    own: dict[Variable, set[int]] = {variable: set() for variable in position}
+    blocked: Counter[Variable] = Counter()
+
+    def blocks(edge: Edge) -> tuple[Variable, ...]:
+        return edge.given if side is None else (*edge.given, (edge.second, edge.first)[side])
+
+    for k, edge in enumerate(vine.edges):
+        own[edge.first].add(k)
+        own[edge.second].add(k)
+        blocked.update(blocks(edge))
+
+    removed: list[Variable] = []
+    # Those to be kept wait until no other is left.
+    queue = sorted((variable in kept, -k) for variable, k in position.items())
+    while queue:
+        variable = vine.variables[-heapq.heappop(queue)[1]]
+        if variable not in own or blocked[variable] or len(own[variable]) > vine.n_trees:
+            continue
+        if variable in kept and len(removed) < len(position) - len(kept):
+            return None
+        removed.append(variable)
+        for k in own.pop(variable):
+            edge = vine.edges[k]
+            partner = edge.second if edge.first == variable else edge.first
+            own[partner].remove(k)
+            blocked.subtract(blocks(edge))
+            heapq.heappush(queue, (partner in kept, -position[partner]))
+    return None if own else tuple(reversed(removed))
+
+
+def drawing_edges(vine: Vine, order: Sequence[Variable]) -> dict[Variable, list[tuple[int, int]]]:
+    """For each variable, the edges that tie it to those before it, as (edge index, its side)."""
+    rank = {variable: k for k, variable in enumerate(order)}
+    columns: dict[Variable, list[tuple[int, int]]] = {variable: [] for variable in order}
+    for k, edge in enumerate(vine.edges):
+        side = int(rank[edge.second] > rank[edge.first])
+        columns[(edge.first, edge.second)[side]].append((k, side))
+    return columns

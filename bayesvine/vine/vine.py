@@ -1,0 +1,341 @@
+"""The vine copula that users hold."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvine.families import CopulaParameter, PairCopula
+from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_count
+from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine import builders, display, transforms
+from bayesvine.vine.builders import Families
+from bayesvine.vine.density import Density
+from bayesvine.vine.edge import Edge, Variable
+from bayesvine.vine.form import Form, shared
+from bayesvine.vine.structure import arrange, check_regular, split_trees
+from bayesvine.vine.tables import copula_columns, given_values, labelled, like
+
+Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Vine:
+    """A regular vine copula, possibly truncated. Build one with `d_vine`, `c_vine` or `from_edges`.
+
+    Attributes
+    ----------
+    edges
+        The edges, sorted by tree.
+    variables
+        Names or column positions. A DataFrame is matched by name; arrays follow this order.
+
+    Examples
+    --------
+    >>> vine = Vine.d_vine(["a", "b", "c"], ["gumbel", "gaussian"]).with_params([2, 4, 0.5])
+    >>> vine
+    Vine: variables 3, trees 2, parameters 3
+    tree  edge   family    params   tau
+    1     a,b    gumbel    theta=2   0.500
+    1     b,c    gumbel    theta=4   0.750
+    2     a,c|b  gaussian  rho=0.5   0.333
+    >>> vine.logpdf(vine.simulate(100, seed=1)).shape
+    (100,)
+    """
+
+    edges: tuple[Edge, ...]
+    variables: tuple[Variable, ...]
+
+    def __init__(self, edges: Iterable[Edge], variables: Iterable[Variable]) -> None:
+        by_tree = tuple(sorted(edges, key=lambda edge: len(edge.given)))
+        self.__dict__.update(edges=by_tree, variables=arrange(variables))
+        check_regular(self.edges, self.variables)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vine, (self.edges, self.variables)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    @classmethod
+    def d_vine(cls, order: Iterable[Variable], families: Families) -> Vine:
+        """The D-vine whose edge i of tree t joins ``order[i]`` and ``order[i + t]``.
+
+        Parameters
+        ----------
+        order
+            The variables along the first tree.
+        families
+            One family for all edges, or one entry per tree: a family, or a list by edge. Fewer
+            entries truncate the vine. A family is a name, or a `PairCopula` with its parameters.
+        """
+        return cls(*builders.patterned(builders.d_vine_edge, order, families))
+
+    @classmethod
+    def c_vine(cls, order: Iterable[Variable], families: Families) -> Vine:
+        """The C-vine with the roots ``order[0]``, ``order[1]``, ...; `families` is as in `d_vine`.
+
+        A root is the first argument of its edges.
+        """
+        return cls(*builders.patterned(builders.c_vine_edge, order, families))
+
+    @classmethod
+    def from_edges(cls, edges: Iterable[Sequence[Any] | Edge]) -> Vine:
+        """Any regular vine, from ``(first, second, given, family)`` for each edge.
+
+        Examples
+        --------
+        >>> edges = [(0, 2, (), "clayton"), (1, 2, (), "frank"), (0, 1, (2,), "joe90")]
+        >>> Vine.from_edges(edges).param_names
+        ['0,2:theta', '1,2:theta', '0,1|2:theta']
+        """
+        return cls(*builders.listed(edges))
+
+    @cached_property
+    def form(self) -> Form:
+        """What this vine shares with all of the same structure and families."""
+        return shared(Form(self))
+
+    @property
+    def dim(self) -> int:
+        """The number of variables."""
+        return len(self.variables)
+
+    @property
+    def n_trees(self) -> int:
+        """The number of trees kept."""
+        return self.edges[-1].tree if self.edges else 0
+
+    @cached_property
+    def trees(self) -> tuple[tuple[Edge, ...], ...]:
+        """The edges of each tree."""
+        return split_trees(self.edges)
+
+    @property
+    def order(self) -> tuple[Variable, ...]:
+        """The order of the Rosenblatt transform: each variable is conditioned on those before."""
+        return self.form.order
+
+    @cached_property
+    def params(self) -> Floats:
+        """The parameters by tree, then edge, as a read-only array."""
+        array = np.array([value for edge in self.edges for value in edge.copula.values])
+        array.flags.writeable = False
+        return array
+
+    @property
+    def param_names(self) -> list[str]:
+        """Labels such as ``a,d|b,c:rho``."""
+        return list(self.form.param_names)
+
+    @property
+    def parameters(self) -> tuple[CopulaParameter, ...]:
+        """Each parameter's range."""
+        return self.form.parameters
+
+    @property
+    def param_slices(self) -> tuple[slice, ...]:
+        """Where each edge's parameters lie in `params`."""
+        return self.form.param_slices
+
+    @property
+    def param_edges(self) -> tuple[Edge, ...]:
+        """Each parameter's edge."""
+        return tuple(edge for edge in self.edges for _ in edge.copula.values)
+
+    @property
+    def density(self) -> Density:
+        """The compiled log-density, for the estimators and the PyTensor Ops."""
+        return self.form.density
+
+    def with_params(self, params: ArrayLike) -> Vine:
+        """The same vine with other parameters, in the order of `param_names`."""
+        if isinstance(params, pd.Series) and set(params.index) == set(self.form.param_names):
+            params = params[self.param_names]
+        values = np.atleast_1d(np.asarray(params, dtype=float))
+        if values.shape != (len(self.parameters),):
+            raise ValueError(
+                f"the vine has {len(self.parameters)} parameters, but the values given have "
+                f"the shape {values.shape}"
+            )
+        copulas = []
+        for edge, part in zip(self.edges, self.param_slices, strict=True):
+            try:
+                copulas.append(edge.copula.with_params(values[part]))
+            except ValueError as error:
+                raise ValueError(f"edge {edge.label}: {error}") from None
+        vine = self.with_copulas(copulas)
+        vine.__dict__["form"] = self.form
+        return vine
+
+    def with_copulas(self, copulas: Sequence[PairCopula]) -> Vine:
+        """The same structure with other pair-copulas, one per edge."""
+        if len(copulas) != len(self.edges):
+            raise ValueError(f"the vine has {len(self.edges)} edges, not {len(copulas)}")
+        vine = object.__new__(Vine)  # the structure was checked already
+        edges = tuple(map(Edge.with_copula, self.edges, copulas))
+        vine.__dict__.update(edges=edges, variables=self.variables)
+        return vine
+
+    def truncated(self, trees: int) -> Vine:
+        """The vine of the first `trees` trees."""
+        kept = check_count("trees", trees, 0)
+        return Vine([edge for edge in self.edges if edge.tree <= kept], self.variables)
+
+    def table(self) -> pd.DataFrame:
+        """Each edge's tree, label, family, parameters and Kendall's tau."""
+        return display.edge_table(self)
+
+    def logpdf(self, u: Any) -> Floats:
+        """The log-density of each row of copula-scale data."""
+        columns = copula_columns(u, self.variables)
+        return self.density.entry(UNIFORM).evaluate(columns, self.params)[0]
+
+    def pdf(self, u: Any) -> Floats:
+        """The density of each row. It can underflow to 0, where `logpdf` stays accurate."""
+        return np.exp(self.logpdf(u))
+
+    def rosenblatt(self, u: Any) -> Any:
+        """Each variable's distribution function given those before it in `order`.
+
+        Under the vine the results are independent and uniform. A DataFrame gives a DataFrame.
+        """
+        columns = transforms.rosenblatt(self, copula_columns(u, self.variables))
+        return like(u, columns, self.variables)
+
+    def inverse_rosenblatt(self, w: Any) -> Any:
+        """The inverse of `rosenblatt`, which turns independent uniforms into draws."""
+        columns = transforms.inverse_rosenblatt(self, copula_columns(w, self.variables))
+        return like(w, columns, self.variables)
+
+    def cdf(self, u: Any, *, points: int = 8192, seed: Seed = 0, error: bool = False) -> Any:
+        """The distribution function of each row, by quasi-Monte Carlo.
+
+        Parameters
+        ----------
+        u
+            Copula-scale data; exactly 0 and 1 are allowed.
+        points, seed
+            The size and the scrambling of the Sobol sequence.
+        error
+            Whether to return the pair of the values and their standard errors.
+        """
+        from bayesvine.vine.cdf import cdf
+
+        return cdf(self, u, points=points, seed=seed, error=error)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        given: Mapping[Any, ArrayLike] | None = None,
+        seed: Seed = None,
+        diagnostics: bool = False,
+    ) -> Any:
+        """Draws on the copula scale: a DataFrame for named variables, else an array.
+
+        Parameters
+        ----------
+        n
+            The number of rows.
+        given
+            Values to condition on, by variable: one number, or one per row. The draws are exact
+            if the vine can draw these variables first; otherwise they come from a particle
+            sampler, which warns when it mixes poorly.
+        seed
+            An int or a Generator.
+        diagnostics
+            Whether to return the pair of the draws and a record of how well they mixed.
+
+        Examples
+        --------
+        >>> vine = Vine.d_vine(["a", "b", "c"], "gumbel")
+        >>> vine.simulate(2, given={"a": 0.99}, seed=1)["a"].tolist()
+        [0.99, 0.99]
+        """
+        n, rng = check_count("n", n, 0), generator(seed)
+        if given is None and not diagnostics:
+            return labelled(transforms.draw(self, n, rng), self.variables)
+        from bayesvine.vine.conditional import draw_given
+
+        held = given_values({} if given is None else given, self.variables, n)
+        logits = {variable: rescale(u, UNIFORM, LOGIT) for variable, u in held.items()}
+        drawn, mixing = draw_given(self, n, logits, rng)
+        columns = rescale(drawn, LOGIT, UNIFORM)
+        for variable, u in held.items():
+            columns[self.variables.index(variable)] = u
+        draws = labelled(columns, self.variables)
+        return (draws, mixing) if diagnostics else draws
+
+    def plot_trees(self, trees: Any = None) -> Any:
+        """A Matplotlib figure of the trees, or of those with the given numbers."""
+        from bayesvine.vine.plots import plot_trees
+
+        return plot_trees(self, trees)
+
+    def plot_contours(self, trees: Any = None) -> Any:
+        """A Matplotlib figure of each pair-copula's density, with standard normal margins."""
+        from bayesvine.vine.plots import plot_contours
+
+        return plot_contours(self, trees)
+
+    plot = plot_trees
+
+    def save(self, path: Path) -> None:
+        """Write the vine as JSON with a format version. A failure leaves any earlier file whole."""
+        from bayesvine.vine import storage
+
+        storage.save(self, path)
+
+    @classmethod
+    def load(cls, path: Path) -> Vine:
+        """Read a file that `save` wrote."""
+        from bayesvine.vine import storage
+
+        return storage.load(path)
+
+    def to_pyvinecopulib(self) -> Any:
+        """The ``pyvinecopulib.Vinecop`` with the same density; its columns follow `variables`."""
+        from bayesvine.vine import exchange
+
+        return exchange.to_pyvinecopulib(self)
+
+    def save_pyvinecopulib(self, path: Path) -> None:
+        """Write pyvinecopulib's JSON format, which needs no pyvinecopulib."""
+        from bayesvine.vine import exchange
+
+        exchange.write_pyvinecopulib(self, path)
+
+    @classmethod
+    def from_pyvinecopulib(cls, model: Any, *, names: Sequence[str] | None = None) -> Vine:
+        """The vine of a ``Vinecop`` or of its JSON file, on `names` or else on 0 to d - 1."""
+        from bayesvine.vine import exchange
+
+        return exchange.from_pyvinecopulib(model, names=names)
+
+    @classmethod
+    def from_r_matrices(
+        cls,
+        matrix: ArrayLike,
+        family: ArrayLike,
+        par: ArrayLike,
+        par2: ArrayLike | None = None,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> Vine:
+        """The vine of the four matrices in an ``RVineMatrix`` of R's VineCopula."""
+        from bayesvine.vine import exchange
+
+        return exchange.from_r_matrices(matrix, family, par, par2, names=names)
