@@ -33,6 +33,7 @@ from bayesvine.data.spec_margins import (
     check_margins,
     resolve_margins,
 )
+from bayesvine.data.spec_priors import check_priors
 from bayesvine.data.spec_vine import VineSpec
 from bayesvine.data.toml_files import parse_toml, read_toml, write_toml
 from bayesvine.support.errors import check_choice, unknown, warn
@@ -41,12 +42,6 @@ if TYPE_CHECKING:
     from bayesvine.vine import Vine
 
 FORMAT_VERSION = 1
-
-
-def _priors(key: str, value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return rules.by_name(lambda inner, prior: dict(rules.table(inner, prior)))(key, value)
-    return rules.one_of("default", "flat", "shrinkage")(key, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +63,7 @@ class Spec:
     description: str = setting("", rules.text)
     credit: str = setting("", rules.text)
     margins: MarginsSpec = setting("auto", check_margins)
-    priors: str | dict[str, dict[str, Any]] = setting("default", _priors)
+    priors: str | dict[str, Any] = setting("default", check_priors)
     data: DataSpec = setting(MISSING, rules.record(DataSpec))
     vine: VineSpec = setting(VineSpec(), rules.record(VineSpec))
     analysis: AnalysisSpec = setting(AnalysisSpec(), rules.record(AnalysisSpec))

@@ -26,7 +26,7 @@ def test_the_stored_sample_still_loads():
     labels = ["Ås,Ski:theta", "Ski,Moss:theta", "Ås,Moss|Ski:rho"]
     assert list(spec.build_vine().param_names) == labels
     margins = spec.build_margins()
-    assert (margins["Ås"], margins["Ski"], list(margins["Moss"].fixed)) == ("gamma", "auto", ["q"])
+    assert (margins["Ås"], margins["Ski"], list(margins["Moss"].fixed)) == ("gamma", "auto", ["Q"])
     assert spec.published_table().to_numpy().tolist() == [["Ås,Ski:theta", "ssp", 2, 1.8, 2.2]]
 
 
@@ -83,6 +83,10 @@ def test_specs_as_editors_save_them(write, saved):
         ('margins = "none"\n' + DATA + '[analysis]\nmethods = ["ml"]', "ml needs margins"),
         ('margins = "gama"\n' + DATA, "did you mean 'gamma'"),
         ('priors = "flta"\n' + DATA, "did you mean 'flat'"),
+        (DATA + '[priors]\n"tree 2" = "shrinkge"', "priors.tree 2: unknown prior"),
+        (DATA + '[priors]\nnu = { dist = "Normal", on = "lg" }', "did you mean 'log'"),
+        (DATA + "[priors]\nnu = { sigma = 1 }", "priors.nu: a prior needs a distribution"),
+        (DATA + '[priors]\ndist = "Shrinkage"\nscal = 0.1', "did you mean 'scale'"),
         (VINE.replace("gumbel", "gumble"), "did you mean 'gumbel'"),
         (DATA + '[vine]\ncandidates = ["frnak"]', "vine.candidates: "),
         (DATA + '[vine]\nfamilies = "gumbel"', "vine.families needs vine.order"),
