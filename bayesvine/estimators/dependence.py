@@ -1,9 +1,9 @@
 """Kendall's tau and tail dependence of each edge, with intervals."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
@@ -11,16 +11,11 @@ from bayesvine.families import PairCopula, TailDependence
 from bayesvine.numerics.sweep import Floats
 from bayesvine.vine import Vine
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 MEASURES = ("tau", *(f"{corner}_tail" for corner in TailDependence._fields))
 
 
-def dependence_table(vine: Vine, cov: Floats, level: float) -> "pd.DataFrame":
+def dependence_table(vine: Vine, cov: Floats, level: float) -> pd.DataFrame:
     """A row for each edge and measure, given the covariance of the vine's parameters."""
-    import pandas as pd
-
     critical_value(level)
     blocks = [
         _edge_rows(edge.copula, cov[own, own], level)

@@ -144,12 +144,13 @@ def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: 
     correction = RankCorrection(columns) if problem.uses_ranks else None
     blocks = _margin_blocks(problem, estimate) if problem.margin_parameters else []
     margin_slopes = [(own, _logit_slopes(margin, x)) for margin, x, own in blocks]
-    solved = _solved_here(problem.constraints, [edge.tree for edge in vine.param_edges])
+    edges = vine.param_edges
+    solved = _solved_here(problem.constraints, [edge.tree for edge in edges])
     for step, arguments in chain.walk():
         for k, index in enumerate(step.params):
             if not solved[index]:
                 continue
-            copula = vine.param_edges[index].copula
+            copula = edges[index].copula
             scores[index], slopes, in_own = (
                 tau_equation(copula, arguments)
                 if problem.method == "itau" and k == 0

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
@@ -11,8 +12,6 @@ from bayesvine.margins import Margin, stacy_jacobian
 from bayesvine.numerics.sweep import Floats
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesvine.estimators.result import Fit
 
 
@@ -57,17 +56,13 @@ class FittedMargin:
         return self.margin.stacy
 
     @property
-    def params(self) -> "pd.Series":
+    def params(self) -> pd.Series:
         """The estimates."""
-        import pandas as pd
-
         return pd.Series(self.margin.params | self._derived, dtype=float, name="estimate")
 
     @property
-    def se(self) -> "pd.Series":
+    def se(self) -> pd.Series:
         """The standard errors. Those of Stacy's form are by the delta method."""
-        import pandas as pd
-
         errors = np.sqrt(np.diagonal(self._cov))
         if self._derived:
             slopes = stacy_jacobian(self.margin.values)
@@ -76,16 +71,12 @@ class FittedMargin:
         return pd.Series(errors, self.params.index, name="se")
 
     @property
-    def cov(self) -> "pd.DataFrame":
+    def cov(self) -> pd.DataFrame:
         """The covariance of the margin's own parameters."""
-        import pandas as pd
-
         return pd.DataFrame(self._cov, list(self.margin.params), list(self.margin.params))
 
-    def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals. For Stacy's form, which is far from normal, they are on the log scale."""
-        import pandas as pd
-
         count, params, errors = len(self.margin.parameters), self.params, self.se.to_numpy()
         ends = wald_intervals(self.margin.parameters, self.margin.values, errors[:count], level)
         derived = params.to_numpy()[count:]
@@ -94,7 +85,7 @@ class FittedMargin:
             ends = np.concatenate([ends, derived[:, None] * factors])
         return pd.DataFrame(ends, params.index, ["lower", "upper"])
 
-    def table(self, level: float = 0.95) -> "pd.DataFrame":
+    def table(self, level: float = 0.95) -> pd.DataFrame:
         """The estimates, standard errors and intervals."""
         return self.params.to_frame().join(self.se).join(self.conf_int(level))
 

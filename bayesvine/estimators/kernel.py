@@ -9,8 +9,7 @@ from bayesvine.margins import pseudo_observations
 from bayesvine.numerics.scales import UNIFORM, rescale
 from bayesvine.numerics.sweep import Floats
 from bayesvine.vine import Edge
-
-_Key = tuple[Hashable, frozenset[Hashable]]
+from bayesvine.vine.wiring import marginal
 
 
 def default_smoothing(n_rows: int) -> float:
@@ -44,28 +43,24 @@ class KernelConditionals:
         self, uniforms: Floats, variables: Sequence[Hashable], smoothing: float | None
     ) -> None:
         self._half_width = smoothing or default_smoothing(uniforms.shape[1])
-        keys: list[_Key] = [(variable, frozenset()) for variable in variables]
-        self._values = dict(zip(keys, uniforms, strict=True))
+        self._values = dict(zip(map(marginal, variables), uniforms, strict=True))
 
     def arguments(self, edge: Edge) -> Floats:
         """The edge's two arguments, on its copula's scales."""
-        pairs = zip(_keys(edge), edge.copula.scales, strict=True)
+        pairs = zip(edge.arguments, edge.copula.scales, strict=True)
         return np.array([rescale(self._values[key], UNIFORM, scale) for key, scale in pairs])
 
     def advance(self, fitted: Sequence[Edge], next_tree: Sequence[Edge]) -> None:
         """Compute the next tree's arguments. Ranks make them uniform again."""
-        needed = {key for edge in next_tree for key in _keys(edge)}
+        needed = {key for edge in next_tree for key in edge.arguments}
         estimates = {}
         for edge in fitted:
-            for target, given in (_keys(edge), _keys(edge)[::-1]):
-                if (key := (target[0], target[1] | {given[0]})) in needed:
-                    pair = self._values[target], self._values[given]
-                    estimates[key] = conditional_distribution(*pair, self._half_width)
+            pair = [self._values[argument] for argument in edge.arguments]
+            for result, side in edge.results.items():
+                if result in needed:
+                    estimates[result] = conditional_distribution(
+                        pair[side], pair[1 - side], self._half_width
+                    )
         # Rounding keeps equal estimates tied, whatever the order of the running sums.
         ranks = pseudo_observations(np.round(list(estimates.values()), 9), "average", None)
         self._values = dict(zip(estimates, ranks, strict=True))
-
-
-def _keys(edge: Edge) -> tuple[_Key, _Key]:
-    given = frozenset(edge.given)
-    return (edge.first, given), (edge.second, given)

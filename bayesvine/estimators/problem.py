@@ -128,9 +128,9 @@ def prepare(
     constraints = read_constraints(vine, shared, fixed)
     if method == "itau":
         _check_invertible(vine, constraints)
-    columns = np.array(as_columns(data, vine.variables))  # a copy: the caller's data may change
+    columns = as_columns(data, vine.variables)
     columns.flags.writeable = False
-    widest = max((len(edge.copula.param_names) for edge in vine.edges), default=0)
+    widest = max((len(edge.copula.values) for edge in vine.edges), default=0)
     check_rows(columns.shape[1], widest + _SPARE_ROWS, "fitting an edge of this vine takes")
     ranks = pseudo_observations(columns, "average", None)
     check_distinct(ranks, vine.variables)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayesvine.estimators import notes
 from bayesvine.estimators.covariance import (
@@ -32,8 +33,6 @@ from bayesvine.vine import Vine
 from bayesvine.vine.tables import labelled
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesvine.estimators.bootstrap import Bootstrap
 
 
@@ -131,27 +130,27 @@ class Fit:
         return math.log(self.nobs) * self.n_params - 2 * self.loglik
 
     @property
-    def params(self) -> "pd.Series":
+    def params(self) -> pd.Series:
         """The copula's parameters."""
         return self._series(self.vine.params, "estimate")
 
     @property
-    def se(self) -> "pd.Series":
+    def se(self) -> pd.Series:
         """Their standard errors: 0 for a fixed parameter, and infinite for an unidentified one."""
         return self._series(self._errors, "se")
 
     @property
-    def cov(self) -> "pd.DataFrame":
+    def cov(self) -> pd.DataFrame:
         """Their covariance."""
         return self._square(len(self.vine.parameters))
 
     @property
-    def full_params(self) -> "pd.Series":
+    def full_params(self) -> pd.Series:
         """The copula's parameters, then the margins' free ones."""
         return self._series(self.estimate.values, "estimate")
 
     @property
-    def full_cov(self) -> "pd.DataFrame":
+    def full_cov(self) -> pd.DataFrame:
         """The covariance of `full_params`."""
         return self._square(len(self.estimate.values))
 
@@ -177,15 +176,13 @@ class Fit:
         """The replicates of a bootstrap covariance: their `values` and their `failures`."""
         return self._run_bootstrap(None) if self.cov_type == "bootstrap" else None
 
-    def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals for the copula's parameters, shortened where they would leave the range."""
-        import pandas as pd
-
         critical_value(level)
         ends = wald_intervals(self.vine.parameters, self.vine.params, self._errors, level)
         return pd.DataFrame(ends, self._index[: len(ends)], ["lower", "upper"])
 
-    def dependence(self, level: float = 0.95) -> "pd.DataFrame":
+    def dependence(self, level: float = 0.95) -> pd.DataFrame:
         """Each edge's Kendall's tau and four tail dependences, with their intervals."""
         return dependence_table(self.vine, self._covariance[0], level)
 
@@ -219,7 +216,7 @@ class Fit:
 
     def simulate(
         self, n: int, *, given: Mapping[Hashable, Any] | None = None, seed: Seed = None
-    ) -> "pd.DataFrame | Floats":
+    ) -> pd.DataFrame | Floats:
         """Draw rows on the data's scale, through the margins or else the empirical quantiles.
 
         Parameters
@@ -249,9 +246,7 @@ class Fit:
         return storage.load(path)
 
     @cached_property
-    def _index(self) -> "pd.Index":
-        import pandas as pd
-
+    def _index(self) -> pd.Index:
         return pd.Index(self.problem.names, name="param")
 
     @cached_property
@@ -291,13 +286,9 @@ class Fit:
             progress=self.progress,
         )
 
-    def _series(self, values: Floats, name: str) -> "pd.Series":
-        import pandas as pd
-
+    def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self._index[: len(values)], name=name, copy=True)
 
-    def _square(self, count: int) -> "pd.DataFrame":
-        import pandas as pd
-
+    def _square(self, count: int) -> pd.DataFrame:
         labels = self._index[:count]
         return pd.DataFrame(self._covariance[0][:count, :count], labels, labels[:], copy=True)

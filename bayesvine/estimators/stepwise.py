@@ -1,7 +1,6 @@
 """Estimation tree by tree, with the earlier trees' estimates plugged in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +31,7 @@ class Stepwise(NamedTuple):
 
 def pair_program(copula: PairCopula) -> Program:
     """The log-density of one edge, for arguments on the copula's scales."""
-    return single_step(copula.log_density, 2, len(copula.param_names))
+    return single_step(copula.log_density, 2, len(copula.values))
 
 
 def maximise_edges(
@@ -42,7 +41,7 @@ def maximise_edges(
     if not constraints.binding and constraints.sources:
         return fit_pair(copulas[0], arguments[0])
     edges = list(zip(copulas, arguments, strict=True))
-    cuts = np.cumsum([len(copula.param_names) for copula in copulas])[:-1]
+    cuts = np.cumsum([len(copula.values) for copula in copulas])[:-1]
 
     def pullbacks(values: Floats, by_row: bool) -> list[Any]:
         parts = zip(edges, np.split(values, cuts), strict=True)
@@ -98,7 +97,7 @@ def fit_stepwise(
         fitted = [edge.copula.with_params(values[part.start : part.stop]) for edge, part in placed]
         copulas += fitted
         if next_tree:
-            edges = [replace(edge, copula=c) for edge, c in zip(tree, fitted, strict=True)]
+            edges = list(map(Edge.with_copula, tree, fitted))
             conditionals.advance(edges, next_tree)
     return Stepwise(vine.with_copulas(copulas), float(loglik), bool(converged))
 

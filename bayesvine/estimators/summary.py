@@ -85,10 +85,10 @@ def _copula_table(fit: "Fit", level: float) -> _Table:
     cells = [[_number(x) for x in row] for row in numbers]
     taus = fit.dependence(level).to_numpy()[:: len(MEASURES)]
     members = Counter(source for source in sources if source != FIXED)
-    at_bound, rows = set(fit.at_bound), []
+    names, at_bound, rows = vine.param_names, set(fit.at_bound), []
     for edge, own, (tau, _, lower, upper) in zip(vine.edges, vine.param_slices, taus, strict=True):
         for i in range(own.start, own.stop):
-            name = vine.param_names[i]
+            name = names[i]
             flags = {
                 "fixed": sources[i] == FIXED,
                 "shared": members[sources[i]] > 1,
