@@ -77,6 +77,11 @@ def text(key: str, value: Any) -> str:
     return unicodedata.normalize("NFC", value)
 
 
+def word(key: str, value: Any) -> str:
+    """Check for one of the package's own words, such as a family, in any letter case."""
+    return unicodedata.normalize("NFKC", text(key, value)).strip().lower()
+
+
 def flag(key: str, value: Any) -> bool:
     """Check for true or false."""
     if not isinstance(value, bool | np.bool_):
@@ -121,8 +126,9 @@ def one_of(*choices: str) -> Check:
     """A check for one of some words, which suggests the nearest."""
 
     def check(key: str, value: Any) -> str:
-        check_choice(key, value, choices)
-        return value
+        chosen = word(key, value) if isinstance(value, str) else value
+        check_choice(key, chosen, choices)
+        return chosen
 
     return check
 

@@ -16,7 +16,7 @@ from bayesvine.support.errors import unknown
 class MarginSpec:
     """A margin with values, of which those named in `fixed` are not estimated."""
 
-    name: str = setting("", rules.text)
+    name: str = setting("", rules.word)
     params: dict[str, float] | None = setting(None, rules.by_name(rules.number))
     fixed: tuple[str, ...] = setting((), rules.list_of(rules.text))
 
@@ -27,7 +27,7 @@ MarginsSpec = str | dict[str, str | MarginSpec]
 def check_margins(key: str, value: Any) -> MarginsSpec:
     """Check for a name, or a table with a name or a `MarginSpec` for each column."""
     if isinstance(value, str):
-        return value
+        return rules.word(key, value)
     if not isinstance(value, Mapping) or not value:
         raise rules.wrong(key, "a name in quotes, or a table with an entry for each column", value)
     return rules.by_name(_margin)(key, value)
@@ -35,7 +35,7 @@ def check_margins(key: str, value: Any) -> MarginsSpec:
 
 def _margin(key: str, value: Any) -> str | MarginSpec:
     if isinstance(value, str):
-        return value
+        return rules.word(key, value)
     if not isinstance(value, Mapping | MarginSpec):
         raise rules.wrong(key, "a name in quotes, or a table with name, params and fixed", value)
     margin = rules.record(MarginSpec)(key, value)

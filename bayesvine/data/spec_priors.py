@@ -17,7 +17,7 @@ def check_priors(key: str, value: Any) -> Any:
 def _prior(key: str, value: Any) -> Any:
     if not isinstance(value, str | Mapping):
         raise rules.wrong(key, 'a word or a table such as { dist = "Normal", sigma = 0.2 }', value)
-    prior = value if isinstance(value, str) else dict(value)
+    prior = rules.word(key, value) if isinstance(value, str) else dict(value)
     # Only PyMC can check its own distributions, and reading a spec must not load it.
     if isinstance(prior, str) or not _needs_pymc(key, prior):
         with rules.naming(key):

@@ -34,19 +34,20 @@ def _edge(key: str, value: Any) -> EdgeSpec:
         rules.name(f"{key}.a", value["a"]),
         rules.name(f"{key}.b", value["b"]),
         rules.list_of(rules.name)(f"{key}.given", value.get("given", ())),
-        rules.text(f"{key}.family", value["family"]),
+        rules.word(f"{key}.family", value["family"]),
     )
 
 
 def _families(key: str, value: Any) -> Any:
-    return value if isinstance(value, str) else rules.list_of(_tree_families)(key, value)
+    return (rules.word if isinstance(value, str) else rules.list_of(_tree_families))(key, value)
 
 
 def _tree_families(key: str, value: Any) -> Any:
-    return value if isinstance(value, str) else rules.list_of(rules.text)(key, value)
+    return (rules.word if isinstance(value, str) else rules.list_of(rules.word))(key, value)
 
 
 def _trees(key: str, value: Any) -> int | str:
+    value = rules.word(key, value) if isinstance(value, str) else value
     if value != "auto" and (type(value) is not int or value < 1):
         raise rules.wrong(key, 'a whole number of at least 1, or "auto"', value)
     return value
@@ -61,7 +62,7 @@ class VineSpec:
     families: Any = setting(None, _families)
     edges: tuple[EdgeSpec, ...] | None = setting(None, rules.list_of(_edge, distinct=True))
     selected_by: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
-    candidates: tuple[str, ...] | None = setting(None, rules.list_of(rules.text, distinct=True))
+    candidates: tuple[str, ...] | None = setting(None, rules.list_of(rules.word, distinct=True))
     criterion: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
     trees: int | str | None = setting(None, _trees)
     independence_level: float | None = setting(None, rules.probability)

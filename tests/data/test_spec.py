@@ -55,6 +55,7 @@ def test_any_text_and_number_round_trips(text, level):
         lambda text: text.replace("\n", "\r").encode("cp1252"),
         lambda text: text.replace("Å", "A\u030a"),
         lambda text: text.replace(" = ", "\u00a0= "),
+        lambda text: re.sub('"(gumbel|gamma|auto|ssp|bic|r)"', lambda m: m[0].upper(), text),
         lambda text: f"```toml\n{text}```",
     ],
 )
