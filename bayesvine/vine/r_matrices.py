@@ -1,0 +1,106 @@
+"""Vines from the matrices of an RVineMatrix of the R package VineCopula."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.families import FAMILIES, PairCopula
+from bayesvine.families.registry import spell
+from bayesvine.families.rotation import reverses
+from bayesvine.numerics.sweep import Floats
+from bayesvine.vine.edge import Edge
+from bayesvine.vine.storage import explaining
+from bayesvine.vine.vine import Vine
+
+_SYMMETRIC = {0: "independence", 1: "gaussian", 2: "student", 5: "frank"}
+_ROTATING = {3: "clayton", 4: "gumbel", 6: "joe", 7: "bb1", 8: "bb6", 9: "bb7", 10: "bb8"}
+_TAWN_1, _TAWN_2 = 104, 204
+_CODES = {code: (name, 0) for code, name in _SYMMETRIC.items()} | {
+    code + offset: (name, rotation)
+    for code, name in (_ROTATING | {_TAWN_1: "tawn", _TAWN_2: "tawn"}).items()
+    for offset, rotation in {0: 0, 10: 180, 20: 90, 30: 270}.items()
+}
+
+
+def from_r_matrices(
+    matrix: ArrayLike,
+    family: ArrayLike,
+    par: ArrayLike,
+    par2: ArrayLike | None = None,
+    names: Sequence[Hashable] | None = None,
+) -> Vine:
+    """The vine of R's lower triangular ``Matrix``, ``family``, ``par`` and ``par2``.
+
+    R's variable k becomes k - 1, or ``names[k - 1]``. R writes a truncated vine with trees of
+    independence, and those are left out.
+    """
+    labels = _labels(matrix)
+    d = len(labels)
+    variables = variable_names(names, d)
+    codes, first = _square("family", family, d), _square("par", par, d)
+    second = np.full((d, d), np.nan) if par2 is None else _square("par2", par2, d)
+    if np.nan_to_num(np.triu(codes)).any():
+        raise ValueError("family must be zero on and above its diagonal, as R prints it")
+    # The bottom row is the first tree.
+    top = next((i for i in range(1, d) if codes[i, :i].any()), d - 1)
+    edges = []
+    for i in range(d - 1, top - 1, -1):
+        for j in range(i):
+            with explaining(f"cell [{i + 1}, {j + 1}] of the R matrices"):
+                copula = _copula(codes[i, j], first[i, j], second[i, j])
+            a, *given = (variables[k - 1] for k in labels[i:, j])
+            edges.append(Edge(a, variables[labels[j, j] - 1], tuple(given[::-1]), copula))
+    with explaining("the R matrix is not a regular vine"):
+        return Vine(edges, variables)
+
+
+def variable_names(names: Sequence[Hashable] | None, d: int) -> list[Hashable]:
+    """The variables of an imported vine: the names given for its columns, or 0 to d - 1."""
+    if names is None:
+        return list(range(d))
+    if isinstance(names, str) or len(names) != d or len(set(names)) != d:
+        raise ValueError(f"names must list {d} different names, one per variable, not {names!r}")
+    return list(names)
+
+
+def _square(what: str, values: ArrayLike, d: int | None = None) -> Floats:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{what} must be a square matrix of numbers") from None
+    if array.ndim != 2 or array.shape != (d or len(array),) * 2 or len(array) < 2:
+        size = f"{d} by {d}, like matrix" if d else "square, and at least 2 by 2"
+        raise ValueError(f"{what} must be {size}, but its shape is {array.shape}")
+    return array
+
+
+def _labels(matrix: ArrayLike) -> np.ndarray:
+    array = _square("matrix", matrix)
+    d = len(array)
+    if np.nan_to_num(np.triu(array, 1)).any():
+        raise ValueError(
+            "matrix must be lower triangular, as R prints it; R fills a matrix column by column, "
+            "so a copied vector may need transposing"
+        )
+    lower = array[np.tril_indices(d)]
+    if not np.isin(lower, range(1, d + 1)).all() or len(set(array.diagonal())) != d:
+        raise ValueError(f"matrix must hold the labels 1 to {d}, each once on its diagonal")
+    return np.tril(array).astype(int)
+
+
+def _copula(code: float, par: float, par2: float) -> PairCopula:
+    if code not in _CODES:
+        raise ValueError(f"{code:g} is not a family code of VineCopula")
+    name, rotation = _CODES[int(code)]
+    family = FAMILIES[name]
+    if len(family.parameters) > 1 and np.isnan(par2):
+        raise ValueError(f"family {code:g} ({name}) needs par2")
+    signed = [par] if name == "tawn" else [par, par2][: len(family.parameters)]
+    if reverses(rotation):
+        if max(signed) > 0:
+            raise ValueError(f"R writes the parameters of family {code:g} with a negative sign")
+        signed = [abs(value) for value in signed]
+    if name == "tawn":
+        signed = [par2, 1.0, *signed] if code < _TAWN_2 else [1.0, par2, *signed]
+    return PairCopula(spell(family, rotation), signed)

@@ -1,0 +1,120 @@
+"""Vines as JSON, with a format version."""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bayesvine.families import PairCopula
+from bayesvine.support.files import write_atomically
+from bayesvine.vine.edge import Edge
+from bayesvine.vine.structure import plain_variable
+from bayesvine.vine.vine import Vine
+
+FORMAT, FORMAT_VERSION = "bayesvine.vine", 1
+
+
+def save(vine: Vine, path: str | os.PathLike[str]) -> None:
+    """Write the vine with one edge a line. A failure leaves any earlier file as it was."""
+    record = to_dict(vine)
+    edges = ",\n".join(f"    {_json(edge)}" for edge in record.pop("edges"))
+    head = "".join(f"  {_json(key)}: {_json(value)},\n" for key, value in record.items())
+    write_atomically(path, f'{{\n{head}  "edges": [\n{edges}\n  ]\n}}\n')
+
+
+def load(path: str | os.PathLike[str]) -> Vine:
+    """Read what `save` wrote."""
+    with explaining(f"cannot load a vine from {path}"):
+        return from_dict(parse_json(Path(path).read_bytes()))
+
+
+def to_dict(vine: Vine) -> dict[str, Any]:
+    """The vine as plain data."""
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "variables": list(vine.variables),
+        "edges": [
+            {
+                "first": edge.first,
+                "second": edge.second,
+                "given": list(edge.given),
+                "family": edge.copula.family,
+                "params": dict(zip(edge.copula.param_names, edge.copula.values, strict=True)),
+            }
+            for edge in vine.edges
+        ],
+    }
+
+
+def from_dict(record: Any) -> Vine:
+    """The inverse of `to_dict`."""
+    _check_format(record)
+    variables = [plain_variable(variable) for variable in field(record, "variables", list)]
+    edges = []
+    for number, entry in enumerate(field(record, "edges", list), start=1):
+        with explaining(f"its edge {number} is damaged"):
+            edges.append(_edge(entry))
+    return Vine(edges, variables)
+
+
+@contextlib.contextmanager
+def explaining(context: str) -> Iterator[None]:
+    """Put the context before the message of any ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{context}: {error}") from None
+
+
+def parse_json(content: bytes | str) -> Any:
+    """The data in a file's content."""
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is damaged, or not JSON ({error})") from None
+
+
+def field(record: Any, key: str, kind: Any = object) -> Any:
+    """An entry of a JSON object, which must be there and of this type."""
+    if not isinstance(record, Mapping) or key not in record:
+        raise ValueError(f"the entry {key!r} is missing")
+    if isinstance(record[key], bool) or not isinstance(record[key], kind):
+        raise ValueError(f"the entry {key!r} cannot be {record[key]!r:.60}")
+    return record[key]
+
+
+def _check_format(record: Any) -> None:
+    found = record.get("format") if isinstance(record, Mapping) else None
+    if found != FORMAT:
+        if isinstance(record, Mapping) and "pair copulas" in record:
+            raise ValueError("it is pyvinecopulib's; read it with Vine.from_pyvinecopulib")
+        if isinstance(found, str) and found.startswith("bayesvine") and found.endswith("fit"):
+            raise ValueError("it holds a fit; its vine is Fit.load(path).vine")
+        raise ValueError(f"it is not a saved vine, which would have the format {FORMAT!r}")
+    version = field(record, "format_version", int)
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version}, which is newer than this release of bayesvine "
+            f"reads (up to {FORMAT_VERSION}); upgrade bayesvine"
+        )
+    if version < 1:
+        raise ValueError(f"there is no format version {version}")
+
+
+def _edge(entry: Any) -> Edge:
+    first, second = (plain_variable(field(entry, key)) for key in ("first", "second"))
+    given = tuple(plain_variable(variable) for variable in field(entry, "given", list))
+    copula, params = PairCopula(field(entry, "family", str)), field(entry, "params", Mapping)
+    if set(params) != set(copula.param_names):
+        raise ValueError(
+            f"{copula.family} has the parameters {list(copula.param_names)}, not {list(params)}"
+        )
+    values = [field(params, name, int | float) for name in copula.param_names]
+    return Edge(first, second, given, copula.with_params(values))
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
