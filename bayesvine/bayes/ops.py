@@ -14,7 +14,7 @@ from bayesvine.numerics.scales import UNIFORM, Conversion, Scale
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import copula_columns
 
-__all__ = ["apply_program", "vine_logpdf"]
+__all__ = ["apply_program", "body_inputs", "vine_logpdf"]
 
 
 def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
@@ -47,9 +47,15 @@ def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
         raise ValueError(f"the first argument must be a Vine, not {type(vine).__name__}")
     columns = _columns(vine, u)
     params = _params(vine, vine.params if theta is None else theta, columns.type.shape[1])
-    # As a step of its own, the conversion of constant data is done once, while compiling.
-    sources = apply_program(_conversions(vine.dim, tuple(vine.density.sources)), columns)
-    return apply_program(vine.density.body, sources, params)[0]
+    return apply_program(vine.density.body, body_inputs(vine, columns), params)[0]
+
+
+def body_inputs(vine: Vine, columns: Any) -> Any:
+    """The inputs of ``vine.density.body``, from copula-scale columns of shape (variables, rows).
+
+    As a step of its own, the conversion of constant data is done once, while compiling.
+    """
+    return apply_program(_conversions(vine.dim, vine.density.sources), columns)
 
 
 @cache

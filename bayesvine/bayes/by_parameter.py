@@ -1,0 +1,59 @@
+"""Applying a formula of its own to each parameter of a model, in one kernel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.program import Program, single_step
+from bayesvine.numerics.sweep import Floats
+
+Results = Callable[..., Sequence[Expr]]
+
+
+@dataclass(frozen=True)
+class _Switch:
+    formulas: tuple[Results, ...]
+    description = "the priors"
+
+    def __call__(self, x: Expr, kind: Expr, *constants: Expr) -> Sequence[Expr]:
+        results = self.formulas[0](x, *constants)
+        for k, formula in enumerate(self.formulas[1:], start=1):
+            pairs = zip(formula(x, *constants), results, strict=True)
+            results = [where(kind >= k, own, earlier) for own, earlier in pairs]
+        return results
+
+
+@dataclass(frozen=True, eq=False)
+class ByParameter:
+    """A program whose rows are parameters. Its inputs are their values, and then `table`.
+
+    The constants are data, so models that differ only in them share their kernels.
+    """
+
+    program: Program
+    table: Floats
+
+    @classmethod
+    def of(cls, formulas: Sequence[Results], constants: ArrayLike, results: int) -> "ByParameter":
+        """Parameter k gets ``formulas[k](value, *constants[k])``."""
+        kinds = {formula: kind for kind, formula in enumerate(dict.fromkeys(formulas))}
+        table = np.vstack([[kinds[formula] for formula in formulas], np.transpose(constants)])
+        return cls(single_step(_Switch(tuple(kinds)), 1 + len(table), 0, results), table)
+
+    def __call__(self, values: Floats) -> Floats:
+        """The results along a new first axis, for values with the parameters along the last."""
+        table = np.tile(self.table, values.size // self.table.shape[1])
+        results = self.program.evaluate(np.vstack([values.ravel(), table]))
+        return results.reshape(-1, *values.shape)
+
+    def tensor(self, values: Any) -> Any:
+        """The same for one PyTensor vector."""
+        import pytensor.tensor as pt
+
+        from bayesvine.bayes.program_ops import apply_program
+
+        return apply_program(self.program, pt.concatenate([values[None], self.table]))

@@ -1,0 +1,146 @@
+"""The curvature adjustment of Ribatet, Cooley and Davison (2012), for the pseudo-likelihood.
+
+In search coordinates the likelihood is evaluated at t + C (x - t), where t is the SP estimate.
+With H its curvature and V the covariance of t, C solves C' H C = V^-1.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesvine.bayes.by_parameter import ByParameter
+from bayesvine.bayes.coordinates import ToSearch, search_coordinate
+from bayesvine.estimators.covariance import CovarianceOptions, analytic_covariance
+from bayesvine.estimators.equations import linearise
+from bayesvine.estimators.estimation import estimate
+from bayesvine.estimators.notes import free_at_bound, listing
+from bayesvine.estimators.problem import Problem
+from bayesvine.estimators.result import Fit
+from bayesvine.estimators.sandwich import Flags, solve_equations
+from bayesvine.numerics import elementary
+from bayesvine.numerics.derivative import derivatives
+from bayesvine.numerics.formula import Expr, maximum, minimum
+from bayesvine.numerics.interval import Interval, Parameter
+from bayesvine.numerics.sweep import Floats
+
+
+@dataclass(frozen=True)
+class _FromSearch:
+    """The value, and its slope if asked. A point beyond an end counts as that end."""
+
+    interval: Interval
+    with_slope: bool = False
+
+    def __call__(self, search: Expr, low: Expr, high: Expr) -> list[Expr]:
+        value = self.interval.from_search(minimum(maximum(search, low), high), elementary)
+        return [value, *derivatives([value], search)] if self.with_slope else [value]
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The likelihood is evaluated at the search coordinates ``offset + matrix @ x``."""
+
+    parameters: tuple[Parameter, ...]
+    offset: Floats
+    matrix: Floats
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def none(cls, parameters: Sequence[Parameter]) -> "Adjustment":
+        """The adjustment that changes nothing."""
+        return cls(tuple(parameters), np.zeros(len(parameters)), np.eye(len(parameters)))
+
+    @cached_property
+    def values_and_slopes(self) -> ByParameter:
+        """The parameters' values at adjusted coordinates, and their slopes."""
+        formulas = [_FromSearch(p.interval, with_slope=True) for p in self.parameters]
+        return ByParameter.of(formulas, [_ends(p) for p in self.parameters], 2)
+
+    def tensor(self, values: Any) -> Any:
+        """Where the likelihood is evaluated, for a PyTensor vector on the natural scale."""
+        intervals = [parameter.interval for parameter in self.parameters]
+        ends = [_ends(parameter) for parameter in self.parameters]
+        to_search = ByParameter.of([ToSearch(i) for i in intervals], [()] * len(intervals), 1)
+        adjusted = self.offset + (to_search.tensor(values) * self.matrix).sum(axis=1)
+        return ByParameter.of([_FromSearch(i) for i in intervals], ends, 1).tensor(adjusted)[0]
+
+
+def _ends(parameter: Parameter) -> tuple[float, float]:
+    """The least and the greatest search coordinate of a valid value."""
+    interval = parameter.interval
+    low, high = (search_coordinate(interval, end) for end in (interval.lower, interval.upper))
+    if low > -math.inf and not interval.includes_lower:
+        low = math.nextafter(low, math.inf) + 1e-100
+    return low, high
+
+
+def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = False) -> Adjustment:
+    """The adjustment for an SP problem. It leaves out the parameters for which it is not valid."""
+    found, parameters = estimate(problem), problem.parameters
+    pairs = list(zip(parameters, found.values.tolist(), strict=True))
+    centre = np.array([p.interval.to_search(value) for p, value in pairs])
+    slopes = np.array([p.interval.search_slope(value) for p, value in pairs])
+    equations = linearise(problem, found)
+    curvature = (equations.bread + equations.bread.T) / 2 * np.outer(slopes, slopes)
+    at_bound = free_at_bound(problem, found)
+    vague = _vague(curvature, parameters, at_bound)
+
+    if options.cov_type == "bootstrap":
+        covariance = Fit(problem, found, options, progress=progress).full_cov.to_numpy()
+    else:
+        sandwich = solve_equations(equations, at_bound | vague)
+        covariance = analytic_covariance(problem, sandwich, options)
+    block = np.ix_(*[np.flatnonzero(~(at_bound | vague))] * 2)
+    matrix = np.eye(len(parameters))
+    matrix[block] = _matching(curvature[block], (covariance / np.outer(slopes, slopes))[block])
+    notes = _notes(np.array(problem.names), at_bound, vague, found.converged)
+    return Adjustment(parameters, centre - matrix @ centre, matrix, notes)
+
+
+def _vague(curvature: Floats, parameters: Sequence[Parameter], at_bound: Flags) -> Flags:
+    """The parameters in which the likelihood is too flat for its curvature to describe it."""
+    reaches = np.array([parameter.interval.search_reach for parameter in parameters])
+    reaches[np.isinf(reaches)] = 100.0
+    scaled = curvature * np.outer(reaches, reaches)
+    vague = ~at_bound & ~np.isfinite(np.diagonal(scaled))
+    while (kept := np.flatnonzero(~(at_bound | vague))).size:
+        sharpness, directions = np.linalg.eigh(scaled[np.ix_(kept, kept)])
+        if sharpness[0] > 1:  # no standard error is longer than a step of the optimiser
+            break
+        vague[kept[np.abs(directions[:, 0]).argmax()]] = True
+    return vague
+
+
+def _matching(curvature: Floats, covariance: Floats) -> Floats:
+    """Of all solutions C, the one nearest to the identity, whatever the coordinates' scales."""
+    root = np.linalg.cholesky(curvature).T
+    ratios, directions = np.linalg.eigh(np.nan_to_num(root @ covariance @ root.T, posinf=0.0))
+    if not (ratios > 1e-10).all():
+        raise ValueError(
+            "the SP estimate's covariance is singular, so the posterior cannot be calibrated; "
+            "use more rows or fewer parameters, or posterior='ranks'"
+        )
+    return np.linalg.solve(root, (directions / np.sqrt(ratios)) @ directions.T @ root)
+
+
+def _notes(names: Any, at_bound: Flags, vague: Flags, converged: bool) -> tuple[str, ...]:
+    consequence = (
+        "the calibration is not valid there, so that interval is the unadjusted one of the ranks "
+        "posterior; the other parameters are calibrated. Try {} on that edge"
+    )
+    notes = []
+    if at_bound.any():
+        advice = consequence.format("a rotation, a simpler family or 'independence'")
+        notes.append(f"the SP estimate of {listing(list(names[at_bound]))} is at a bound: {advice}")
+    if vague.any():
+        advice = consequence.format("a family with fewer parameters")
+        notes.append(f"the data says little about {listing(list(names[vague]))}: {advice}")
+    if not converged:
+        notes.append(
+            "the SP fit did not converge, so its calibration is rough; try simpler families"
+        )
+    return tuple(notes)

@@ -1,0 +1,131 @@
+"""Whether the chains can be trusted, and what to try if not."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.estimators.notes import listing
+from bayesvine.numerics.sweep import Floats
+
+LARGEST_R_HAT = 1.01
+SMALLEST_ESS = 400
+_FEWEST_DRAWS = 8  # in a chain, for it to be split and its halves compared
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """The checks of one run.
+
+    Attributes
+    ----------
+    table
+        A row per parameter, with the columns ``r_hat``, ``ess_bulk`` and ``ess_tail``.
+    divergences
+        The number of divergent steps after tuning.
+    warnings
+        A sentence for each check that failed, with what to try.
+    """
+
+    table: pd.DataFrame
+    divergences: int
+    warnings: tuple[str, ...]
+
+
+def diagnose(draws: Any) -> Diagnostics:
+    """Check R-hat (below 1.01), the effective sample sizes (above 400) and the divergences.
+
+    Parameters
+    ----------
+    draws
+        The result of `sample`, or of PyMC's own samplers.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> checks = bv.diagnose(bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", seed=1))
+    >>> list(checks.table.columns), checks.divergences, checks.warnings
+    (['r_hat', 'ess_bulk', 'ess_tail'], 0, ())
+    """
+    if not hasattr(draws, "posterior"):
+        raise ValueError("draws must be the result of a sampler, with a group named posterior")
+    labels, values = _flattened(draws["posterior"])
+    table = pd.DataFrame(_measures(values), pd.Index(labels, name="param"))
+    statistics = draws["sample_stats"] if hasattr(draws, "sample_stats") else {}
+    divergences, too_deep = (
+        int(statistics[name].sum()) if name in statistics else 0
+        for name in ("diverging", "reached_max_treedepth")
+    )
+    total = values.shape[0] * values.shape[1]
+    notes = [*_mixing_notes(table, values.shape[1]), *_step_notes(divergences, too_deep, total)]
+    return Diagnostics(table, divergences, tuple(notes))
+
+
+def _flattened(posterior: Any) -> tuple[list[str], Floats]:
+    """Every scalar's label, and its draws in an array of shape (chains, draws, scalars)."""
+    labels, blocks = [], []
+    for name, variable in posterior.data_vars.items():
+        variable = variable.transpose("chain", "draw", ...)
+        ticks = [variable[dim].to_numpy().astype(str) for dim in variable.dims[2:]]
+        for index in np.ndindex(variable.shape[2:]):
+            inner = ", ".join(tick[k] for tick, k in zip(ticks, index, strict=True))
+            is_label = variable.dims[2:] in [("param",), ("margin_param",)]
+            labels.append(inner if is_label else f"{name}[{inner}]" if index else str(name))
+        size = int(np.prod(variable.shape[2:]))
+        blocks.append(variable.to_numpy().astype(float).reshape(*variable.shape[:2], size))
+    return labels, np.concatenate(blocks, axis=2)
+
+
+def _measures(values: Floats) -> dict[str, Floats]:
+    from arviz_stats.base import array_stats
+
+    chains, length, count = values.shape
+    if length < _FEWEST_DRAWS:
+        return dict.fromkeys(["r_hat", "ess_bulk", "ess_tail"], np.full(count, np.nan))
+    halves = values if chains > 1 else values[0, : length // 2 * 2].reshape(2, -1, count)
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with np.errstate(all="ignore"):  # a chain that never moved has no variance
+        return {
+            "r_hat": array_stats.rhat(halves, **axes),
+            "ess_bulk": array_stats.ess(values, method="bulk", **axes),
+            "ess_tail": array_stats.ess(values, method="tail", prob=(0.05, 0.95), **axes),
+        }
+
+
+def _mixing_notes(table: pd.DataFrame, length: int) -> list[str]:
+    if length < _FEWEST_DRAWS:
+        return [f"{length} draws a chain are too few to judge R-hat and ESS; raise draws"]
+    notes = []
+    r_hat = table["r_hat"].fillna(np.inf).sort_values(ascending=False)
+    if (high := r_hat[r_hat >= LARGEST_R_HAT]).size:
+        notes.append(
+            f"the chains disagree on {listing(list(high.index))}: R-hat is up to "
+            f"{high.iloc[0]:.3f}, and should be below {LARGEST_R_HAT}. Raise tune and draws; if "
+            "that does not help, try a simpler family or a firmer prior there"
+        )
+    ess = table[["ess_bulk", "ess_tail"]].fillna(0.0).min(axis=1).sort_values()
+    if (low := ess[ess < SMALLEST_ESS]).size:
+        notes.append(
+            f"the intervals of {listing(list(low.index))} are imprecise: the effective sample size "
+            f"(ESS) is down to {low.iloc[0]:.0f}, and should be above {SMALLEST_ESS}. Raise draws "
+            "or chains"
+        )
+    return notes
+
+
+def _step_notes(divergences: int, too_deep: int, total: int) -> list[str]:
+    notes = []
+    if divergences:
+        notes.append(
+            f"{divergences} of {total} steps ended in a divergence, so the draws may miss part of "
+            "the posterior. Raise target_accept to 0.95 or 0.99; if that does not help, try "
+            "simpler families or margins, or firmer priors"
+        )
+    if too_deep > total / 20:
+        notes.append(
+            f"{too_deep} of {total} steps reached the largest tree depth, which makes sampling "
+            "slow. Some parameters may be poorly determined: try firmer priors or simpler families"
+        )
+    return notes

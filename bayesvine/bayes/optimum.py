@@ -1,0 +1,75 @@
+"""The maximum a posteriori estimate."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayesvine.bayes.joint_prior import JointPrior
+from bayesvine.bayes.prior_rules import Term, assign_priors
+from bayesvine.estimators.estimation import start_estimate
+from bayesvine.estimators.fitting import map_estimate
+from bayesvine.estimators.problem import prepare
+from bayesvine.estimators.result import Fit
+from bayesvine.numerics.interval import Parameter
+from bayesvine.support.replicates import Seed
+from bayesvine.vine import Vine
+
+_MARGIN_OF_SAFETY = 1e-10  # a prior's density may be 0 or infinite at its very end
+
+
+def find_map(
+    data: Any,
+    vine: Vine,
+    *,
+    margins: Any = None,
+    priors: Any = None,
+    ties: str = "average",
+    cov_type: str = "sandwich",
+    bandwidth: float | None = None,
+    seed: Seed = None,
+) -> Fit:
+    """The mode of the posterior density of the parameters on their natural scale.
+
+    The search starts at the SSP estimate. With ``priors="flat"`` it ends at ML, or at SP without
+    margins.
+
+    Parameters
+    ----------
+    data, vine, margins, priors
+        As in `sample`. Without margins the likelihood is that of the ranks.
+    ties, cov_type, bandwidth, seed
+        As in `fit`. The prior's curvature enters the covariance.
+
+    Returns
+    -------
+    Fit
+        Its `loglik` leaves the prior out.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> bv.find_map(vine.simulate(1000, seed=1), vine).params.round().to_dict()
+    {'a,b:theta': 2.0}
+    """
+    method = "sp" if margins is None else "ml"
+    problem = prepare(data, vine, method=method, margins=margins, ties=ties, seed=seed)
+    terms = assign_priors(priors, problem, start_estimate(problem).margins)
+    return map_estimate(
+        problem,
+        JointPrior(tuple(terms)).value_and_gradient,
+        parameters=[_within_prior(term) for term in terms],
+        cov_type=cov_type,
+        bandwidth=bandwidth,
+    )
+
+
+def _within_prior(term: Term) -> Parameter:
+    """The parameter, to be searched only where its prior allows."""
+    low, high = term.support
+    if not term.prior.is_built_in:
+        low += _MARGIN_OF_SAFETY * (abs(low) or 1.0) if low > -float("inf") else 0.0
+        high -= _MARGIN_OF_SAFETY * (abs(high) or 1.0) if high < float("inf") else 0.0
+    low, high = max(low, term.parameter.search[0]), min(high, term.parameter.search[1])
+    if low >= high:
+        raise ValueError(f"{term.prior} allows no value of {term.label} that a fit can reach")
+    return replace(term.parameter, search=(low, high))

@@ -1,0 +1,166 @@
+"""Three ways to draw from a prepared posterior. Each returns `Chains`."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvine.bayes.target import Target
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.progress import announce, progress_bar
+
+JITTER = 0.5  # chains start within this many posterior standard deviations of SSP
+_CHECKED_DRAWS = 400
+# ArviZ's name for each statistic that is kept, and nutpie's.
+_STATISTICS = {
+    "lp": "logp",
+    "diverging": "diverging",
+    "energy": "energy",
+    "acceptance_rate": "mean_tree_accept",
+    "step_size": "step_size",
+    "n_steps": "n_steps",
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Checked options of `sample`."""
+
+    draws: int
+    tune: int
+    chains: int
+    cores: int
+    target_accept: float
+    seed: int
+    mp_ctx: Any
+    progress: bool
+
+
+class Chains(NamedTuple):
+    """Draws on the natural scale, of shape (chains, draws, parameters), and how they were made."""
+
+    values: Floats
+    statistics: Mapping[str, Any]
+    seconds: float
+    warnings: tuple[str, ...] = ()
+
+
+def run_nutpie(target: Target, settings: Settings) -> Chains:
+    """NUTS on threads, which call the compiled density without a PyTensor graph between."""
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    density = target.log_posterior()
+    tune = max(settings.tune, 1)  # nutpie cannot do without
+    total = settings.chains * (tune + settings.draws)
+    with progress_bar(total, f"sampling the {target.kind} posterior", settings.progress) as bar:
+
+        def keep(whitened: Floats) -> dict[str, Floats]:
+            bar.update()
+            return {"whitened": whitened}
+
+        model = from_pyfunc(
+            target.size,
+            lambda: density,
+            lambda *seeds: keep,
+            [np.dtype(float)],
+            [(target.size,)],
+            ["whitened"],
+            make_initial_point_fn=lambda seed: _jitter(target.size, seed),
+        )
+        started = time.perf_counter()
+        running = nutpie.sample(
+            model,
+            draws=settings.draws,
+            tune=tune,
+            chains=settings.chains,
+            cores=settings.cores,
+            seed=settings.seed,
+            target_accept=settings.target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+        )
+        try:
+            trace = running.wait()
+        except KeyboardInterrupt:  # left to itself, nutpie would return the unfinished chains
+            running.cancel()
+            raise
+    seconds = time.perf_counter() - started
+    statistics = {name: trace["sample_stats"][own].to_numpy() for name, own in _STATISTICS.items()}
+    values = target.coordinates.values(trace["posterior"]["whitened"].to_numpy())
+    return Chains(values, statistics, seconds)
+
+
+def _jitter(size: int, seed: int) -> Floats:
+    return np.random.default_rng(seed).uniform(-JITTER, JITTER, size)
+
+
+def run_pymc(target: Target, settings: Settings) -> Chains:
+    """PyMC's own NUTS on the model of `build_model`, with a process for each core."""
+    import pymc as pm
+
+    from bayesvine.bayes.compat import quiet
+    from bayesvine.bayes.model import model_of
+
+    announce("compiling the PyMC model")
+    with quiet():
+        trace = pm.sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=settings.cores,
+            blas_cores=settings.cores,
+            random_seed=settings.seed,
+            target_accept=settings.target_accept,
+            nuts_sampler="pymc",
+            mp_ctx=settings.mp_ctx,
+            model=model_of(target),
+            var_names=["parameters"],
+            progressbar=settings.progress,
+            compute_convergence_checks=False,
+        )
+    values = trace["posterior"]["parameters"].to_numpy()
+    if values.shape[:2] != (settings.chains, settings.draws):  # PyMC swallows an interrupt
+        raise KeyboardInterrupt
+    statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS}
+    return Chains(values, statistics, trace["posterior"].attrs["sampling_time"])
+
+
+def run_laplace(target: Target, settings: Settings) -> Chains:
+    """Independent draws from the normal approximation at the mode, in whitened coordinates."""
+    if target.mode is None:
+        raise ValueError(
+            "the search for the posterior's mode did not converge, so there is no Laplace "
+            "approximation; use sampler='nutpie'"
+        )
+    started, shape = time.perf_counter(), (settings.chains, settings.draws)
+    noise = np.random.default_rng(settings.seed).standard_normal((*shape, target.size))
+    notes = _check_normality(target, target.mode, noise.reshape(-1, target.size)[:_CHECKED_DRAWS])
+    values = target.coordinates.values(target.mode + noise)
+    statistics = {"diverging": np.zeros(shape, dtype=bool)}
+    return Chains(values, statistics, time.perf_counter() - started, notes)
+
+
+def _check_normality(target: Target, mode: Floats, noise: Floats) -> tuple[str, ...]:
+    """Compare the two log-densities, whose difference is constant if the posterior is normal."""
+    density = target.log_posterior()
+    gaps = np.array([density(mode + step)[0] + step @ step / 2 for step in noise])
+    # Small errors add up over many parameters without harming any one of them.
+    if np.isfinite(gaps).all() and gaps.var() < 0.5 + 0.05 * target.size:
+        return ()
+    return (
+        "the posterior is far from normal, so the Laplace approximation is rough; "
+        "use sampler='nutpie'",
+    )
+
+
+SAMPLERS: dict[str, Callable[[Target, Settings], Chains]] = {
+    "nutpie": run_nutpie,
+    "pymc": run_pymc,
+    "laplace": run_laplace,
+}

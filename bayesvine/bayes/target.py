@@ -1,0 +1,168 @@
+"""A posterior ready to be sampled: its data, prior, adjustment and coordinates."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesvine.bayes.calibration import Adjustment, calibrate
+from bayesvine.bayes.coordinates import Coordinates, first_coordinates
+from bayesvine.bayes.joint_prior import JointPrior
+from bayesvine.bayes.log_posterior import LogPosterior
+from bayesvine.bayes.prior_rules import Term, assign_priors
+from bayesvine.estimators.covariance import covariance_options
+from bayesvine.estimators.estimation import start_estimate
+from bayesvine.estimators.likelihood import Likelihood
+from bayesvine.estimators.notes import listing
+from bayesvine.estimators.problem import Estimate, Problem, prepare
+from bayesvine.numerics.interval import REAL, Parameter
+from bayesvine.numerics.optimise import maximise
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_choice
+from bayesvine.support.replicates import Seed
+from bayesvine.support.workers import one_blas_thread
+from bayesvine.vine import Vine
+
+POSTERIORS = ("joint", "ranks", "calibrated")
+_COVARIANCE_OPTIONS = ("cov_type", "bandwidth", "bootstrap", "replicates", "block_length")
+_STEP = 1e-3  # of the differences that give the curvature, in about standard errors
+_LEAST_CURVATURE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What every sampler needs. The origin of the whitened coordinates is the SSP estimate.
+
+    `mode` is the posterior's mode in those coordinates, or None if the search for it failed.
+    """
+
+    kind: str
+    problem: Problem
+    start: Estimate
+    prior: JointPrior
+    adjustment: Adjustment
+    coordinates: Coordinates
+    mode: Floats | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of parameters: the copula's, then the margins' free ones."""
+        return len(self.prior.terms)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What needs care in the posterior itself, however well it is sampled."""
+        improper = [term.label for term in self.prior.terms if _is_improper(term)]
+        note = (
+            f"under a flat prior the posterior of {listing(improper)} has no finite mass, since "
+            "the likelihood levels off; use the default prior or another proper one"
+        )
+        return (*self.adjustment.warnings, *[note] * bool(improper))
+
+    def log_posterior(self) -> LogPosterior:
+        """The compiled density of the whitened coordinates."""
+        return LogPosterior(self.problem, self.prior, self.coordinates, self.adjustment)
+
+
+def prepare_target(
+    data: Any,
+    vine: Vine,
+    *,
+    margins: Any = None,
+    posterior: str | None = None,
+    priors: Any = None,
+    ties: str = "average",
+    covariance: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    progress: bool = False,
+) -> Target:
+    """Check the options, which are those of `sample`, and do the fits that a posterior needs."""
+    kind = _kind(posterior, margins)
+    method = "ml" if kind == "joint" else "sp"
+    problem = prepare(data, vine, method=method, margins=margins, ties=ties, seed=seed)
+    if not problem.parameters:
+        raise ValueError("the model has no parameters, so there is nothing to sample")
+    options = covariance_options(problem, seed=seed, **_covariance(kind, covariance or {}))
+    with one_blas_thread:  # a chain would magnify the last bits, which depend on the threads
+        start = start_estimate(problem)
+        terms = assign_priors(priors, problem, start.margins)
+        scores = np.nan_to_num(Likelihood(problem).row_scores(start.values))
+        coordinates = first_coordinates(terms, start.values, scores)
+        adjustment = (
+            calibrate(problem, options, progress)
+            if kind == "calibrated"
+            else Adjustment.none(problem.parameters)
+        )
+        prior = JointPrior(tuple(terms))
+        return _whitened(Target(kind, problem, start, prior, adjustment, coordinates))
+
+
+def _kind(posterior: str | None, margins: Any) -> str:
+    if posterior is None:
+        return "calibrated" if margins is None else "joint"
+    check_choice("posterior", posterior, POSTERIORS)
+    if posterior == "joint" and margins is None:
+        raise ValueError(
+            "the joint posterior needs margins, such as margins='gamma' or margins='auto'"
+        )
+    given = margins.values() if isinstance(margins, Mapping) else [margins]
+    on_copula_scale = all(getattr(margin, "name", margin) == "uniform" for margin in given)
+    if posterior != "joint" and margins is not None and not on_copula_scale:
+        raise ValueError(
+            f"the {posterior} posterior works on ranks and takes no margins but 'uniform'; for "
+            "parametric margins use posterior='joint'"
+        )
+    return posterior
+
+
+def _covariance(kind: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    for name in options:
+        check_choice("option", name, _COVARIANCE_OPTIONS)
+    cov_type = options.get("cov_type", "sandwich")
+    if kind != "calibrated" and cov_type != "sandwich":
+        raise ValueError(
+            f"cov_type={cov_type!r} is an option of the calibrated posterior; the {kind} "
+            "posterior takes the rows as independent"
+        )
+    return options
+
+
+def _is_improper(term: Term) -> bool:
+    return term.parameter.name == "nu" and term.prior.dist == "Flat" and term.prior.on != "strength"
+
+
+def _whitened(target: Target) -> Target:
+    """The same target, in coordinates in which the curvature at the mode is the identity."""
+    density, origin = target.log_posterior(), np.zeros(target.size)
+    if not math.isfinite(density(origin)[0]):
+        raise ValueError(
+            "the posterior has no density at the SSP estimate, moved inside the priors' ranges; "
+            "check that the priors allow the data, or try other margins"
+        )
+    found = maximise(
+        density,
+        lambda point: _curvature(density, point, 1.0),
+        [Parameter("whitened", REAL)] * target.size,
+        origin,
+        max_iterations=300,
+    )
+    # A symmetric root keeps each coordinate close to its own parameter.
+    root = _curvature(density, found.values, -0.5)
+    coordinates = replace(target.coordinates, factor=target.coordinates.factor @ root)
+    mode = np.linalg.solve(root, found.values) if found.converged else None
+    return replace(target, coordinates=coordinates, mode=mode)
+
+
+def _curvature(
+    density: Callable[[Floats], tuple[float, Floats]], point: Floats, power: float
+) -> Floats:
+    """A power of minus the Hessian, made positive definite."""
+    steps = _STEP * np.eye(point.size)
+    rows = np.array([density(point - step)[1] - density(point + step)[1] for step in steps])
+    hessian = (rows + rows.T) / (4 * _STEP)
+    # At the edge of a margin's support there is no curvature, and the scores' scale must do.
+    hessian = np.where(np.isfinite(hessian), hessian, np.eye(point.size))
+    sharpness, directions = np.linalg.eigh(hessian)
+    return (directions * np.maximum(np.abs(sharpness), _LEAST_CURVATURE) ** power) @ directions.T
