@@ -1,7 +1,7 @@
 """Frequentist estimators: stepwise and joint fits, their covariances, and the `Fit` result."""
 
 from bayesvine.estimators.covariance import COV_TYPES
-from bayesvine.estimators.estimation import estimate, estimate_at
+from bayesvine.estimators.estimation import estimate, estimate_at, start_estimate
 from bayesvine.estimators.fitted_margin import FittedMargin
 from bayesvine.estimators.fitting import fit, map_estimate, stepwise_fit
 from bayesvine.estimators.likelihood import Likelihood
@@ -22,5 +22,6 @@ __all__ = [
     "fit",
     "map_estimate",
     "prepare",
+    "start_estimate",
     "stepwise_fit",
 ]

@@ -25,7 +25,7 @@ _WORK_WORTH_THREADS = 100_000  # rows times parameters
 class Equations(NamedTuple):
     """One equation for each free parameter."""
 
-    scores: Floats  # (equations, rows): centred, with the ranks' share added
+    scores: Floats  # (equations, rows): with the ranks' centred share added
     bread: Floats  # (equations, parameters): minus the derivative of the equations' sums
     units: Floats  # each parameter's natural unit
 
@@ -48,7 +48,6 @@ def linearise(problem: Problem, estimate: Estimate, curvature: Floats | None = N
             scores[own], bread[own, own] = _margin_equations(margin, x, units[own])
     if curvature is not None:
         bread += curvature
-    scores -= scores.mean(axis=1, keepdims=True)
     bread = constraints.collect(constraints.collect(bread).T).T
     return Equations(constraints.collect(scores), bread, units[constraints.leaders])
 
@@ -130,8 +129,7 @@ def _fill_pseudo_likelihood(
         parameter = problem.vine.parameters[k]
         in_params, in_data = derivative(gradients, estimate.values, k, parameter, units[k])
         bread[k] = -in_params
-        for variable, slopes in enumerate(in_data):
-            scores[k] += correction.term(variable, slopes)
+        scores[k] += correction.total(enumerate(in_data))
 
     scores[:] = program.pullback(u, estimate.values, by_row=True).params
     rows = [k for k, source in enumerate(problem.constraints.sources) if source != FIXED]
@@ -140,7 +138,7 @@ def _fill_pseudo_likelihood(
 
 def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: Floats) -> None:
     vine, (columns, scale) = estimate.vine, problem.copula_data(estimate.margins)
-    chain = ChainRule(vine.density.entry(scale), columns, vine.params)
+    chain = ChainRule(problem.vine.density.entry(scale), columns, vine.params)
     correction = RankCorrection(columns) if problem.uses_ranks else None
     blocks = _margin_blocks(problem, estimate) if problem.margin_parameters else []
     margin_slopes = [(own, _logit_slopes(margin, x)) for margin, x, own in blocks]
@@ -159,10 +157,10 @@ def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: 
             in_data, in_params = chain.pull(step, slopes)
             in_params[list(step.params)] += in_own
             bread[index, : len(in_params)] = -in_params
-            for variable, in_variable in in_data.items():
-                if correction:
-                    scores[index] += correction.term(variable, in_variable)
-                elif margin_slopes:
+            if correction:
+                scores[index] += correction.total(in_data.items())
+            elif margin_slopes:
+                for variable, in_variable in in_data.items():
                     own, in_margin = margin_slopes[variable]
                     bread[index, own] = -in_margin @ in_variable
 

@@ -1,5 +1,7 @@
 """Point estimates by every method, with no warnings and no labels: the work of a replicate."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayesvine.estimators.inversion import invert_tau
@@ -8,6 +10,7 @@ from bayesvine.estimators.likelihood import Likelihood, Objective, maximise_subj
 from bayesvine.estimators.problem import JOINT_METHODS, Estimate, Problem
 from bayesvine.estimators.stepwise import fit_stepwise, maximise_edges
 from bayesvine.margins import Margin, fit_margin
+from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.scales import UNIFORM
 from bayesvine.numerics.sweep import Floats
 from bayesvine.vine import Vine
@@ -24,7 +27,9 @@ def estimate(problem: Problem) -> Estimate:
     return result
 
 
-def penalised_estimate(problem: Problem, log_prior: Objective) -> Estimate:
+def penalised_estimate(
+    problem: Problem, log_prior: Objective, parameters: Sequence[Parameter]
+) -> Estimate:
     """The maximum of the log-likelihood plus a log-prior. `loglik` leaves the prior out."""
     likelihood = Likelihood(problem)
 
@@ -33,9 +38,9 @@ def penalised_estimate(problem: Problem, log_prior: Objective) -> Estimate:
         prior_value, prior_gradient = log_prior(values)
         return value + float(prior_value), gradient + prior_gradient
 
-    start = _start(problem).values
+    start = start_estimate(problem).values
     optimum = maximise_subject_to(
-        problem.full_constraints, log_posterior, likelihood.row_scores, problem.parameters, start
+        problem.full_constraints, log_posterior, likelihood.row_scores, parameters, start
     )
     loglik = likelihood.value_and_gradient(optimum.values)[0]
     return estimate_at(problem, optimum.values, loglik, optimum.converged)
@@ -82,7 +87,7 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
     return Estimate(vine, margins, values, loglik + margin_loglik, converged and margins_converged)
 
 
-def _start(problem: Problem) -> Estimate:
+def start_estimate(problem: Problem) -> Estimate:
     """The SSP estimate, beside each margin's own. It has converged if the margins have."""
     margins, _, converged = _fit_margins(problem)
     conditionals = Conditionals(problem.uniforms, problem.vine.variables, UNIFORM)
@@ -91,7 +96,7 @@ def _start(problem: Problem) -> Estimate:
 
 
 def _joint_estimate(problem: Problem) -> Estimate:
-    start = _start(problem)
+    start = start_estimate(problem)
     two_steps = problem.method == "ifm"
     likelihood = Likelihood(problem, start.margins if two_steps else None)
     count = len(likelihood.parameters)

@@ -114,5 +114,5 @@ class FittedMargin:
         free, count = self.margin.free, len(self.margin.parameters)
         cov = np.zeros((count, count))
         if free:
-            cov[np.ix_(free, free)] = self._fit.full_cov.to_numpy()[self._place, self._place]
+            cov[np.ix_(free, free)] = self._fit._covariance[0][self._place, self._place]
         return cov

@@ -1,5 +1,6 @@
 """The entry points that return a `Fit`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,11 @@ from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.equations import parameter_units
 from bayesvine.estimators.estimation import estimate, penalised_estimate, stacked_values
 from bayesvine.estimators.likelihood import Likelihood, Objective
+from bayesvine.estimators.notes import listing
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
+from bayesvine.numerics.interval import Parameter
 from bayesvine.support.errors import warn
 from bayesvine.support.replicates import Seed
 from bayesvine.vine import Vine
@@ -122,6 +125,7 @@ def fit(
 def map_estimate(
     problem: Problem,
     log_prior: Objective,
+    parameters: Sequence[Parameter] | None = None,
     *,
     cov_type: str = "sandwich",
     bandwidth: float | None = None,
@@ -129,16 +133,21 @@ def map_estimate(
     """The maximum a posteriori estimate, from a log-prior's value and gradient.
 
     The prior is a function of ``problem.parameters``. Its curvature joins the sandwich's bread.
+    `parameters` are the same ones with narrower search ranges, if the prior's support is bounded.
     """
     problem = replace(problem, method="sp" if problem.uses_ranks else "ml")
     options = covariance_options(problem, cov_type, bandwidth=bandwidth)
     if cov_type == "bootstrap":
         raise ValueError("a MAP estimate has no bootstrap; use 'sandwich' or 'hac'")
-    found = penalised_estimate(problem, log_prior)
+    found = penalised_estimate(problem, log_prior, parameters or problem.parameters)
     units = parameter_units(problem, found)
     with np.errstate(all="ignore"):  # a prior may have no curvature on a bound, where none is used
         hessian = jacobian(lambda x: log_prior(x)[1], found.values, problem.parameters, units)
-    return _announced(Fit(problem, found, options, -np.where(np.isfinite(hessian), hessian, 0.0)))
+    result = Fit(problem, found, options, -np.where(np.isfinite(hessian), hessian, 0.0))
+    boxes = zip(problem.names, problem.parameters, parameters or (), found.values, strict=False)
+    if held := [name for name, p, own, x in boxes if x in own.search and x not in p.search]:
+        warn(f"the prior's support holds back {listing(held)}, whose interval ignores that bound")
+    return _announced(result)
 
 
 def stepwise_fit(

@@ -44,6 +44,7 @@ def tau_equation(copula: PairCopula, arguments: Floats) -> tuple[Floats, Floats,
     ).reshape(-1)
     # Scaled like a likelihood's score, whose variance equals its slope: bounds rely on that.
     factor = -in_params[0] / (scores @ scores)
+    scores += kendall_tau(*logits) - copula.tau
     return factor * scores, factor * in_uniforms * np.array(slopes), factor * in_params
 
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -177,7 +177,7 @@ class Fit:
         return self._run_bootstrap(None) if self.cov_type == "bootstrap" else None
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Wald intervals for the copula's parameters, shortened where they would leave the range."""
+        """Wald intervals for the copula's parameters, shortened to stay inside the range."""
         critical_value(level)
         ends = wald_intervals(self.vine.parameters, self.vine.params, self._errors, level)
         return pd.DataFrame(ends, self._index[: len(ends)], ["lower", "upper"])
@@ -245,9 +245,9 @@ class Fit:
 
         return storage.load(path)
 
-    @cached_property
+    @property
     def _index(self) -> pd.Index:
-        return pd.Index(self.problem.names, name="param")
+        return _labels(tuple(self.problem.names))
 
     @cached_property
     def _sandwich(self) -> Sandwich:
@@ -292,3 +292,9 @@ class Fit:
     def _square(self, count: int) -> pd.DataFrame:
         labels = self._index[:count]
         return pd.DataFrame(self._covariance[0][:count, :count], labels, labels[:], copy=True)
+
+
+@lru_cache(maxsize=32)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    # An index of text takes pandas a tenth as long as a small fit takes. Users get slices of it.
+    return pd.Index(names, name="param")

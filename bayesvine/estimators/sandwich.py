@@ -12,6 +12,7 @@ Flags = NDArray[np.bool_]
 
 _NO_INFORMATION = 1e-8  # in natural units: a standard error of ten thousand of them
 _SINGULAR = 1e-7  # for a bread with a unit diagonal, whose differences are good to about 1e-9
+_PRESSED = 2.5  # the likelihood's slope at a bound, in its own standard errors
 
 
 class Sandwich(NamedTuple):
@@ -23,20 +24,14 @@ class Sandwich(NamedTuple):
 
 
 def solve_equations(equations: Equations, at_bound: Flags) -> Sandwich:
-    """Invert the bread for the parameters that are inside their ranges and identified.
+    """Invert the bread for the parameters that are inside their ranges, then add those on a bound.
 
-    A parameter on a bound stays there when the data moves a little, so the others treat it as
-    known. Its likelihood has a slope there, which spoils the curvature, so its own variance comes
-    from the part of its score that the others do not explain.
+    On a bound the likelihood has a slope, which spoils its curvature. The information there comes
+    instead from the part of the score that the other parameters do not explain.
     """
-    scores, bread, units = equations
+    scores, bread, units = _without_overflows(equations)
     n_rows = scores.shape[1]
-    broken = ~np.isfinite(scores.sum(axis=1) + np.diagonal(bread))
-    if broken.any() or not np.isfinite(bread.sum()):
-        broken |= ~np.isfinite(bread[:, ~broken].sum(axis=1))
-        scores = np.where(broken[:, None], 0.0, scores)
-        bread = np.where(broken[:, None] | broken, 0.0, bread)
-    silent = broken | (np.abs(np.diagonal(bread)) * units**2 < _NO_INFORMATION)
+    silent = np.abs(np.diagonal(bread)) * units**2 < _NO_INFORMATION
     inverse, tangled = _regular_inverse(bread, ~(at_bound | silent))
     unidentified = tangled | (silent & ~at_bound)
     influence = (n_rows * inverse) @ scores
@@ -46,11 +41,28 @@ def solve_equations(equations: Equations, at_bound: Flags) -> Sandwich:
         information = float(residual @ residual)
         if information * units[k] ** 2 < _NO_INFORMATION:
             unidentified[k] = True
-        else:
-            influence[k] = residual * (n_rows / information)
-            inverse_information[k, k] = 1 / information
+            continue
+        # Pressed hard against its bound, it stays there in any similar sample and moves no other.
+        pressed = residual.sum() ** 2 > _PRESSED**2 * information
+        response = np.zeros(len(bread)) if pressed else -inverse @ bread[:, k]
+        response[k] = 1.0
+        moved = np.flatnonzero(response)
+        influence[moved] += np.outer(response[moved] * (n_rows / information), residual)
+        inverse_information[np.ix_(moved, moved)] += np.outer(*[response[moved]] * 2) / information
+    influence -= influence.mean(axis=1, keepdims=True)
     influence[unidentified] = 0.0
     return Sandwich(influence, inverse_information, unidentified)
+
+
+def _without_overflows(equations: Equations) -> Equations:
+    """An equation with a derivative that is not finite says nothing about its parameter."""
+    scores, bread, units = equations
+    broken = ~np.isfinite(scores.sum(axis=1) + np.diagonal(bread))
+    broken |= ~np.isfinite(bread[:, ~broken].sum(axis=1))
+    if not broken.any():
+        return equations
+    scores = np.where(broken[:, None], 0.0, scores)
+    return Equations(scores, np.where(broken[:, None] | broken, 0.0, bread), units)
 
 
 def _regular_inverse(bread: Floats, active: Flags) -> tuple[Floats, Flags]:

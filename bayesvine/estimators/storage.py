@@ -1,0 +1,137 @@
+"""A fit as versioned JSON.
+
+The file holds the data, so covariances and empirical quantiles come out as they did before. Only
+a bootstrap is too slow to repeat, and is stored.
+"""
+
+import json
+import math
+import os
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesvine.estimators.bootstrap import Bootstrap
+from bayesvine.estimators.constraints import Constraints
+from bayesvine.estimators.covariance import covariance_options
+from bayesvine.estimators.estimation import stacked_values
+from bayesvine.estimators.problem import Estimate, Problem, prepare
+from bayesvine.estimators.result import Fit
+from bayesvine.margins import Margin
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.files import write_atomically
+from bayesvine.vine import storage as vine_storage
+
+FORMAT, FORMAT_VERSION = "bayesvine.fit", 1
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write the file, or leave what was there."""
+    entries = (
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False, ensure_ascii=False)}"
+        for key, value in to_dict(fit).items()
+    )
+    write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a file, and refuse one that is damaged or too new."""
+    with vine_storage.explaining(f"cannot load a fit from {path}"):
+        return from_dict(vine_storage.parse_json(Path(path).read_bytes()))
+
+
+def from_dict(content: Any) -> Fit:
+    """The inverse of `to_dict`. The data may be an array."""
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise ValueError(f"it is not a saved fit, which would have the format {FORMAT!r}")
+    if (version := vine_storage.field(content, "format_version", int)) > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {version}, which is newer than this release of bayesvine "
+            f"reads (up to {FORMAT_VERSION}); upgrade bayesvine"
+        )
+    try:
+        return _fit(content)
+    except KeyError as error:
+        raise ValueError(f"it is damaged: the entry {error} is missing") from None
+    except (ValueError, TypeError, IndexError, OverflowError) as error:
+        raise ValueError(f"it is damaged: {error}") from None
+
+
+def to_dict(fit: Fit) -> dict[str, Any]:
+    """The fit as plain data."""
+    problem, margins, bootstrap = fit.problem, fit.estimate.margins, vars(fit).get("bootstrap")
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "method": problem.method,
+        "loglik": fit.loglik,
+        "converged": fit.converged,
+        "vine": vine_storage.to_dict(fit.vine),
+        "margins": margins and [margin.to_dict() for margin in margins],
+        "constraints": asdict(problem.constraints),
+        "ties": problem.ties,
+        "tie_seed": problem.tie_seed,
+        "smoothing": problem.smoothing,
+        "covariance": asdict(fit.options),
+        "prior_curvature": None if fit.prior_curvature is None else fit.prior_curvature.tolist(),
+        "bootstrap": bootstrap and asdict(bootstrap) | {"values": bootstrap.values.tolist()},
+        "data": problem.columns.tolist(),
+    }
+
+
+def _fit(content: dict[str, Any]) -> Fit:
+    if content["format_version"] < 1 or not isinstance(content["converged"], bool):
+        raise ValueError("its version or its state of convergence makes no sense")
+    problem = _problem(content)
+    values = stacked_values(problem.vine, problem.margins)
+    found = Estimate(
+        problem.vine, problem.margins, values, float(content["loglik"]), content["converged"]
+    )
+    curvature = content["prior_curvature"]
+    fit = Fit(
+        problem,
+        found,
+        covariance_options(problem, **content["covariance"]),
+        None if curvature is None else _matrix(curvature, len(values), len(values)),
+    )
+    if not math.isclose(fit.row_loglik().sum(), fit.loglik, rel_tol=1e-7, abs_tol=1e-5):
+        raise ValueError("its data and its estimates do not give its log-likelihood")
+    if (stored := content["bootstrap"]) is not None:
+        replicates = _matrix(stored["values"], len(stored["values"]), len(values))
+        vars(fit)["bootstrap"] = Bootstrap(
+            replicates, tuple(stored["reasons"]), stored["kind"], stored["block_length"]
+        )
+    return fit
+
+
+def _problem(content: dict[str, Any]) -> Problem:
+    vine, margins = vine_storage.from_dict(content["vine"]), content["margins"]
+    stored = content["constraints"]
+    constraints = Constraints.numbered(stored["sources"], map(float, stored["offsets"]))
+    if len(constraints.sources) != len(vine.params) or not np.allclose(
+        constraints.expand(vine.params[constraints.leaders]), vine.params, rtol=1e-12
+    ):
+        raise ValueError("its estimates do not meet its constraints")
+    followers = set(range(len(vine.params))) - set(constraints.leaders.tolist())
+    names = vine.param_names
+    problem = prepare(
+        dict(zip(vine.variables, content["data"], strict=True)),
+        vine,
+        method=content["method"],
+        margins=margins and [Margin(**margin) for margin in margins],
+        ties=content["ties"],
+        fixed=[names[i] for i in followers],  # so that the checks count the free parameters only
+        smoothing=content["smoothing"],
+        seed=content["tie_seed"],
+    )
+    return replace(problem, constraints=constraints)
+
+
+def _matrix(rows: Any, n_rows: int, n_columns: int) -> Floats:
+    matrix = np.array(rows, dtype=float).reshape(n_rows, n_columns)
+    if not np.isfinite(matrix).all():
+        raise ValueError("a matrix has an entry that is not a number")
+    matrix.flags.writeable = False
+    return matrix
