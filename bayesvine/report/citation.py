@@ -1,0 +1,109 @@
+"""The paragraph of methods that a reader can put into a paper."""
+
+from typing import TYPE_CHECKING
+
+from bayesvine.report import text
+from bayesvine.report.methods import METHODS, name_of
+
+if TYPE_CHECKING:
+    from bayesvine.report.comparison import Comparison
+
+_PAPER = (
+    "Hobæk Haff, I. (2013). Parameter estimation for pair-copula constructions. "
+    "Bernoulli 19(2), 462\N{EN DASH}491. doi:10.3150/12-BEJ413"
+)
+_CALIBRATION = (
+    "Ribatet, M., Cooley, D. and Davison, A. C. (2012). Bayesian inference from composite "
+    "likelihoods, with an application to spatial extremes. Statistica Sinica 22, "
+    "813\N{EN DASH}845."
+)
+_TIES = {"average": "their average rank", "max": "their largest rank", "random": "random ranks"}
+_SAMPLERS = {"nutpie": "the No-U-Turn sampler of nutpie", "pymc": "the No-U-Turn sampler of PyMC"}
+
+
+def methods_paragraph(comparison: "Comparison") -> str:
+    """What was done, in the past tense."""
+    sentences = [
+        *_model(comparison),
+        *_frequentist(comparison),
+        *_bayesian(comparison),
+        f"The computations used bayesvine {comparison.versions['bayesvine']}, with the seed "
+        f"{comparison.analysis.seed}.",
+    ]
+    return " ".join(sentences)
+
+
+def references(comparison: "Comparison") -> list[str]:
+    """The works that the paragraph cites."""
+    return [_PAPER, *[_CALIBRATION] * ("posterior-calibrated" in comparison.methods)]
+
+
+def _model(comparison: "Comparison") -> list[str]:
+    vine, spec = comparison.vine, comparison.spec
+    families = dict.fromkeys(edge.copula.family for edge in vine.edges)
+    sentences = [
+        f"We modelled the dependence between {vine.dim} variables, observed {len(comparison.data)} "
+        f"times, by a simplified vine copula with {text.joined(families, 40)} pair-copulas."
+    ]
+    if spec and spec.vine.selected_by:
+        sentences.append(
+            "Its structure was selected tree by tree, and its families by "
+            f"{spec.vine.selected_by.upper()}."
+        )
+    margins = dict.fromkeys(margin.name for margin in comparison.fitted_margins)
+    if margins and not comparison.copula_scale:
+        sentences.append(f"Where margins were fitted, they were {text.joined(margins, word='or')}.")
+    if any(map(comparison.uses_ranks, comparison.methods)):
+        sentences.append(
+            "The data was taken to be on the copula scale."
+            if comparison.copula_scale
+            else f"Tied values were given {_TIES[comparison.analysis.ties]}."
+        )
+    return sentences
+
+
+def _frequentist(comparison: "Comparison") -> list[str]:
+    estimators = [method for method in comparison.methods if not METHODS[method].bayesian]
+    if not estimators:
+        return []
+    analysis = comparison.analysis
+    source = {
+        "sandwich": "the sandwich covariance",
+        "hac": "a heteroscedasticity and autocorrelation consistent sandwich covariance",
+        "bootstrap": f"a {analysis.bootstrap} bootstrap with {analysis.replicates} replicates",
+        "information": "the observed information for ML, and else the sandwich covariance",
+    }[analysis.cov_type]
+    corrected = analysis.cov_type != "bootstrap" and not comparison.copula_scale
+    return [
+        f"The parameters were estimated by {text.joined(map(name_of, estimators))}, as defined by "
+        f"Hobæk Haff (2013). Their {text.percent(analysis.level)} confidence intervals are based "
+        f"on {source}{', which allows for the estimation of the margins' * corrected}."
+    ]
+
+
+def _bayesian(comparison: "Comparison") -> list[str]:
+    bayesian = [method for method in comparison.methods if METHODS[method].bayesian]
+    if not bayesian:
+        return []
+    priors = {
+        "default": "bayesvine's default priors, uniform on Kendall's tau for one-parameter "
+        "families and correlations",
+        "flat": "flat priors",
+        "shrinkage": "priors that shrink the higher trees toward independence",
+    }.get(str(comparison.priors), "priors of our own")
+    sentences = [f"We computed {text.joined(map(name_of, bayesian))} under {priors}."]
+    if "posterior-calibrated" in bayesian:
+        sentences.append("Calibration used the curvature adjustment of Ribatet et al. (2012).")
+    if comparison.posteriors:
+        sampling = comparison.sampling
+        how = (
+            f"was sampled by {_SAMPLERS[sampling.sampler]}, in {sampling.chains} chains of "
+            f"{sampling.draws} draws after {sampling.tune} of warm-up"
+            if sampling.sampler in _SAMPLERS
+            else "was approximated by Laplace's method at its mode"
+        )
+        sentences.append(
+            f"Each posterior {how}, and is summarised by its mean and equal-tailed "
+            f"{text.percent(comparison.level)} interval."
+        )
+    return sentences

@@ -1,0 +1,45 @@
+"""CSV in which numbers come back bit for bit, and no name is run as a spreadsheet's formula."""
+
+import math
+import re
+from pathlib import Path
+
+import pandas as pd
+
+# A leading apostrophe is guarded too, so that reading can always remove one.
+_NEEDS_GUARD = re.compile(r"\s*[=+\-@]|['\t\r]")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
+_NUMBERS = ("estimate", "se", "lower", "upper")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """The table as CSV. Text that a spreadsheet would evaluate gets an apostrophe in front.
+
+    Examples
+    --------
+    >>> print(csv_text(pd.DataFrame({"param": ["=a,b:rho"], "estimate": [-0.5]})), end="")
+    param,estimate
+    "'=a,b:rho",-0.5
+    """
+    rows = [table.columns, *table.itertuples(index=False)]
+    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value))
+    if not isinstance(value, str):
+        return str(value)
+    text = "'" + value if _NEEDS_GUARD.match(value) else value
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """The table that `csv_text` wrote."""
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name, cells in table.items():
+        if name in _NUMBERS:
+            table[name] = pd.Series([float(cell or "nan") for cell in cells], dtype=float)
+        else:
+            table[name] = cells.astype(int) if name == "tree" else cells.str.removeprefix("'")
+    return table

@@ -1,0 +1,117 @@
+"""The data before any copula is fitted: pairs, Kendall's tau, autocorrelation and the margins."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
+
+from bayesvine.numerics.kendall import tau_matrix
+from bayesvine.report.figures.canvas import BLUE, GREY, INK, PALE, SKY, Panel, shortened
+from bayesvine.report.serial import autocorrelations
+from bayesvine.report.text import MINUS
+
+if TYPE_CHECKING:
+    from bayesvine.margins import Margin
+
+MOST_PAIRED, MOST_POINTS = 8, 3000
+_LAGS, _QUANTILES = 20, 200
+
+
+def pairs_panel(data: pd.DataFrame) -> Panel:
+    """Normal scores below the diagonal, histograms on it and Kendall's tau above."""
+    shown = data.iloc[:, :MOST_PAIRED]
+    side = min(7.0, 1.2 * shown.shape[1] + 0.6)
+    return Panel("Pairs plot", "", partial(_pairs, shown), (side, side), (0.02,) * 4)
+
+
+def _pairs(data: pd.DataFrame, axes: Axes) -> None:
+    # One pair of axes holds every cell, which is many times as fast as a pair for each.
+    rows, dim = data.shape
+    taus = _taus(data)
+    scores = ndtri(data.rank().to_numpy() / (rows + 1))
+    chosen = np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
+    places = 0.5 + 0.46 * scores[chosen] / np.abs(scores[chosen]).max()
+    dot = {"markersize": 3.2 if rows < 300 else 1.7, "alpha": 0.6 if rows < 300 else 0.35}
+    for row, column in itertools.product(range(dim), repeat=2):
+        x, y = column, dim - 1 - row
+        axes.add_patch(Rectangle((x, y), 1, 1, fill=False, edgecolor=PALE, linewidth=0.8))
+        if row > column:
+            points = x + places[:, column], y + places[:, row]
+            axes.plot(*points, "o", color=BLUE, markeredgewidth=0, rasterized=True, **dot)
+        elif row < column:
+            tau = taus[row, column]
+            figure = f"{tau:z.2f}".replace("-", MINUS)
+            axes.text(x + 0.5, y + 0.5, figure, ha="center", va="center", size=10 + 5 * abs(tau))
+        else:
+            counts, _ = np.histogram(data.iloc[:, row], bins=24)
+            tops, edges = y + 0.04 + 0.66 * counts / counts.max(), x + np.linspace(0.05, 0.95, 25)
+            axes.stairs(tops, edges, baseline=y + 0.04, fill=True, color=SKY)
+            name = shortened(data.columns[row], 15 if dim <= 6 else 11)
+            axes.text(x + 0.5, y + 0.84, name, ha="center", va="center", size=9, weight="bold")
+    axes.set(xlim=(-0.01, dim + 0.01), ylim=(-0.01, dim + 0.01))
+    axes.set_axis_off()
+
+
+def tau_panel(data: pd.DataFrame) -> Panel:
+    """Kendall's tau of every pair as a colour, for more variables than a pairs plot holds."""
+    return Panel("Kendall's tau", "", partial(_tau_map, data), (6.6, 5.8), (1.15, 1.15, 0.85, 0.05))
+
+
+def _tau_map(data: pd.DataFrame, axes: Axes) -> None:
+    dim = data.shape[1]
+    taus = np.where(np.eye(dim), np.nan, _taus(data))
+    image = axes.imshow(taus, cmap="RdBu", vmin=-1, vmax=1, interpolation="none")
+    names, size = [shortened(name, 16) for name in data.columns], min(8.5, 280 / dim)
+    axes.set_xticks(range(dim), names, rotation=90, size=size)
+    axes.set_yticks(range(dim), names, size=size)
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0.2, 0.03, 0.6)))
+
+
+def _taus(data: pd.DataFrame) -> np.ndarray:
+    return tau_matrix(np.ascontiguousarray(data.to_numpy(float).T))
+
+
+def autocorrelation_panel(data: pd.DataFrame) -> Panel:
+    """Every column's rank autocorrelation, over the band that independent rows stay in."""
+    return Panel("Autocorrelation", "", partial(_autocorrelation, data), (4.4, 2.5))
+
+
+def _autocorrelation(data: pd.DataFrame, axes: Axes) -> None:
+    lags = max(1, min(_LAGS, len(data) // 4))
+    band = 1.96 / math.sqrt(len(data))
+    axes.axhspan(-band, band, color=PALE, linewidth=0)
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "markersize": 2.5, "alpha": 0.6}
+    axes.plot(range(1, lags + 1), autocorrelations(data, lags), "o-", **style)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.set(xlabel="lag, in rows", ylabel="autocorrelation")
+
+
+def margin_panels(data: pd.DataFrame, margins: Sequence["Margin"]) -> list[Panel]:
+    """A quantile plot of each column against its fitted margin."""
+    return [
+        Panel(str(name), margin.name, partial(_quantiles, column.to_numpy(), margin), (2.5, 2.2))
+        for (name, column), margin in zip(data.items(), margins, strict=True)
+    ]
+
+
+def _quantiles(values: np.ndarray, margin: "Margin", axes: Axes) -> None:
+    rows = len(values)
+    # Every extreme value is drawn, and fewer toward the middle, where the points would merge.
+    depths = np.geomspace(1, (rows + 1) / 2, _QUANTILES // 2).astype(int)
+    ranks = np.unique([depths, rows + 1 - depths])
+    fitted, observed = margin.ppf(ranks / (rows + 1)), np.sort(values)[ranks - 1]
+    axes.plot(fitted, observed, "o", color=BLUE, markersize=3, markeredgewidth=0, alpha=0.8)
+    axes.axline((observed[0], observed[0]), slope=1, color=INK, linewidth=0.7)
+    axes.locator_params(nbins=4)
+    axes.ticklabel_format(scilimits=(-3, 4))
+    axes.set(xlabel="fitted quantile", ylabel="observed")

@@ -1,0 +1,48 @@
+"""Trace plots, and the data's statistics beside those that a posterior predicts."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from bayesvine.report.figures.canvas import COLOURS, INK, SKY, VERMILION, Panel, shortened
+
+_MOST_DRAWS = 2000
+
+
+def trace_panel(title: str, subtitle: str, draws: np.ndarray) -> Panel:
+    """One parameter's draws, of shape (chain, draw), with a colour for each chain."""
+    return Panel(title, subtitle, partial(_trace, draws), (3.3, 1.15), (0.55, 0.26, 0.2, 0.06))
+
+
+def _trace(draws: np.ndarray, axes: Axes) -> None:
+    steps = np.arange(0, draws.shape[1], -(-draws.shape[1] // _MOST_DRAWS))
+    axes.set_prop_cycle(color=COLOURS)
+    axes.plot(steps, draws[:, steps].T, linewidth=0.35, alpha=0.65, rasterized=True)
+    axes.set_xlim(0, draws.shape[1])
+    axes.xaxis.set_major_locator(MaxNLocator(2, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(3))
+
+
+def predictive_panel(title: str, axis: str, checks: pd.DataFrame) -> Panel:
+    """Each observed statistic on the interval of its replicates."""
+    labels = [shortened(label, 36) for label in checks["label"]]
+    space = (0.2 + 0.066 * max(map(len, labels)), 0.45, 0.2, 0.02)
+    draw = partial(_predictive, checks, labels, axis)
+    return Panel(title, "", draw, (4.4, 0.6 + 0.2 * len(checks)), space)
+
+
+def _predictive(checks: pd.DataFrame, labels: list[str], axis: str, axes: Axes) -> None:
+    heights = np.arange(len(checks), 0, -1)
+    observed = checks["observed"].to_numpy()
+    inside = checks["observed"].between(checks["lower"], checks["upper"]).to_numpy()
+    axes.hlines(heights, checks["lower"], checks["upper"], color=SKY, linewidth=6)
+    axes.plot(observed[inside], heights[inside], "o", color=INK, markersize=4)
+    axes.plot(observed[~inside], heights[~inside], "X", color=VERMILION, markersize=6.5, mew=0)
+    axes.set_yticks(heights, labels, size=8)
+    axes.set(ylim=(0.3, len(checks) + 0.7), xlabel=axis)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -1,0 +1,221 @@
+"""What the numbers say, in sentences for a reader who knows no vines."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from bayesvine.report import text
+from bayesvine.report.contrasts import Contrasts
+from bayesvine.report.layout import parameter_rows
+from bayesvine.report.methods import name_of
+
+if TYPE_CHECKING:
+    from bayesvine.report.comparison import Comparison
+
+_TEST_LEVEL = 0.05
+_WEAK_TAIL = 0.05
+# From the fewest assumptions to the most.
+_PREFERRED = ("sp", "ssp", "posterior-calibrated", "itau", "ifm", "stepwise-ifm", "ml")
+
+
+class Finding(NamedTuple):
+    """A few sentences under a short heading."""
+
+    topic: str
+    text: str
+
+
+def findings(comparison: "Comparison") -> list[Finding]:
+    """Every finding that this choice of methods allows."""
+    contrasts = Contrasts(comparison)
+    sentences = {
+        "Dependence": [_strength(comparison), _tails(comparison)],
+        "The model": _model(comparison),
+        "The estimators": _estimators(comparison, contrasts),
+        "The posteriors": _posteriors(comparison, contrasts),
+        "The model's fit": [*_misfit(comparison), _predictive(comparison)],
+        "Against the truth": [_truth(comparison)],
+        "Against the source": [_published(comparison)],
+        "What to quote": [_advice(comparison)],
+    }
+    joined = {topic: " ".join(filter(None, parts)) for topic, parts in sentences.items()}
+    return [Finding(topic, words) for topic, words in joined.items() if words]
+
+
+def main_method(comparison: "Comparison") -> str:
+    """The method whose figures the sentences quote."""
+    return next(
+        method for method in (*_PREFERRED, *comparison.methods) if method in comparison.methods
+    )
+
+
+def _first_tree(comparison: "Comparison", measure: str) -> pd.DataFrame:
+    table = comparison.dependence
+    chosen = (table["method"] == main_method(comparison)) & (table["measure"] == measure)
+    pairs = {edge.label: f"{edge.first} and {edge.second}" for edge in comparison.vine.trees[0]}
+    rows = table[chosen & (table["tree"] == 1)]
+    return rows.assign(pair=rows["edge"].map(pairs))
+
+
+def _strength(comparison: "Comparison") -> str:
+    taus = _first_tree(comparison, "tau").sort_values("estimate", key=abs)
+    if taus.empty:
+        return ""
+    weakest, strongest = taus.iloc[0], taus.iloc[-1]
+    figure = (
+        f"Kendall's tau is {text.number(strongest['estimate'])}, with the "
+        f"{text.percent(comparison.level)} interval "
+        f"{text.interval(strongest['lower'], strongest['upper'])}"
+    )
+    scale = "Tau is 0 for unrelated variables, 1 if they always rise together, and -1 if opposed."
+    if len(taus) == 1:
+        return f"For {strongest['pair']}, {figure}. {scale}"
+    return (
+        f"The strongest link is between {strongest['pair']}: {figure}. The weakest of the vine's "
+        f"direct links is between {weakest['pair']}, at {text.number(weakest['estimate'])}. {scale}"
+    )
+
+
+def _tails(comparison: "Comparison") -> str:
+    sentences = []
+    for measure, end in (("upper_tail", "high"), ("lower_tail", "low")):
+        tails = _first_tree(comparison, measure)["estimate"]
+        clear = tails[tails >= _WEAK_TAIL]
+        if len(clear):
+            span = " to ".join(
+                dict.fromkeys(f"{chance:.0%}" for chance in (min(clear), max(clear)))
+            )
+            links = f"{len(clear)} of {len(tails)} direct links" if len(tails) > 1 else "this pair"
+            sentences.append(
+                f"In the fitted model, if one variable is extremely {end}, so is the other with "
+                f"a chance of {span}, for {links}."
+            )
+    return " ".join(sentences)
+
+
+def _model(comparison: "Comparison") -> list[str]:
+    spec, vine = comparison.spec, comparison.vine
+    families = pd.Series([edge.copula.family for edge in vine.edges]).value_counts()
+    counts = text.joined(f"{count} {family}" for family, count in families.items())
+    criterion = spec and spec.vine.selected_by
+    origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
+    trees = f"{vine.n_trees} tree{'s' * (vine.n_trees > 1)}"
+    sentences = [f"The vine {origin}. It has {trees} with these pair-copulas: {counts}."]
+    by_margin: dict[str, list[object]] = {}
+    for variable, margin in zip(vine.variables, comparison.fitted_margins, strict=False):
+        by_margin.setdefault(margin.name, []).append(variable)
+    if len(by_margin) == 1:
+        sentences.append(f"Every margin is {next(iter(by_margin))}.")
+    elif by_margin:
+        each = (f"{name} for {text.joined(names, 4)}" for name, names in by_margin.items())
+        sentences.append(f"The margins are {'; '.join(each)}.")
+    if criterion:
+        sentences.append("The intervals do not allow for the uncertainty of this choice.")
+    return sentences
+
+
+def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
+    base = main_method(comparison)
+    others = [method for method in _PREFERRED if method in comparison.fits and method != base]
+    return [
+        *(contrasts.estimates(method, base) for method in others),
+        contrasts.lengths("ml", base),
+    ]
+
+
+def _posteriors(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
+    on_ranks = "sp" if "sp" in comparison.methods else "ssp"
+    naive = contrasts.lengths("posterior-ranks", on_ranks)
+    return [
+        contrasts.estimates("posterior-calibrated", on_ranks),
+        contrasts.lengths("posterior-calibrated", on_ranks),
+        naive,
+        "It ignores that the margins are unknown, and is shown only for contrast." * bool(naive),
+        contrasts.estimates("posterior-joint", "ml"),
+        contrasts.lengths("posterior-joint", "ml"),
+    ]
+
+
+def _misfit(comparison: "Comparison") -> list[str]:
+    faults = {"margins": "the margins or the pair-copulas", "copulas": "the pair-copulas"}
+    sentences = []
+    for test in comparison.tests.itertuples():
+        gap = f"The gap between {name_of(test.method)} and {name_of(test.base)}"
+        if test.df == 0:
+            continue
+        if test.pvalue < _TEST_LEVEL:
+            verdict = f"is too large for chance, which points to a fault in {faults[test.part]}"
+        else:
+            verdict = f"shows no fault in {faults[test.part]}"
+        sentences.append(f"{gap} {verdict} ({text.pvalue(test.pvalue)}).")
+    return sentences
+
+
+def _predictive(comparison: "Comparison") -> str:
+    checks = comparison.predictive
+    if checks.empty:
+        return ""
+    inside = checks["observed"].between(checks["lower"], checks["upper"])
+    share = inside.groupby(checks["statistic"], sort=False).agg(["sum", "size"])
+    what = {"tau": "pairwise taus", "exceedance": "rates of joint exceedance"}
+    counts = (f"{hits} of {size} {what[name]}" for name, hits, size in share.itertuples())
+    return (
+        f"Data simulated from {name_of(checks['method'].iloc[0])} reproduces "
+        f"{text.joined(counts)} within its {text.percent(comparison.level)} intervals."
+    )
+
+
+def _truth(comparison: "Comparison") -> str:
+    truth = comparison.true_values
+    rows = comparison.table[comparison.table["param"].isin(list(truth))]
+    if rows.empty:
+        return ""
+    covered = rows["param"].map(truth).between(rows["lower"], rows["upper"])
+    by_count: dict[int, list[str]] = {}
+    for method, count in covered.groupby(rows["method"], sort=False).sum().items():
+        by_count.setdefault(count, []).append(name_of(method))
+    counts = (f"{count} for {text.joined(by_count[count])}" for count in sorted(by_count)[::-1])
+    return (
+        f"The data is simulated, so the truth is known. Of {len(truth)} true values, the intervals "
+        f"contain {'; '.join(counts)}. In the long run they should contain "
+        f"{text.percent(comparison.level)}."
+    )
+
+
+def _published(comparison: "Comparison") -> str:
+    spec = comparison.spec
+    if spec is None or spec.published is None:
+        return ""
+    both = comparison.table.merge(spec.published_table(), on=["param", "method"])
+    if both.empty:
+        return ""
+    gaps = (both["estimate_x"] - both["estimate_y"]).abs()
+    worst = both.loc[gaps.idxmax()]
+    phrase = next(
+        row.phrase for row in parameter_rows(comparison.vine) if row.key == worst["param"]
+    )
+    return (
+        f"{len(both)} estimates can be set beside those of {spec.published.source or 'the source'}."
+        f" The largest difference is {gaps.max():.2g}, for {phrase} by {name_of(worst['method'])}."
+    )
+
+
+def _advice(comparison: "Comparison") -> str:
+    methods = comparison.methods
+    robust = [name_of(method) for method in _PREFERRED[:3] if method in methods]
+    parametric = [name_of(method) for method in ("ml", "posterior-joint") if method in methods]
+    if not robust or not parametric or comparison.uses_ranks("ml"):
+        return ""
+    rejected = set(comparison.tests["part"][comparison.tests["pvalue"] < _TEST_LEVEL])
+    opening = f"Quote {text.joined(robust, word='or')}, which assume nothing about the margins."
+    if len(robust) == 1:
+        opening = opening.replace("assume", "assumes")
+    rest = text.joined(parametric)
+    if "copulas" in rejected:
+        return (
+            f"{opening} Since the pair-copulas do not fit well, every interval describes an "
+            "approximation to the dependence: try other families before you rely on the tails."
+        )
+    if "margins" in rejected:
+        return f"{opening} The misfit may have biased {rest}."
+    return f"{opening} If the margins are right, {rest} can be more precise."

@@ -1,0 +1,156 @@
+"""The long table of estimates laid out as the paper's: a row a parameter, a column a method."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from bayesvine.report import text
+from bayesvine.report.methods import METHODS
+
+if TYPE_CHECKING:
+    from bayesvine.vine import Edge, Vine
+
+TRUTH = "True value"
+_LATEX_COLUMNS, _LATEX_ROWS = 4, 20  # what fits an A4 page
+
+
+class Cell(NamedTuple):
+    """An estimate and its interval as text, either of which may be empty."""
+
+    estimate: str = ""
+    interval: str = ""
+    flagged: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.estimate} {self.interval}".strip()
+
+
+@dataclass(frozen=True)
+class Row:
+    """One quantity: the edge or variable that it belongs to, its name, and a cell a column."""
+
+    key: str
+    group: str
+    subject: str
+    name: str
+    family: str
+    cells: tuple[Cell, ...] = ()
+
+    @property
+    def phrase(self) -> str:
+        """The quantity for a sentence, such as "rho of a, c | b"."""
+        return f"{self.symbol} of {self.subject}"
+
+    @property
+    def symbol(self) -> str:
+        """The name as a Greek letter, where it is one."""
+        return text.SYMBOLS.get(self.name, self.name)
+
+
+@dataclass(frozen=True)
+class Wide:
+    """A table of formatted cells under their headings."""
+
+    headings: tuple[str, ...]
+    rows: tuple[Row, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A DataFrame of text, such as "2.38 (2.27, 2.49)"."""
+        cells = [list(map(str, row.cells)) for row in self.rows]
+        index = pd.Index([row.key for row in self.rows], name="param")
+        return pd.DataFrame(cells, index=index, columns=list(self.headings))
+
+    def to_markdown(self) -> str:
+        """A pipe table."""
+        lines = [
+            ["Edge", "Family", "Parameter", *self.headings],
+            [*["---"] * 3, *["---:"] * len(self.headings)],
+        ]
+        for row in self.rows:
+            cells = map(str, row.cells)
+            lines.append([text.markdown(row.subject), row.family, row.name, *cells])
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+    def to_latex(self) -> str:
+        """As many ``tabular`` blocks as it takes to fit a page. They need no package."""
+        blocks = [
+            "\n".join(_tabular(self.headings[columns], self.rows[rows], columns))
+            for columns in _even_slices(len(self.headings), _LATEX_COLUMNS)
+            for rows in _even_slices(len(self.rows), _LATEX_ROWS)
+        ]
+        return "\n\n\\medskip\n".join(blocks) + "\n"
+
+
+def edge_title(edge: "Edge") -> str:
+    """An edge's label with room to break a line, such as "a, d | b, c"."""
+    given = f" | {', '.join(map(str, edge.given))}" if edge.given else ""
+    return f"{edge.first}, {edge.second}{given}"
+
+
+def parameter_rows(vine: "Vine") -> list[Row]:
+    """A row without cells for each of the vine's parameters."""
+    return [
+        Row(label, f"Tree {edge.tree}", edge_title(edge), parameter.name, edge.copula.family)
+        for label, edge, parameter in zip(
+            vine.param_names, vine.param_edges, vine.parameters, strict=True
+        )
+    ]
+
+
+def widen(
+    long: pd.DataFrame, rows: Sequence[Row], columns: Sequence[str], *, places: int | None = None
+) -> Wide:
+    """Fill the rows from a table with the columns param, method, estimate, lower and upper.
+
+    A row has one number of decimals throughout: `places`, or what suits its narrowest interval.
+    """
+    found: dict[str, dict[str, tuple[float, float, float]]] = {row.key: {} for row in rows}
+    for line in long.itertuples():
+        found.get(line.param, {})[line.method] = (line.estimate, line.lower, line.upper)
+    filled = []
+    for row in rows:
+        figures = found[row.key]
+        own = places or text.decimals(upper - lower for _, lower, upper in figures.values())
+        cells = tuple(_cell(figures.get(column), own, bare=column == TRUTH) for column in columns)
+        filled.append(replace(row, cells=cells))
+    headings = (METHODS[column].name if column in METHODS else column for column in columns)
+    return Wide(tuple(headings), tuple(filled))
+
+
+def _cell(figure: tuple[float, float, float] | None, places: int, *, bare: bool) -> Cell:
+    if figure is None:
+        return Cell()
+    estimate, lower, upper = figure
+    if estimate == lower == upper == 0:
+        return Cell("0")
+    return Cell(text.number(estimate, places), "" if bare else text.interval(lower, upper, places))
+
+
+def _even_slices(count: int, most: int) -> list[slice]:
+    blocks = max(1, -(-count // most))
+    size = max(1, -(-count // blocks))
+    return [slice(block * size, (block + 1) * size) for block in range(blocks)]
+
+
+def _tabular(headings: Sequence[str], rows: Sequence[Row], columns: slice) -> Iterator[str]:
+    def line(*cells: str) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def maths(figure: str) -> str:
+        return figure if not figure or "n" in figure else f"${figure}$"
+
+    yield r"\noindent{\footnotesize\setlength{\tabcolsep}{4pt}"
+    yield r"\begin{tabular}{p{0.24\linewidth}l" + "c" * len(headings) + "}"
+    yield r"\hline"
+    yield line("Edge", "", *headings)
+    for position, row in enumerate(rows):
+        if position == 0 or row.group != rows[position - 1].group:
+            yield r"\hline"
+        cells = row.cells[columns]
+        symbol = f"$\\{row.name}$" if row.name in text.SYMBOLS else text.latex(row.name)
+        yield line(text.latex(row.subject), symbol, *(maths(cell.estimate) for cell in cells))
+        yield line(rf"\quad\emph{{{row.family}}}", "", *(maths(cell.interval) for cell in cells))
+    yield r"\hline"
+    yield r"\end{tabular}}"

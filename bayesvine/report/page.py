@@ -1,0 +1,67 @@
+"""The self-contained page, and the shorter display of a notebook."""
+
+from dataclasses import replace
+from functools import cache
+
+import jinja2
+import pandas as pd
+
+from bayesvine.report import page_tables, text
+from bayesvine.report.citation import methods_paragraph, references
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.findings import findings, main_method
+from bayesvine.report.methods import METHODS, name_of
+
+_MOST_ROWS_IN_NOTEBOOK = 60
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesvine.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        minus=lambda figure: figure.replace("-", text.MINUS),
+        percent=text.percent,
+        name_of=name_of,
+    )
+    return environment
+
+
+def render_page(comparison: Comparison) -> str:
+    """The whole report as one HTML file, with no script and nothing to fetch."""
+    from bayesvine.report.pictures import draw_pictures
+
+    spec, index = comparison.spec, comparison.data.index
+    dated = isinstance(index, pd.DatetimeIndex) and index.notna().all()
+    names = text.joined(comparison.vine.variables, 6)
+    template = _environment().get_template("report.html")
+    return template.render(
+        comparison=comparison,
+        spec=spec,
+        title=(spec and spec.title) or f"Dependence between {names}",
+        period=f"{index.min():%Y-%m-%d} to {index.max():%Y-%m-%d}" if dated else None,
+        findings=findings(comparison),
+        main=main_method(comparison),
+        described=[METHODS[method] for method in comparison.methods],
+        tables=page_tables.page_tables(comparison),
+        pictures=draw_pictures(comparison),
+        paragraph=methods_paragraph(comparison),
+        references=references(comparison),
+    )
+
+
+def render_notebook(comparison: Comparison) -> str:
+    """Warnings, findings and the paper's table, in the notebook's own colours."""
+    template = _environment().get_template("notebook.html")
+    estimates = comparison.wide()
+    return template.render(
+        comparison=comparison,
+        findings=findings(comparison),
+        estimates=replace(estimates, rows=estimates.rows[:_MOST_ROWS_IN_NOTEBOOK]),
+        hidden=len(estimates.rows) - _MOST_ROWS_IN_NOTEBOOK,
+    )

@@ -1,0 +1,186 @@
+"""Running a plan: check the input, run every method, then check the model."""
+
+import contextlib
+import platform
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+import bayesvine
+from bayesvine.data import METHODS_WITH_MARGINS, tie_warnings
+from bayesvine.data.sections import AnalysisSpec
+from bayesvine.estimators import Fit
+from bayesvine.estimators.estimation import start_estimate
+from bayesvine.estimators.problem import Problem, prepare
+from bayesvine.report import text
+from bayesvine.report.cautions import Cautions
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
+from bayesvine.report.plan import Plan, needs_margins, usual_methods
+from bayesvine.report.serial import serial_warning
+from bayesvine.report.tables import COLUMNS, Rows, as_table, fit_rows, posterior_rows
+from bayesvine.support.progress import announce
+
+_LIBRARIES = (
+    *("numpy", "scipy", "pandas", "numba", "llvmlite"),
+    *("pymc", "pytensor", "nutpie", "arviz"),
+)
+_CHECKED_POSTERIORS = ("posterior-joint", "posterior-calibrated", "posterior-ranks")
+
+
+def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
+    """The comparison. Every mistake in the input is found before the first long step."""
+    problem, methods = _checked_problem(plan), plan.analysis.methods
+    start = start_estimate(problem)
+    if problem.margins is not None:  # "auto" is settled once for all methods
+        plan = replace(plan, margins=dict(zip(plan.vine.variables, problem.margins, strict=True)))
+    if any(METHODS[method].bayesian for method in methods):
+        from bayesvine.bayes.prior_rules import assign_priors
+
+        assign_priors(plan.priors, problem, start.margins)
+    index = plan.data.index if isinstance(plan.data, pd.DataFrame) else None
+    frame = pd.DataFrame(problem.columns.T, index, list(plan.vine.variables), copy=True)
+    _warn_of_data(frame, plan.analysis, cautions)
+
+    rows: dict[str, Rows] = {name: [] for name in COLUMNS}
+    results = _run_methods(plan, rows, cautions)
+    fits = {method: result for method, result in results.items() if not is_posterior(method)}
+    posteriors = {method: result for method, result in results.items() if is_posterior(method)}
+    rows["tests"] = _misfit_tests(fits, cautions)
+    rows["predictive"] = _predictive_check(posteriors, plan.analysis)
+    shows_margins = needs_margins(methods) or not problem.has_parametric_margins
+    return Comparison(
+        **{name: as_table(name, found) for name, found in rows.items()},
+        fits=fits,
+        posteriors=posteriors,
+        data=frame,
+        vine=fits["ssp"].vine if "ssp" in fits else start.vine,
+        fitted_margins=tuple(start.margins or ()) if shows_margins else (),
+        analysis=plan.analysis,
+        sampling=plan.sampling,
+        priors=_plain_priors(plan.priors),
+        warnings=cautions.sentences,
+        versions=_versions(),
+    )
+
+
+def _checked_problem(plan: Plan) -> Problem:
+    analysis = plan.analysis
+    if not analysis.methods:
+        raise ValueError("methods must name at least one method")
+    for method in analysis.methods:
+        if method in METHODS_WITH_MARGINS and plan.margins is None:
+            raise ValueError(f"{method} needs margins, such as margins='gamma' or margins='auto'")
+    problem = prepare(
+        plan.data,
+        plan.vine,
+        method="ssp" if plan.margins is None else "stepwise-ifm",
+        margins=plan.margins,
+        ties=analysis.ties,
+        seed=analysis.seed,
+    )
+    if not plan.vine.parameters:
+        raise ValueError("every edge of the vine is independence, so there is nothing to compare")
+    return problem
+
+
+def _warn_of_data(frame: pd.DataFrame, analysis: AnalysisSpec, cautions: Cautions) -> None:
+    for sentence in tie_warnings(frame):
+        cautions.add(sentence)
+    if (serial := serial_warning(frame)) is None:
+        return
+    by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
+    if analysis.cov_type != "hac" and not by_blocks:
+        cautions.add(
+            f"{serial} The intervals and tests assume independent rows, so the intervals may be "
+            'too narrow. Set cov_type to "hac" (--cov-type hac) to allow for this.'
+        )
+    elif unaware := [
+        m for m in analysis.methods if covariance_of(m, analysis.cov_type) == "sandwich"
+    ]:
+        names = text.joined(map(name_of, unaware))
+        cautions.add(f"{serial} The intervals allow for this, except those of {names}.")
+
+
+def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[str, Any]:
+    """Each method's result. Its part of each table is added to `rows`."""
+    methods, level, results = plan.analysis.methods, plan.analysis.level, {}
+    for number, method in enumerate(methods, 1):
+        verb = "sampling" if is_posterior(method) else "fitting"
+        announce(f"{verb} {name_of(method)} ({number} of {len(methods)})")
+        try:
+            with cautions.about(method):
+                if is_posterior(method):
+                    result: Any = plan.sample(method)
+                    found = posterior_rows(method, result, level)
+                else:
+                    result = plan.fit(method)
+                    found = fit_rows(result, level)
+        except ValueError as error:
+            # Nobody asked for this method by name, and the others still make a report.
+            if methods != usual_methods(plan.margins) or not results:
+                raise
+            cautions.add(f"left out, because {error}", method)
+            continue
+        results[method] = result
+        for name, part in found.items():
+            rows[name] += part
+    return results
+
+
+def _misfit_tests(fits: Mapping[str, Fit], cautions: Cautions) -> Rows:
+    if "sp" not in fits:
+        return []
+    from bayesvine.estimators.checks import copulas_test, margins_test
+
+    parametric = [m for m in ("ml", "ifm") if m in fits and fits[m].problem.has_parametric_margins]
+    wanted = [("margins", margins_test, method) for method in parametric[:1]]
+    wanted += [("copulas", copulas_test, "ssp")] * ("ssp" in fits)
+    rows: Rows = []
+    for part, test, method in wanted:
+        try:
+            with cautions.about():
+                found = test(fits[method], fits["sp"])
+        except ValueError as error:
+            cautions.add(f"The test of the {part} was left out, because {error}")
+        else:
+            rows.append(
+                (part, method, "sp", found.statistic, found.df, found.pvalue, found.conclusion)
+            )
+    return rows
+
+
+def _predictive_check(posteriors: Mapping[str, Any], analysis: AnalysisSpec) -> Rows:
+    method = next((method for method in _CHECKED_POSTERIORS if method in posteriors), None)
+    if method is None:
+        return []
+    from bayesvine.bayes.answers import predictive_check
+
+    announce(f"checking the predictions of {name_of(method)}")
+    checks = predictive_check(posteriors[method], level=analysis.level, seed=analysis.seed)
+    return list(checks.assign(method=method)[COLUMNS["predictive"]].itertuples(index=False))
+
+
+def _plain_priors(priors: Any) -> str | dict[str, Any] | None:
+    """The priors as a spec would state them, or None if they are objects."""
+    if priors is None or isinstance(priors, str):
+        return priors or "default"
+    if isinstance(priors, Mapping) and all(
+        isinstance(key, str)
+        and isinstance(prior, dict)
+        and all(isinstance(value, str | int | float) for value in prior.values())
+        for key, prior in priors.items()
+    ):
+        return {key: dict(prior) for key, prior in priors.items()}
+    return None
+
+
+def _versions() -> dict[str, str]:
+    versions = {"bayesvine": bayesvine.__version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

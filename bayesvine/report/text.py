@@ -1,0 +1,93 @@
+"""Numbers as readers like them, and users' names as plain text in every format."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+SYMBOLS = {
+    name: chr(letter)
+    for name, letter in {"theta": 0x3B8, "rho": 0x3C1, "nu": 0x3BD, "delta": 0x3B4}.items()
+}
+MINUS = "\N{MINUS SIGN}"
+
+_LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "|": r"\textbar{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    # After the \\ that ends a row, these two would be taken for its arguments.
+    "[": "{[}",
+    "*": "{*}",
+}
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+
+
+def one_line(text: object) -> str:
+    """Text without line breaks or control characters."""
+    return "".join(sign if sign.isprintable() else " " for sign in str(text))
+
+
+def latex(text: object) -> str:
+    r"""Text that LaTeX prints as it stands.
+
+    Examples
+    --------
+    >>> print(latex(r"50% of \input{x}"))
+    50\% of \textbackslash{}input\{x\}
+    """
+    return "".join(_LATEX.get(sign, sign) for sign in one_line(text))
+
+
+def markdown(text: object) -> str:
+    """Text that makes no link, emphasis, formula, tag or table cell in Markdown."""
+    escaped = re.sub(r"[\\`*_\[\]|$~]", r"\\\g<0>", one_line(text))
+    return "".join(_ENTITIES.get(sign, sign) for sign in escaped)
+
+
+def decimals(widths: Iterable[float]) -> int:
+    """The decimals that give two significant digits of half the narrowest interval."""
+    narrowest = min((width for width in widths if 0 < width < math.inf), default=0.1)
+    return max(0, 1 - math.floor(math.log10(narrowest / 2)))
+
+
+def number(value: float, places: int = 2) -> str:
+    """A rounded number, never a negative zero; "n/a" for one that could not be computed."""
+    if math.isnan(value):
+        return "n/a"
+    if abs(value) >= 1e7 or places > 7:
+        return f"{value:.4g}"
+    return f"{value:z.{places}f}"
+
+
+def interval(lower: float, upper: float, places: int = 2) -> str:
+    """An interval in round brackets."""
+    if math.isnan(lower) or math.isnan(upper):
+        return "(no interval)"
+    return f"({number(lower, places)}, {number(upper, places)})"
+
+
+def pvalue(value: float) -> str:
+    """A p-value with its sign, such as "p = 0.032" or "p < 0.001"."""
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
+def percent(level: float) -> str:
+    """A level such as "95%" or "99.9%"."""
+    return f"{100 * level:.6g}%"
+
+
+def joined(items: Iterable[Any], limit: int = 8, *, word: str = "and") -> str:
+    """Items for a sentence, such as "a, b and c"."""
+    words = [str(item) for item in items]
+    if len(words) > limit:
+        words[limit - 1 :] = [f"{len(words) - limit + 1} more"]
+    return f" {word} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def capital(phrase: str) -> str:
+    """The phrase with its first letter in upper case, and the rest as it is."""
+    return phrase[:1].upper() + phrase[1:]
