@@ -1,0 +1,103 @@
+"""Answers from a posterior. They need only the draws, and none of them loads PyMC."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.bayes.events import EventProbability, event_probability
+from bayesvine.bayes.posterior import Posterior, stored_vine, theta_draws
+from bayesvine.bayes.predictive_checks import predictive_check
+from bayesvine.estimators.dependence import MEASURES
+from bayesvine.numerics.scales import LOGIT
+from bayesvine.support.errors import check_count, check_level
+from bayesvine.vine import Vine
+from bayesvine.vine.conditional import simulate_given
+from bayesvine.vine.tables import labelled
+from bayesvine.vine.transforms import draw
+
+__all__ = [
+    "EventProbability",
+    "event_probability",
+    "posterior_dependence",
+    "posterior_predictive",
+    "predictive_check",
+]
+
+
+def posterior_dependence(
+    draws: Any, *, level: float = 0.95, vine: Vine | None = None, var_name: str = "theta"
+) -> pd.DataFrame:
+    """Kendall's tau and the four tail dependence coefficients of each edge, with intervals.
+
+    Parameters
+    ----------
+    draws
+        The result of `sample`, or of ``pm.sample`` for a model of your own.
+    level
+        The probability of the equal-tailed intervals.
+    vine, var_name
+        For a model of your own: its vine, and the variable that holds that vine's parameters.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Laid out as `Fit.dependence`, with the posterior's mean and standard deviation.
+    """
+    tail = (1 - check_level(level)) / 2
+    vine = stored_vine(draws) if vine is None else vine
+    theta, rows = theta_draws(draws, vine, var_name), []
+    for edge, where in zip(vine.edges, vine.param_slices, strict=True):
+        copula, params = edge.copula, theta[:, where]
+        measures = np.column_stack([copula.tau_at(params), copula.tail_dependence_at(params)])
+        for measure, values in zip(MEASURES, measures.T, strict=True):
+            summary = values.mean(), values.std(), *np.quantile(values, [tail, 1 - tail])
+            rows.append((edge.label, measure, *summary))
+    columns = ["edge", "measure", "estimate", "se", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns).set_index(["edge", "measure"])
+
+
+def posterior_predictive(
+    draws: Any,
+    n: int | None = None,
+    *,
+    given: Mapping[Any, float] | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> Any:
+    """New rows on the data's scale, each under its own draw of the parameters.
+
+    For a posterior on ranks the margins are the data's own columns, so no value lies beyond them.
+
+    Parameters
+    ----------
+    draws
+        The result of `sample`.
+    n
+        The number of rows; by default, one for each posterior draw.
+    given
+        Values to condition on, by variable, on the data's scale.
+    seed
+        An int or a Generator.
+
+    Returns
+    -------
+    pandas.DataFrame or numpy.ndarray
+        As from `Vine.simulate`: a DataFrame if the variables have names.
+    """
+    posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
+    vine, known = posterior.vine, posterior.by_position(given, "given")
+    n = len(posterior.theta) if n is None else check_count("n", n)
+    picks = np.resize(rng.permutation(len(posterior.theta)), n)
+    theta = np.ascontiguousarray(posterior.theta[picks].T)
+    if known:
+        given_logits = posterior.given_logits(known, picks)
+        named = {vine.variables[at]: logit for at, logit in given_logits.items()}
+        logits = simulate_given(vine, n, named, rng, params=theta)
+    else:
+        logits = draw(vine, n, rng, target=LOGIT, params=theta)
+    columns = [
+        np.full(n, known[at]) if at in known else margin.from_logit(logits[at], picks)
+        for at, margin in enumerate(posterior.margins)
+    ]
+    return labelled(np.array(columns), vine.variables)
