@@ -12,7 +12,7 @@ from bayesvine.data.rules import setting
 if TYPE_CHECKING:
     from bayesvine.vine import Vine
 
-_SELECTION_KEYS = ("candidates", "criterion", "trees", "independence_level")
+_SELECTION_KEYS = ("candidates", "criterion", "trees", "independence_test")
 
 
 class EdgeSpec(NamedTuple):
@@ -53,6 +53,10 @@ def _trees(key: str, value: Any) -> int | str:
     return value
 
 
+def _test_level(key: str, value: Any) -> bool | float:
+    return value if isinstance(value, bool) else rules.probability(key, value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class VineSpec:
     """``[vine]``: `order` with `families`, or `edges`, or else settings for `select`."""
@@ -65,7 +69,7 @@ class VineSpec:
     candidates: tuple[str, ...] | None = setting(None, rules.list_of(rules.word, distinct=True))
     criterion: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
     trees: int | str | None = setting(None, _trees)
-    independence_level: float | None = setting(None, rules.probability)
+    independence_test: bool | float | None = setting(None, _test_level)
 
     def __post_init__(self) -> None:
         rules.check_settings(self, "vine.")
@@ -125,4 +129,6 @@ class VineSpec:
             for edge in vine.edges
         )
         cleared: dict[str, Any] = dict.fromkeys(_SELECTION_KEYS)
-        return replace(self, edges=edges, selected_by=self.criterion, **cleared)
+        if not edges:  # no tree was worth keeping
+            cleared.update(structure="d", order=vine.variables, families="independence")
+        return replace(self, edges=edges or None, selected_by=self.criterion, **cleared)

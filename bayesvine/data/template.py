@@ -53,7 +53,7 @@ structure = "r"  # "r" for any regular vine, "c" for a C-vine, "d" for a D-vine
 # candidates = ["gaussian", "student", "clayton", "gumbel", "frank"]
 # criterion = "aic"  # or "bic" or "mbicv"
 # trees = "auto"  # or the number of trees to keep
-# independence_level = 0.05  # keep an edge only if a test at this level finds dependence
+# independence_test = 0.05  # keep an edge only if a test at this level finds dependence
 # To give the vine yourself instead, set structure to "d" or "c", and these two:
 # order = {columns}
 # families = "gaussian"  # or one entry a tree, such as ["gumbel", "gaussian"]

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayesvine.data import DEFAULT_METHODS, Spec, builtin_names, load_spec, spec_template
+from bayesvine.estimators.selection import select
 from bayesvine.margins import Margin
 from bayesvine.vine import Vine
 
@@ -189,7 +190,7 @@ def test_the_template_states_the_defaults(write, clean, tmp_path):
 
 def test_every_commented_key_of_the_template_is_valid():
     text = spec_template()
-    for left_out in ("order|families", "candidates|criterion|trees|independence_level"):
+    for left_out in ("order|families", "candidates|criterion|trees|independence_test"):
         active = re.sub(rf"^# (?!{left_out})(\w+ = )", r"\1", text, flags=re.MULTILINE)
         spec = Spec.from_toml(active.replace('structure = "r"', 'structure = "d"'))
         assert spec.data.columns == ("a", "b", "c")
@@ -200,3 +201,11 @@ def test_the_template_passes_on_the_readers_question(write):
     text = spec_template(write("date,a\n01/02/2020,1\n"))
     assert "To be settled below" in text
     assert Spec.from_toml(text).data.file.name == "table.csv"
+
+
+def test_a_selection_that_keeps_no_tree_can_be_stored(write, clean):
+    spec = load_spec(write(clean.to_csv())).with_options(trees="auto", independence_test=1e-6)
+    chosen = select(clean, **spec.with_options(candidates="frank").vine.select_options()).vine
+    resolved = Spec.from_toml(spec.resolved(spec.load_data(), vine=chosen).to_toml())
+    assert resolved.build_vine().variables == tuple(clean.columns)
+    assert len(resolved.build_vine().params) == 0
