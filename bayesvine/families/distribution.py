@@ -41,7 +41,7 @@ def _closed_form(
     corner = rescale(elementwise(formula, a, b, params=params), family.scale, UNIFORM)
     match reflections(rotation):
         case True, True:
-            result = u + v - 1 + corner
+            result = np.minimum(u, v) - (1 - np.maximum(u, v)) + corner
         case True, False:
             result = v - corner
         case False, True:

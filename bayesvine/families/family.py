@@ -71,6 +71,8 @@ class Family:
     exchange: tuple[int, ...] | None = None
     # Further starts for a likelihood with several maxima, given tau.
     other_starts: Callable[[float], Sequence[Sequence[float]]] = lambda tau: ()
+    # Whether a maximum on this many rows is a spike on a few of them, of an unbounded likelihood.
+    is_spike: Callable[..., bool] = lambda n_rows, *params: False
 
     def __repr__(self) -> str:
         return f"<family {self.name}>"

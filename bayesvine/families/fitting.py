@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesvine.families.pair import PairCopula
 from bayesvine.families.rotation import EdgeFormula
-from bayesvine.numerics.optimise import FormulaFit, Optimum
+from bayesvine.numerics.optimise import FormulaFit, Optimum, correlation
 from bayesvine.numerics.sweep import Floats
 
 
@@ -21,7 +21,12 @@ def fit_pair(
     formula, rows = copula.log_density, np.require(arguments, float, ["C", "W"])
     starts = _starts(formula, rows) if start is None else [start]
     optima = [_fitter(formula).maximise(rows, values) for values in starts]
-    return max(optima, key=lambda optimum: np.nan_to_num(optimum.maximum, nan=-math.inf))
+
+    def merit(optimum: Optimum) -> tuple[bool, bool, float]:
+        spike = copula.base.is_spike(rows.shape[1], *optimum.values)
+        return math.isfinite(optimum.maximum), not spike, optimum.maximum
+
+    return optima[0] if len(optima) == 1 else max(optima, key=merit)
 
 
 @cache
@@ -31,10 +36,7 @@ def _fitter(formula: EdgeFormula) -> FormulaFit:
 
 def _starts(formula: EdgeFormula, arguments: Floats) -> list[Sequence[float]]:
     # On any family's scales, the correlation is close enough to that of the normal scores.
-    a, b = arguments - arguments.mean(axis=1, keepdims=True)
-    spread = math.sqrt(np.einsum("i,i", a, a) * np.einsum("i,i", b, b))
-    correlation = np.einsum("i,i", a, b) / spread if 0 < spread < math.inf else 0.0
-    family = formula.family
-    tau = math.asin(min(max(correlation, 0.03 if family.rotates else -0.9999), 0.9999))
+    rho, family = correlation(arguments), formula.family
+    tau = math.asin(min(max(rho, 0.03 if family.rotates else -0.9999), 0.9999))
     tau *= 2 / math.pi
     return [family.typical(tau), *family.other_starts(tau)]

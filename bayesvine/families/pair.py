@@ -29,7 +29,7 @@ from bayesvine.support.seeds import Seed, generator
 _END = 1e300  # the logit that stands for a conditioning value of exactly 1
 
 
-@dataclass(frozen=True, init=False, repr=False, slots=True)
+@dataclass(frozen=True, init=False, repr=False)
 class PairCopula:
     """A bivariate copula.
 
@@ -58,8 +58,7 @@ class PairCopula:
     def __init__(self, family: str, params: ArrayLike | None = None) -> None:
         base, rotation = parse(family)
         values = checked_params(base, base.typical(0.25) if params is None else params)
-        for field, value in (("base", base), ("rotation", rotation), ("values", values)):
-            object.__setattr__(self, field, value)
+        self.__dict__.update(base=base, rotation=rotation, values=values)
 
     def __repr__(self) -> str:
         return f"PairCopula({self.family!r}, {list(self.values)})"

@@ -76,6 +76,11 @@ def _lopsided(tau: float) -> list[tuple[float, float, float]]:
     return [(psi, 0.95, theta), (0.95, psi, theta)]
 
 
+def _is_spike(n_rows: int, psi1: float, psi2: float, theta: float) -> bool:
+    """A large theta puts about the share min(psi) of the rows on a ridge of width 1 / theta."""
+    return theta > 5 and n_rows * min(psi1, psi2) < min(theta, 30)
+
+
 TAWN = Family(
     "tawn",
     (share("psi1", "[0, 1]", 0.0), share("psi2", "[0, 1]", 0.0), from_one("theta", largest=500.0)),
@@ -88,4 +93,5 @@ TAWN = Family(
     tail_dependence=_tail_dependence,
     exchange=(1, 0, 2),
     other_starts=_lopsided,
+    is_spike=_is_spike,
 )

@@ -149,7 +149,7 @@ def logaddexp(a: Expr, b: Expr) -> Expr:
 
 @primitive(
     lambda y, a, weight, b: exp(a - y),
-    lambda y, a, weight, b: exp(minimum(b - y, 700.0)),  # finite, for a zero adjoint to cancel
+    lambda y, a, weight, b: exp(minimum(b - y, 600.0)),  # finite, for a zero adjoint to cancel
     lambda y, a, weight, b: where(weight > 0, weight * exp(b - y), 0.0),
 )
 def log_mix(a: Expr, weight: Expr, b: Expr) -> Expr:

@@ -221,6 +221,14 @@ def _maximise_kernel(kernel: int, inputs: Floats, start: Floats, box: Floats) ->
     return _climb_kernel((kernel, inputs, aligned_zeros(n_operands * _BLOCK), table), x, box, 200)
 
 
+@compiled("the start values", types.float64[:, ::1])
+def correlation(arguments: Floats) -> float:
+    """Pearson's correlation of two rows, or 0 if there is none."""
+    a, b, n = arguments[0], arguments[1], arguments.shape[1]
+    spread = (_dot(a, a) - total(a) ** 2 / n) * (_dot(b, b) - total(b) ** 2 / n)
+    return (_dot(a, b) - total(a) * total(b) / n) / np.sqrt(spread) if 0 < spread < np.inf else 0.0
+
+
 class FormulaFit:
     """Maximum likelihood for one formula, wholly in compiled code."""
 

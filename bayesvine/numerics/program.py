@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +77,7 @@ class Program:
         values = np.asarray(params, dtype=float)
         shape = (len(self.outputs), inputs.shape[1])
         if weights is None:
-            weights = np.broadcast_to(1.0, shape)
+            weights = _ones(shape)
         elif weights.shape != shape:
             raise ValueError(f"expected weights of shape {shape}, not {weights.shape}")
         mode = Mode(values.ndim == 2, True, in_inputs, by_row or values.ndim == 2, local)
@@ -123,6 +123,11 @@ class Program:
         map_threads(run_part, range(n_parts))
         in_params = in_params if mode.scores_by_row else in_params.sum(axis=1)
         return Pullback(outputs, totals.sum(axis=0), in_inputs, in_params)
+
+
+@lru_cache(maxsize=64)
+def _ones(shape: tuple[int, int]) -> Floats:
+    return np.broadcast_to(1.0, shape)
 
 
 class Builder:

@@ -22,11 +22,20 @@ class Conditionals:
         self._held: Held = {
             marginal(v): (scale, column) for v, column in zip(variables, columns, strict=True)
         }
+        self._converted: dict[tuple[Conditional, Scale], Floats] = {}
+
+    @property
+    def available(self) -> list[Conditional]:
+        """The conditional probabilities that the present tree can take."""
+        return list(self._held)
 
     def value(self, variable: Variable, given: Iterable[Variable], scale: Scale) -> Floats:
         """F(variable | given) on this scale."""
-        source, column = self._held[variable, frozenset(given)]
-        return rescale(column, source, scale)
+        conditional = variable, frozenset(given)
+        if (conditional, scale) not in self._converted:
+            source, column = self._held[conditional]
+            self._converted[conditional, scale] = rescale(column, source, scale)
+        return self._converted[conditional, scale]
 
     def arguments(self, edge: Edge) -> Floats:
         """An edge's two arguments on its copula's scales, with the shape (2, rows)."""
@@ -52,3 +61,4 @@ class Conditionals:
 
         parts = map_threads(passed_on, fitted, worthwhile=self._n_rows > 10_000)
         self._held = {result: held for part in parts for result, held in part.items()}
+        self._converted = {}

@@ -37,9 +37,9 @@ def plain_variable(variable: Any) -> Variable:
     """A name as a str, or a position as an int."""
     if isinstance(variable, str):
         return str(variable)
-    if isinstance(variable, numbers.Integral) and not isinstance(variable, bool):
-        if int(variable) >= 0:
-            return int(variable)
+    whole = isinstance(variable, numbers.Integral) and not isinstance(variable, bool)
+    if whole and variable >= 0:
+        return int(variable)
     raise ValueError(f"a variable is a name or a 0-based column position, not {variable!r}")
 
 

@@ -150,7 +150,7 @@ class Vine:
         """Where each edge's parameters lie in `params`."""
         return self.form.param_slices
 
-    @property
+    @cached_property
     def param_edges(self) -> tuple[Edge, ...]:
         """Each parameter's edge."""
         return tuple(edge for edge in self.edges for _ in edge.copula.values)

@@ -1,0 +1,77 @@
+"""Choosing the family of one edge."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scipy import special
+
+from bayesvine.families import FAMILIES, PairCopula
+from bayesvine.families.registry import ROTATIONS, parse, spell
+from bayesvine.families.rotation import reverses
+
+CRITERIA = ("aic", "bic", "mbicv")
+INDEPENDENT = PairCopula("independence")
+_DEPENDENT_SHARE = 0.9  # mBICV's prior: an edge of tree t is dependent with this probability ^ t
+_CLEAR_SIGN = 2.0  # standard errors of tau beyond which the other sign is not tried
+
+
+class Candidate(NamedTuple):
+    """A family as fitted to an edge."""
+
+    copula: PairCopula
+    loglik: float = 0.0
+    converged: bool = True
+
+
+def candidate_families(families: str | Iterable[str] | None) -> tuple[PairCopula, ...]:
+    """The families to try. A bare name stands for all its rotations, and ``gumbel0`` for none."""
+    names = [families] if isinstance(families, str) else families
+    chosen = [
+        spell(base, angle)
+        for name in (FAMILIES if names is None or names == ["all"] else names)
+        for base, rotation in [parse(name)]
+        for angle in (ROTATIONS if base.rotates and name.lower() == base.name else [rotation])
+    ]
+    if not chosen:
+        raise ValueError("families is empty; name at least one, or leave it out to try all")
+    return tuple(map(PairCopula, dict.fromkeys(chosen)))
+
+
+@dataclass(frozen=True)
+class FamilySearch:
+    """The rules by which families compete for the edges of one data set."""
+
+    families: tuple[PairCopula, ...]
+    criterion: str
+    independence_level: float | None
+    n_rows: int
+
+    def worth_fitting(self, tau: float) -> tuple[PairCopula, ...]:
+        """The families that an edge with this sample tau could have."""
+        n = self.n_rows
+        score = abs(tau) * math.sqrt(9 * n * (n - 1) / (2 * (2 * n + 5)))
+        if self.independence_level and 2 * special.ndtr(-score) > self.independence_level:
+            return (INDEPENDENT,)
+        right_way = tuple(
+            c for c in self.families if not c.base.rotates or reverses(c.rotation) == (tau < 0)
+        )
+        return right_way if right_way and score > _CLEAR_SIGN else self.families
+
+    def cost(self, candidate: Candidate, tree: int, criterion: str | None = None) -> float:
+        """The edge's term of the criterion; less is better."""
+        criterion, count = criterion or self.criterion, len(candidate.copula.values)
+        spike = candidate.copula.base.is_spike(self.n_rows, *candidate.copula.values)
+        if spike or not math.isfinite(candidate.loglik):
+            return math.inf
+        penalty = count * (2 if criterion == "aic" else math.log(self.n_rows))
+        if criterion == "mbicv":
+            log_prior = tree * math.log(_DEPENDENT_SHARE)
+            penalty -= 2 * (log_prior if count else math.log1p(-math.exp(log_prior)))
+        return penalty - 2 * candidate.loglik
+
+    def pays(self, candidates: Iterable[Candidate], tree: int) -> bool:
+        """Whether a tree of these edges has a better mBICV than one of independence edges."""
+        baseline = self.cost(Candidate(INDEPENDENT), tree, "mbicv")
+        return sum(self.cost(c, tree, "mbicv") - baseline for c in candidates) < 0

@@ -1,0 +1,93 @@
+"""Choosing the edges of one tree, for the largest sum of absolute Kendall's taus."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from bayesvine.numerics.sweep import Floats
+from bayesvine.vine.builders import Joint
+from bayesvine.vine.edge import Conditional, Variable
+from bayesvine.vine.structure import Forest
+
+_LONGEST_EXACT_PATH = 12
+
+
+def possible_joints(available: Iterable[Conditional], variables: Sequence[Variable]) -> list[Joint]:
+    """Every edge that the next tree may have: two variables given the same others."""
+    position = {variable: k for k, variable in enumerate(variables)}.__getitem__
+    groups = defaultdict(list)
+    for variable, given in available:
+        groups[given].append(variable)
+    return [
+        (first, second, tuple(sorted(given, key=position)))
+        for given, members in groups.items()
+        for first, second in combinations(sorted(members, key=position), 2)
+    ]
+
+
+def spanning_tree(weights: dict[Joint, float]) -> list[Joint]:
+    """The maximum spanning tree, by Kruskal's method, with the strongest edge first."""
+    forest = Forest()
+    return [
+        (first, second, given)
+        for first, second, given in sorted(weights, key=weights.__getitem__, reverse=True)
+        if forest.join(frozenset((first, *given)), frozenset((second, *given)))
+    ]
+
+
+def star(weights: dict[Joint, float]) -> list[Joint]:
+    """The tree of a C-vine, with its root as the first argument."""
+    sums: dict[Variable, float] = defaultdict(float)
+    for (first, second, _), weight in weights.items():
+        sums[first] += weight
+        sums[second] += weight
+    root = max(sums, key=sums.__getitem__)
+    return [(root, b if a == root else a, given) for a, b, given in weights if root in (a, b)]
+
+
+def heaviest_path(weights: Floats) -> list[int]:
+    """The order of a D-vine: the best there is up to 12 variables, and a local best beyond."""
+    if len(weights) <= _LONGEST_EXACT_PATH:
+        path = _exact_path(weights)
+    else:
+        paths = (_untangled(_greedy_path(weights, k), weights) for k in range(len(weights)))
+        path = max(paths, key=lambda p: weights[p[:-1], p[1:]].sum())
+    return path if path[0] < path[-1] else path[::-1]
+
+
+def _exact_path(weights: Floats) -> list[int]:
+    """Held and Karp's recursion over the best path through each subset, by its last node."""
+    nodes = np.arange(len(weights))
+    best = np.full((2 ** len(nodes), len(nodes)), -np.inf)
+    best[2**nodes, nodes] = 0.0
+    for subset in range(1, len(best)):
+        outside = nodes[(subset >> nodes) & 1 == 0]
+        best[subset + 2**outside, outside] = (best[subset] + weights[outside]).max(axis=1)
+    subset, path = len(best) - 1, [int(best[-1].argmax())]
+    while subset := subset - 2 ** path[-1]:
+        path.append(int((best[subset] + weights[path[-1]]).argmax()))
+    return path
+
+
+def _greedy_path(weights: Floats, start: int) -> list[int]:
+    path, open_weights = [start], weights.copy()
+    while len(path) < len(weights):
+        open_weights[:, path[-1]] = -np.inf
+        path.append(int(open_weights[path[-1]].argmax()))
+    return path
+
+
+def _untangled(path: list[int], weights: Floats) -> list[int]:
+    """Reverse the stretch that gains most, until none gains."""
+    padded = np.pad(weights, (0, 1))  # a node of no weight at both ends
+    tour = np.array([len(weights), *path, len(weights)])
+    while True:
+        left, right = tour[:-1], tour[1:]
+        links = padded[left, right]
+        gains = padded[np.ix_(left, left)] + padded[np.ix_(right, right)] - links - links[:, None]
+        i, j = np.unravel_index(np.triu(gains, 2).argmax(), gains.shape)
+        if j == 0 or gains[i, j] < 1e-12:
+            return tour[1:-1].tolist()
+        tour[i + 1 : j + 1] = tour[j:i:-1].copy()
