@@ -3,7 +3,6 @@
 import contextlib
 import math
 import multiprocessing
-import numbers
 import time
 from collections import Counter
 from collections.abc import Callable, Generator
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayesvine.support.checkpoint import Checkpoint, Outcome
 from bayesvine.support.progress import progress_bar
+from bayesvine.support.seeds import Seed, generator
 from bayesvine.support.threads import thread_count, threads
 from bayesvine.support.workers import (
     InlineExecutor,
@@ -25,7 +25,6 @@ from bayesvine.support.workers import (
     one_blas_thread,
 )
 
-Seed: TypeAlias = int | np.random.Generator | None
 Task: TypeAlias = Callable[[np.random.Generator], ArrayLike]
 _Batches: TypeAlias = Generator[dict[int, Outcome], None, None]
 
@@ -59,11 +58,8 @@ class Replicates:
 
 def root_seed(seed: Seed) -> int:
     """The number from which the replicates' seeds derive. A Generator advances by one draw."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**63))
-    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
-        raise ValueError(f"seed must be a whole number of at least 0 or a Generator, not {seed!r}")
-    return int(seed)
+    rng = generator(seed)
+    return int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(2**53))
 
 
 def run_replicates(
@@ -80,9 +76,8 @@ def run_replicates(
 ) -> Replicates:
     """Call a picklable task `count` times, each time with a Generator of its own.
 
-    A replicate fails if it raises a ValueError or an ArithmeticError, or returns a number that is
-    not finite. Any other error ends the run. Runs with one seed and different `stream`s are
-    independent.
+    A replicate fails if it raises a ValueError or an ArithmeticError, or returns a NaN. Any other
+    error ends the run. Runs with one seed and different `stream`s are independent.
     """
     check_executor(executor)
     job = _Job(task, root_seed(seed), stream)
@@ -122,7 +117,7 @@ class _Job:
             values = np.asarray(self.task(np.random.default_rng(seeds)), dtype=float)
         except (ValueError, ArithmeticError) as error:
             return str(error) or type(error).__name__
-        return values if np.isfinite(values).all() else "the result is not finite"
+        return "the result is not a number" if np.isnan(values).any() else values
 
 
 def _run_batch(job: _Job, indices: list[int]) -> dict[int, Outcome]:

@@ -101,7 +101,7 @@ def test_failures_are_counted_with_their_commonest_reason():
         value = draw_three(rng)[0]
         if value < 0:
             raise ValueError("negative")
-        return np.inf if value > 1.5 else value
+        return np.nan if value > 1.5 else value
 
     first = expected(100, 3)[:, 0]
     result = run_replicates(fragile, 100, seed=3)

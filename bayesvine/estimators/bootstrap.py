@@ -1,0 +1,143 @@
+"""The bootstrap: the same estimator on samples from the fitted model, or from the data's rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesvine.estimators import estimation
+from bayesvine.estimators.blocks import automatic_block_length, block_rows
+from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, rescale
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_choice, check_count
+from bayesvine.support.replicates import Replicates, run_replicates
+from bayesvine.support.seeds import Seed
+from bayesvine.vine.transforms import draw
+
+KINDS = ("parametric", "nonparametric", "block")
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap(Replicates):
+    """The estimates from a bootstrap.
+
+    Attributes
+    ----------
+    values
+        One row for each replicate that succeeded: the copula's parameters, then the margins'.
+    reasons
+        Why each of the others failed.
+    kind, block_length
+        How the samples were drawn. The length is None unless they were drawn in blocks.
+    """
+
+    kind: str
+    block_length: int | None = None
+
+    @property
+    def failures(self) -> int:
+        """The number of replicates that failed."""
+        return len(self.reasons)
+
+    @property
+    def replicates(self) -> int:
+        """The number of replicates that were tried."""
+        return len(self.values) + self.failures
+
+    @property
+    def cov(self) -> Floats:
+        """The sample covariance of `values`."""
+        # Starting from a replicate keeps a fixed parameter's variance at exactly zero.
+        deviations = self.values - self.values[0]
+        deviations -= deviations.mean(axis=0)
+        return deviations.T @ deviations / (len(deviations) - 1)
+
+
+def check_options(kind: str, replicates: int, block_length: int | None) -> None:
+    """Raise unless these describe a bootstrap."""
+    check_choice("kind of bootstrap", kind, KINDS)
+    check_count("replicates", replicates, 2)
+    if block_length is not None:
+        check_count("block_length", block_length)
+        if kind != "block":
+            raise ValueError(f"block_length is an option of the block bootstrap, not the {kind}")
+
+
+def run_bootstrap(
+    problem: Problem,
+    estimate: Estimate,
+    *,
+    kind: str = "parametric",
+    replicates: int = 500,
+    block_length: int | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = False,
+) -> Bootstrap:
+    """Estimate again on each of many samples. It raises if fewer than two succeed."""
+    check_options(kind, replicates, block_length)
+    if kind == "block":
+        block_length = _block_length(problem, block_length)
+    task = _Replicate(problem, estimate, None if kind == "parametric" else block_length or 1)
+    run = run_replicates(
+        task, replicates, seed=seed, executor=executor, description="bootstrap", progress=progress
+    ).require(2, "the bootstrap")
+    run.values.flags.writeable = False
+    return Bootstrap(run.values, run.reasons, kind, block_length)
+
+
+def simulated_problem(problem: Problem, estimate: Estimate, rng: np.random.Generator) -> Problem:
+    """The same problem for a sample from the fitted model."""
+    logits = draw(estimate.vine, problem.nobs, rng, target=LOGIT)
+    if estimate.margins is not None:
+        pairs = zip(estimate.margins, logits, strict=True)
+        return _with_sample(problem, np.array([m.from_logit(x) for m, x in pairs]), rng)
+    # The data's own values, in the sample's order, give the sample the same ties.
+    columns = np.empty_like(logits)
+    np.put_along_axis(columns, logits.argsort(axis=1), np.sort(problem.columns, axis=1), axis=1)
+    return _with_sample(problem, columns, rng)
+
+
+def converged_estimate(problem: Problem) -> Estimate:
+    """The estimate, or the error by which a replicate fails."""
+    result = estimation.estimate(problem)
+    if not result.converged:
+        raise ValueError("the fit did not converge")
+    return result
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    problem: Problem
+    estimate: Estimate
+    block_length: int | None  # None draws from the model, and 1 draws single rows
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        problem = self.problem
+        if self.block_length is None:
+            return converged_estimate(simulated_problem(problem, self.estimate, rng)).values
+        columns = problem.columns[:, block_rows(problem.nobs, self.block_length, rng)]
+        if (np.ptp(columns, axis=1) == 0).any():
+            raise ValueError("a column of the sample is constant")
+        return converged_estimate(_with_sample(problem, columns, rng)).values
+
+
+def _with_sample(problem: Problem, columns: Floats, rng: np.random.Generator) -> Problem:
+    return replace(problem.with_columns(columns), tie_seed=int(rng.integers(2**53)))
+
+
+def _block_length(problem: Problem, given: int | None) -> int:
+    if given is None:
+        scores = rescale(problem.uniforms, UNIFORM, NORMAL)
+        # Squares and products show dependence in spread and in correlation, which levels may lack.
+        where = {variable: k for k, variable in enumerate(problem.vine.variables)}
+        first_tree = (edge for edge in problem.vine.edges if edge.tree == 1)
+        products = [scores[where[edge.first]] * scores[where[edge.second]] for edge in first_tree]
+        return automatic_block_length(np.vstack([scores, scores**2, *products]))
+    if 2 * given > problem.nobs:
+        raise ValueError(
+            f"block_length must be at most half the {problem.nobs} rows, not {given}: "
+            "longer blocks leave nothing to resample"
+        )
+    return int(given)

@@ -1,0 +1,127 @@
+"""Goodness of fit: under the true model, the Rosenblatt transform gives independent uniforms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesvine.estimators.bootstrap import converged_estimate, simulated_problem
+from bayesvine.estimators.checks.outcome import (
+    TestResult,
+    check_fit,
+    is_rejected,
+    monte_carlo_pvalue,
+    warn_of_bootstrap,
+)
+from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.estimators.result import Fit
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_choice, check_count, check_level
+from bayesvine.support.replicates import run_replicates
+from bayesvine.support.seeds import Seed
+from bayesvine.vine.transforms import rosenblatt
+
+_DEGREES = np.arange(1, 5)
+_CELLS_PER_PASS = 2**16
+
+
+def gof_test(
+    fit: Fit,
+    *,
+    statistic: str = "smooth",
+    replicates: int = 500,
+    level: float = 0.95,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> TestResult:
+    """Test whether the data could have come from the fitted model, by parametric bootstrap.
+
+    Parameters
+    ----------
+    fit
+        Any fit to independent rows but a MAP. Parametric margins are tested along with the vine.
+    statistic
+        ``smooth`` looks at each transformed variable and each pair, in a time that is linear in
+        the rows. ``cvm`` is the Cramer-von Mises distance from the independence copula; its time
+        is quadratic.
+    replicates
+        The size of the bootstrap. Each sample is fitted again.
+    level
+        The conclusion is drawn at 1 - `level`.
+    executor, seed, progress
+        As in `fit`.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> data = bv.Vine.d_vine(range(3), "clayton").with_params([2, 2, 1]).simulate(300, seed=1)
+    >>> gof_test(bv.fit(data, bv.Vine.d_vine(range(3), "gaussian")), replicates=99, seed=1).pvalue
+    0.01
+    """
+    check_fit(fit, "the first argument")
+    check_choice("statistic", statistic, _STATISTICS)
+    check_level(level)
+    if fit.method == "map":
+        raise ValueError("a MAP estimate has no bootstrap; test the fit by 'sp' or 'ml'")
+    task = _Statistic(fit.problem, fit.estimate, statistic)
+    run = run_replicates(
+        task,
+        check_count("replicates", replicates, 2),
+        seed=seed,
+        executor=executor,
+        description="goodness of fit",
+        progress=progress,
+    ).require(2, "the bootstrap")
+    warn_of_bootstrap(run, fit)
+    observed = task.of(fit.problem, fit.estimate)
+    pvalue = monte_carlo_pvalue(observed, run.values)
+    sentence = "The data is no further from the fitted model than samples from it are."
+    if is_rejected(pvalue, level):
+        sentence = "The data is further from the fitted model than chance explains."
+    elif not is_rejected(1 / (1 + len(run.values)), level):
+        sentence = f"{len(run.values)} replicates are too few to reject at this level."
+    failures = len(run.reasons)
+    return TestResult("Goodness of fit", observed, None, pvalue, sentence, replicates, failures)
+
+
+def smooth_statistic(uniforms: Floats) -> float:
+    """Neyman's smooth statistic for each variable and each pair, with low degrees weighted most."""
+    dim, n_rows = uniforms.shape
+    legendre = np.polynomial.legendre.legvander(2 * uniforms - 1, _DEGREES[-1])[..., 1:]
+    # Orthonormal on (0, 1) but for a weight of 1 / degree in the squares.
+    basis = (legendre * np.sqrt((2 * _DEGREES + 1) / _DEGREES)).swapaxes(1, 2).reshape(-1, n_rows)
+    products = (basis @ basis.T).reshape(dim, len(_DEGREES), dim, len(_DEGREES))
+    pairs = np.triu((products**2).sum(axis=(1, 3)), 1).sum()
+    return float((basis.sum(axis=1) ** 2).sum() + pairs) / n_rows
+
+
+def cramer_von_mises(uniforms: Floats) -> float:
+    """The integral of n times the squared gap between the empirical and the independent cdf."""
+    dim, n_rows = uniforms.shape
+    above, step, pairs = 1 - uniforms, max(1, _CELLS_PER_PASS // n_rows), 0.0
+    for start in range(0, n_rows, step):
+        volumes = np.ones((1, 1))
+        for column in above:
+            volumes = volumes * np.minimum.outer(column[start : start + step], column)
+        pairs += volumes.sum()
+    cross = np.prod((1 - uniforms**2) / 2, axis=0).sum()
+    return float(n_rows * 3.0**-dim - 2 * cross + pairs / n_rows)
+
+
+_STATISTICS = {"smooth": smooth_statistic, "cvm": cramer_von_mises}
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    problem: Problem
+    estimate: Estimate
+    name: str
+
+    def __call__(self, rng: np.random.Generator) -> float:
+        sample = simulated_problem(self.problem, self.estimate, rng)
+        return self.of(sample, converged_estimate(sample))
+
+    def of(self, problem: Problem, estimate: Estimate) -> float:
+        columns, scale = problem.copula_data(estimate.margins)
+        return _STATISTICS[self.name](rosenblatt(estimate.vine, columns, scale))

@@ -1,0 +1,255 @@
+"""Hausman tests: under the true model two estimators agree, so a gap between them is a fault."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvine.estimators.bootstrap import converged_estimate, simulated_problem
+from bayesvine.estimators.checks.outcome import (
+    TestResult,
+    bandwidth_for,
+    check_fit,
+    is_rejected,
+    monte_carlo_pvalue,
+    warn_of_bootstrap,
+)
+from bayesvine.estimators.estimation import estimate
+from bayesvine.estimators.hac import long_run_covariance
+from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.estimators.result import Fit
+from bayesvine.estimators.validation import check_rows
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import check_count, check_level
+from bayesvine.support.replicates import run_replicates
+from bayesvine.support.seeds import Seed
+
+_NAMES = {"ssp": "SSP", "ifm": "IFM", "stepwise-ifm": "Stepwise IFM", "ml": "ML"}
+_NEGLIGIBLE = 1e-8  # a variance, relative to that of SP, that is the optimisers' own error
+
+
+class _Suspect(NamedTuple):
+    parts: str
+    methods: tuple[str, ...]
+    # Ranks bias an estimate by about log(n) / n, which swamps a gap whose variance, relative to
+    # that of SP, is below this many times log(n)^2 / n. The factors are from simulation; SSP
+    # shares most of SP's bias, so its own is smaller.
+    noise: float
+
+
+_MARGINS = _Suspect("the margins or the copulas", ("ifm", "stepwise-ifm", "ml"), 0.3)
+_COPULAS = _Suspect("the copulas", ("ssp",), 0.06)
+
+
+def margins_test(
+    fit: Fit,
+    sp: Fit | None = None,
+    *,
+    level: float = 0.95,
+    replicates: int | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> TestResult:
+    """Test the gap between a fit with parametric margins and SP.
+
+    A gap beyond chance is a fault of the margins or the copulas. If `copulas_test` finds none,
+    the margins are the likelier cause.
+
+    Parameters
+    ----------
+    fit
+        A fit by ``ifm``, ``stepwise-ifm`` or ``ml``. If either fit has ``cov_type="hac"`` or a
+        block bootstrap, the test allows for serially dependent rows.
+    sp
+        The SP fit of the same vine to the same data. By default it is computed.
+    level
+        The conclusion is drawn at 1 - `level`.
+    replicates
+        If given, the p-value comes from a parametric bootstrap of this size. That is slower, but
+        less conservative.
+    executor, seed, progress
+        For that bootstrap, as in `fit`.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(range(3), "gumbel").with_params([2, 2, 1.5])
+    >>> data = bv.Margin("gamma", [3, 1]).ppf(vine.simulate(500, seed=1))
+    >>> print(margins_test(bv.fit(data, vine, method="ifm", margins="exponential")).conclusion)
+    IFM and SP differ by more than chance, which points to a fault of the margins or the copulas.
+    """
+    return _test(_MARGINS, fit, sp, level, _Resampling(replicates, executor, seed, progress))
+
+
+def copulas_test(
+    fit: Fit,
+    sp: Fit | None = None,
+    *,
+    level: float = 0.95,
+    replicates: int | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> TestResult:
+    """Test the gap between SSP and SP. A gap beyond chance is a fault of the copulas.
+
+    In a Gaussian vine, or one with a single tree, the two coincide whatever the data. The result
+    then has no degrees of freedom and a p-value of 1; use `gof_test` there.
+
+    Parameters
+    ----------
+    fit
+        A fit by ``ssp``.
+    sp, level, replicates, executor, seed, progress
+        As for `margins_test`.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> data = bv.Vine.d_vine(range(3), "clayton").with_params([2, 2, 1]).simulate(1000, seed=1)
+    >>> copulas_test(bv.fit(data, bv.Vine.d_vine(range(3), "gumbel"))).pvalue < 0.001
+    True
+    """
+    return _test(_COPULAS, fit, sp, level, _Resampling(replicates, executor, seed, progress))
+
+
+class _Resampling(NamedTuple):
+    replicates: int | None
+    executor: Any
+    seed: Seed
+    progress: bool
+
+
+def _test(
+    suspect: _Suspect, fit: Fit, sp: Fit | None, level: float, resampling: _Resampling
+) -> TestResult:
+    check_level(level)
+    sp = _checked_partner(suspect, fit, sp)
+    check_rows(fit.nobs, sp.n_params + 2, f"a test of {sp.n_params} parameters takes")
+    count = len(sp.vine.params)
+    ours, theirs = fit.influence()[:count], sp.influence()[:count]
+    # A parameter that is fixed, unidentified or on a bound has no normal limit to test.
+    regular = ours.any(axis=1) & theirs.any(axis=1)
+    regular &= ~np.isin(sp.vine.param_names, [*fit.at_bound, *sp.at_bound])
+    whiten = _whitening(theirs[regular]) @ np.eye(count)[regular]
+    gap = whiten @ (fit.vine.params - sp.vine.params)
+
+    result = TestResult(f"{_NAMES[fit.method]} against SP", 0.0, 0, 1.0, "")
+    if len(gap) and resampling.replicates is None:
+        result = _by_formula(result, gap, whiten @ (ours - theirs), suspect.noise, (fit, sp))
+    elif len(gap):
+        result = _by_bootstrap(result, gap, whiten, resampling, (fit, sp))
+    return replace(result, conclusion=_conclusion(result, _NAMES[fit.method], suspect, level))
+
+
+def _by_formula(
+    result: TestResult, gap: Floats, influence: Floats, noise: float, fits: tuple[Fit, Fit]
+) -> TestResult:
+    """A Wald test in the directions in which the gap's variance stands out from the noise."""
+    from scipy.special import fdtrc
+
+    n_rows = influence.shape[1]
+    bandwidth = bandwidth_for(influence, *fits)
+    variances, axes = np.linalg.eigh(long_run_covariance(influence, bandwidth) / n_rows)
+    # A kernel estimate of a covariance is as uncertain as one from this many independent rows.
+    effective = n_rows / max(bandwidth, 1.0)
+    kept = np.flatnonzero(variances > noise * math.log(n_rows) ** 2 / n_rows)
+    if not (rank := len(kept)):
+        return result
+    if effective <= rank:
+        raise ValueError(
+            f"{n_rows} rows with a bandwidth of {bandwidth:.3g} are too few to test "
+            f"{rank} parameters"
+        )
+    statistic = float(((gap @ axes[:, kept]) ** 2 / variances[kept]).sum())
+    spare = effective - rank + 1
+    pvalue = float(fdtrc(rank, spare, statistic * spare / (rank * effective)))  # Hotelling's law
+    return replace(result, statistic=statistic, df=rank, pvalue=pvalue)
+
+
+def _by_bootstrap(
+    result: TestResult, gap: Floats, whiten: Floats, resampling: _Resampling, fits: tuple[Fit, Fit]
+) -> TestResult:
+    """The gap's Mahalanobis distance, ranked among those of samples from the fitted model."""
+    fit, sp = fits
+    replicates = check_count("replicates", resampling.replicates, 2 * len(gap) + 2)
+    run = run_replicates(
+        _Gap(fit.problem, fit.estimate, sp.problem),
+        replicates,
+        seed=resampling.seed,
+        executor=resampling.executor,
+        description="bootstrap",
+        progress=resampling.progress,
+    ).require(len(gap) + 2, "the bootstrap")
+    warn_of_bootstrap(run, *fits)
+    result = replace(result, replicates=replicates, failures=len(run.reasons))
+    # The observed gap joins the mean and the covariance, so that it is exchangeable with the rest.
+    gaps = np.vstack([gap, run.values @ whiten.T])
+    gaps -= gaps.mean(axis=0)
+    variances, axes = np.linalg.eigh(gaps.T @ gaps / len(gaps))
+    kept = variances > _NEGLIGIBLE
+    distances = ((gaps @ axes[:, kept]) ** 2 / variances[kept]).sum(axis=1)
+    pvalue = monte_carlo_pvalue(distances[0], distances[1:])
+    return replace(result, statistic=float(distances[0]), df=int(kept.sum()), pvalue=pvalue)
+
+
+@dataclass(frozen=True)
+class _Gap:
+    problem: Problem
+    estimate: Estimate
+    sp: Problem
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        sample = simulated_problem(self.problem, self.estimate, rng)
+        for_sp = replace(self.sp, columns=sample.columns, tie_seed=sample.tie_seed)
+        return converged_estimate(sample).vine.params - converged_estimate(for_sp).vine.params
+
+
+def _whitening(influence: Floats) -> Floats:
+    """The map to coordinates in which an estimator has unit covariance. Shared ones become one."""
+    covariance = influence @ influence.T / influence.shape[1] ** 2
+    errors = np.sqrt(np.diagonal(covariance))
+    variances, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+    kept = variances > _NEGLIGIBLE
+    return (axes[:, kept] / np.sqrt(variances[kept])).T / errors
+
+
+def _checked_partner(suspect: _Suspect, fit: Fit, sp: Fit | None) -> Fit:
+    check_fit(fit, "the first argument")
+    if fit.method not in suspect.methods:
+        wanted = " or ".join(map(repr, suspect.methods))
+        raise ValueError(f"the first fit must be by the method {wanted}, not {fit.method!r}")
+    ours = fit.problem
+    if sp is None:
+        problem = replace(ours, method="sp", margins=ours.margins if fit.method == "ssp" else None)
+        sp = Fit(problem, estimate(problem))
+    check_fit(sp, "the second argument")
+    if sp.method != "sp":
+        raise ValueError(f"the second fit must be by the method 'sp', not {sp.method!r}")
+    if _model(ours) != _model(sp.problem):
+        raise ValueError("the two fits must have the same vine, and share and fix the same values")
+    if not np.array_equal(ours.columns, sp.problem.columns):
+        raise ValueError("the two fits must be to the same data")
+    if fit.method == "ssp" and not np.array_equal(ours.uniforms, sp.problem.uniforms):
+        raise ValueError("the two fits must have the same ranks: use the same ties, margins, seed")
+    return sp
+
+
+def _model(problem: Problem) -> tuple[Any, ...]:
+    edges = [(edge.label, edge.copula.family) for edge in problem.vine.edges]
+    return problem.vine.variables, edges, problem.constraints
+
+
+def _conclusion(result: TestResult, method: str, suspect: _Suspect, level: float) -> str:
+    if not result.df:
+        return f"{method} and SP all but coincide for this model, so their gap cannot show a fault."
+    if is_rejected(result.pvalue, level):
+        return (
+            f"{method} and SP differ by more than chance, which points to a fault of "
+            f"{suspect.parts}."
+        )
+    return (
+        f"{method} and SP agree within chance, which gives no sign of a fault of {suspect.parts}."
+    )

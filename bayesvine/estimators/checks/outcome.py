@@ -1,0 +1,88 @@
+"""The result of a test, and what all the tests ask of a fit."""
+
+from dataclasses import dataclass
+
+from bayesvine.estimators.hac import automatic_bandwidth
+from bayesvine.estimators.result import Fit
+from bayesvine.numerics.sweep import Floats
+from bayesvine.support.errors import warn
+from bayesvine.support.replicates import Replicates
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    name, statistic, pvalue
+        What was tested, and with what result.
+    df
+        The number of directions in which two estimators can differ; None for other tests.
+    conclusion
+        A sentence on what the result means, at the level that the test was given.
+    replicates, failures
+        How many bootstrap samples were tried, and how many of them failed.
+
+    Examples
+    --------
+    >>> print(TestResult("SSP against SP", 1.5, 2, 0.47, "The two agree."))
+    SSP against SP: statistic 1.5, df 2, p = 0.47. The two agree.
+    """
+
+    __test__ = False  # not a class for pytest to collect
+
+    name: str
+    statistic: float
+    df: int | None
+    pvalue: float
+    conclusion: str
+    replicates: int = 0
+    failures: int = 0
+
+    def __str__(self) -> str:
+        df = "" if self.df is None else f", df {self.df}"
+        figures = f"statistic {self.statistic:.4g}{df}, p = {self.pvalue:.2g}"
+        return f"{self.name}: {figures}. {self.conclusion}"
+
+
+def check_fit(fit: object, what: str) -> None:
+    """Raise unless this is a fit, and warn if it is not one to be trusted."""
+    if not isinstance(fit, Fit):
+        raise ValueError(f"{what} must be a Fit, as fit returns it, not {type(fit).__name__}")
+    if not fit.converged:
+        warn(f"the {fit.method} fit did not converge, so this test cannot be trusted")
+
+
+def is_serial(fit: Fit) -> bool:
+    """Whether the fit's covariance allows for serially dependent rows."""
+    return fit.cov_type == "hac" or fit.options.bootstrap == "block"
+
+
+def bandwidth_for(series: Floats, *fits: Fit) -> float:
+    """The bandwidth for the long-run covariance of centred series: 0 for independent rows."""
+    if not any(map(is_serial, fits)):
+        return 0.0
+    given = [fit.options.bandwidth for fit in fits if fit.options.bandwidth is not None]
+    return max(given) if given else automatic_bandwidth(series)
+
+
+def monte_carlo_pvalue(observed: float, simulated: Floats) -> float:
+    """The share of statistics at least as large, counting the observed one among them."""
+    return float((1 + (simulated >= observed).sum()) / (1 + len(simulated)))
+
+
+def warn_of_bootstrap(run: Replicates, *fits: Fit) -> None:
+    """Say if replicates failed, or if the rows are not independent as the samples' are."""
+    if run.warning:
+        warn(run.warning)
+    if any(map(is_serial, fits)):
+        warn(
+            "this test draws independent rows, but the fit allows for serial dependence; "
+            "under that, the p-value is too small"
+        )
+
+
+def is_rejected(pvalue: float, level: float) -> bool:
+    """Whether a test at 1 - `level` rejects. Rounding keeps 1 - 0.9 from falling below 0.1."""
+    return pvalue <= round(1 - level, 12)

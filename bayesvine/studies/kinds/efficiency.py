@@ -1,0 +1,107 @@
+"""Efficiencies relative to ML: asymptotic ones, and simulated ones where a case has samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.estimators.bootstrap import converged_estimate
+from bayesvine.numerics.sweep import Floats
+from bayesvine.studies.asymptotics import COMPARED, efficiencies, integrate, jackknife
+from bayesvine.studies.kinds.shared import Trial, pivot
+from bayesvine.studies.runner import Runner
+from bayesvine.studies.spec import Case
+from bayesvine.support.errors import check_choice
+
+_RESAMPLES = 2000
+
+
+def check(case: Case) -> None:
+    """Raise unless the published figures fit the table."""
+    labels, _ = _grouping(case)
+    for method, figures in (case.published or {}).items():
+        check_choice("method in published:", method, COMPARED)
+        if len(figures) != len(labels):
+            raise ValueError(f"published.{method} needs one figure for each of {labels}")
+
+
+def run(case: Case, runner: Runner) -> pd.DataFrame:
+    """A row for each method and parameter, or each method, tree and kind of parameter."""
+    truth = case.truth()
+    labels, averaging = _grouping(case)
+    moments = integrate(
+        truth.vine,
+        truth.margins or "uniform",
+        seed=runner.spec.seed,
+        points=case.points,
+        executor=runner.executor,
+        progress=runner.progress,
+    )
+    ratios, errors = jackknife(lambda mean: averaging @ efficiencies(truth.vine, mean), moments)
+    columns = {"efficiency": ratios, "error": errors}
+    if case.published:
+        missing = [np.nan] * len(labels)
+        columns["published"] = np.array([case.published.get(m, missing) for m in COMPARED]).T
+    if case.samples:
+        estimates = runner.replicate(case, _Estimates(Trial.of(case)))
+        simulated, se = _simulated(estimates, averaging, np.random.default_rng(runner.spec.seed))
+        columns |= {"simulated": simulated, "simulated_se": se}
+    keys = {"method": np.repeat(COMPARED, len(labels)), "param": labels * len(COMPARED)}
+    return pd.DataFrame(keys | {name: values.T.ravel() for name, values in columns.items()})
+
+
+def summarise(table: pd.DataFrame) -> str:
+    """The paper's layout: ours, then the published figures, then the simulated ones."""
+    narrow = table["param"].nunique() <= 3
+    layout = (["case"], ["method", "param"]) if narrow else (["method", "case"], ["param"])
+    table = table.sort_values("method", key=lambda names: names.map(COMPARED.index), kind="stable")
+    parts = [
+        f"Asymptotic efficiency (standard errors at most {table['error'].max():.1g})",
+        pivot(table, *layout, "efficiency"),
+    ]
+    if "published" in table:
+        parts += ["\nAs published", pivot(table.dropna(subset="published"), *layout, "published")]
+    if "simulated" in table:
+        rows = table.dropna(subset="simulated")
+        gaps = (rows["simulated"] - rows["efficiency"]).abs() / rows["simulated_se"]
+        parts += ["\nSimulated", pivot(rows, *layout, "simulated")]
+        parts += ["\nIts bootstrap standard errors", pivot(rows, *layout, "simulated_se")]
+        parts += [f"\nThe largest gap to the asymptotic table is {gaps.max():.1f} standard errors."]
+    return "\n".join(parts)
+
+
+@dataclass(frozen=True)
+class _Estimates:
+    trial: Trial
+
+    def __call__(self, rng: np.random.Generator) -> Floats:
+        trial = self.trial
+        data = trial.truth.sample(trial.case.rows, rng)
+        problems = (trial.problem(data, method) for method in ("ml", *COMPARED))
+        return np.array([converged_estimate(problem).vine.params for problem in problems])
+
+
+def _simulated(
+    estimates: Floats, averaging: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Ratios of sample variances, and their errors from resampling the samples."""
+
+    def ratios(samples: Floats) -> Floats:
+        variances = samples.var(axis=0)
+        return averaging @ (variances[0] / variances[1:]).T
+
+    picks = rng.integers(len(estimates), size=(_RESAMPLES, len(estimates)))
+    resampled = [ratios(estimates[rows]) for rows in picks if np.ptp(rows)]
+    return ratios(estimates), np.std(resampled, axis=0, ddof=1)
+
+
+def _grouping(case: Case) -> tuple[list[str], Floats]:
+    """The labels of the table's rows, and the matrix that averages parameters into them."""
+    vine = case.truth().vine
+    names = list(vine.param_names)
+    if case.by_tree:
+        pairs = zip(vine.param_edges, vine.parameters, strict=True)
+        names = [f"tree{edge.tree}:{parameter.name}" for edge, parameter in pairs]
+    labels = list(dict.fromkeys(names))
+    members = np.equal.outer(labels, names)
+    return labels, members / members.sum(axis=1, keepdims=True)

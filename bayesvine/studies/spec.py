@@ -1,0 +1,231 @@
+"""The TOML spec of a study: a kind of experiment, and the cases to run it on."""
+
+# `setting` returns a dataclasses.field, not a shared default.
+# ruff: noqa: RUF009
+
+import os
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from bayesvine.data import rules
+from bayesvine.data.builtin import models_folder
+from bayesvine.data.rules import setting
+from bayesvine.data.sections import SamplingSpec
+from bayesvine.data.spec_margins import (
+    MarginSpec,
+    MarginsSpec,
+    build_margins,
+    check_columns,
+    check_margins,
+)
+from bayesvine.data.spec_vine import VineSpec
+from bayesvine.data.toml_files import read_toml, write_toml
+from bayesvine.estimators.problem import METHODS as ESTIMATORS
+from bayesvine.studies.truth import Truth, true_margins
+from bayesvine.support.errors import check_choice, unknown
+from bayesvine.vine import Vine
+
+FORMAT_VERSION = 1
+METHODS = (*ESTIMATORS, "posterior-joint", "posterior-calibrated", "posterior-ranks")
+INTERVALS = ("sandwich", "hac", "information", "parametric", "nonparametric", "block")
+TESTS = ("ifm-sp", "ml-sp", "ssp-sp", "gof")
+
+_MODEL = ("label", "vine", "params", "margins")
+_SAMPLES = ("samples", "rows", "autocorrelation", "fit_vine", "fit_margins", "replicates", "level")
+KEYS = {
+    "gaussian": (*_MODEL, "points"),
+    "efficiency": (*_MODEL, "points", "by_tree", "published", "samples", "rows"),
+    "coverage": (*_MODEL, *_SAMPLES, "methods", "intervals", "sampling", "published"),
+    "checks": (*_MODEL, *_SAMPLES, "tests", "intervals"),
+}
+"""The keys of a case that each kind of study reads."""
+
+
+def _params(key: str, value: Any) -> Any:
+    by = rules.by_name if isinstance(value, Mapping) else rules.list_of
+    return by(rules.number)(key, value)
+
+
+def _margins(key: str, value: Any) -> Any:
+    """As in an analysis, or else one table with name and params for all variables."""
+    if isinstance(value, MarginSpec) or (isinstance(value, Mapping) and "params" in value):
+        return check_margins(key, {"all": value})["all"]  # type: ignore[index]
+    return check_margins(key, value)
+
+
+def _autocorrelation(key: str, value: Any) -> float:
+    if not -1 < rules.number(key, value) < 1:
+        raise rules.wrong(key, "strictly between -1 and 1", value)
+    return float(value)
+
+
+def _some_of(choices: tuple[str, ...]) -> rules.Check:
+    return rules.list_of(rules.one_of(*choices), distinct=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """A true model, and what to do with it. A key above ``[[cases]]`` applies to every case."""
+
+    label: str = setting("", rules.text)
+    vine: VineSpec = setting(MISSING, rules.record(VineSpec))
+    params: tuple[float, ...] | dict[str, float] = setting(MISSING, _params)
+    margins: MarginsSpec | MarginSpec = setting("normal", _margins)
+    samples: int | None = setting(None, rules.count(2))
+    rows: int = setting(1000, rules.count(10))
+    autocorrelation: float = setting(0.0, _autocorrelation)
+    fit_vine: VineSpec | None = setting(None, rules.record(VineSpec))
+    fit_margins: MarginsSpec | MarginSpec | None = setting(None, _margins)
+    methods: tuple[str, ...] = setting(("ssp", "sp", "ifm", "ml"), _some_of(METHODS))
+    intervals: tuple[str, ...] = setting(("sandwich",), _some_of(INTERVALS))
+    tests: tuple[str, ...] = setting(TESTS[:3], _some_of(TESTS))
+    replicates: int = setting(200, rules.count(2))
+    level: float = setting(0.95, rules.probability)
+    sampling: SamplingSpec = setting(SamplingSpec(), rules.record(SamplingSpec))
+    points: int | None = setting(None, rules.count(64))
+    by_tree: bool = setting(False, rules.flag)
+    published: dict[str, tuple[float, ...]] | None = setting(
+        None, rules.by_name(rules.list_of(rules.number))
+    )
+
+    def __post_init__(self) -> None:
+        rules.check_settings(self)
+        # Building them now finds a misspelt family or margin before any work is done.
+        self.fitted_vine()
+        self.fitted_margins()
+
+    def truth(self) -> Truth:
+        """The model that the samples come from."""
+        vine = _given(self.vine, "vine")
+        values, names = self.params, list(vine.param_names)
+        if isinstance(values, dict):
+            # A bare name, such as rho, stands for every parameter of that name.
+            bare = [parameter.name for parameter in vine.parameters]
+            keys = [
+                b if b in values and n not in values else n
+                for n, b in zip(names, bare, strict=True)
+            ]
+            rules.check_keys("params", values, [*names, *bare], required=keys)
+            values = tuple(values[key] for key in keys)
+        margins = _build_margins(self.margins, vine, "margins")
+        with rules.naming("params"):
+            vine = vine.with_params(values)
+        with rules.naming("margins"):
+            return Truth(vine, true_margins(margins, vine.variables), self.autocorrelation)
+
+    def fitted_vine(self) -> Vine:
+        """The vine that is fitted: the true structure and families, unless `fit_vine` is set."""
+        true = _given(self.vine, "vine")
+        vine = _given(self.fit_vine, "fit_vine") if self.fit_vine else true
+        if set(vine.variables) != set(true.variables):
+            raise ValueError("fit_vine must have the same variables as vine")
+        return vine
+
+    def fitted_margins(self) -> Any:
+        """The ``margins=`` of the parametric fits: the true ones, unless `fit_margins` is set."""
+        truth = self.truth()
+        if self.fit_margins is not None:
+            return _build_margins(self.fit_margins, truth.vine, "fit_margins")
+        if truth.margins is None:
+            return "uniform"
+        return dict(zip(truth.vine.variables, truth.margins, strict=True))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudySpec:
+    """A study. `load_study` makes one from a built-in name or a file."""
+
+    title: str = setting("", rules.text)
+    description: str = setting("", rules.text)
+    kind: str = setting(MISSING, rules.one_of(*KEYS))
+    seed: int = setting(1, rules.count(0))
+    cases: tuple[Case, ...] = ()
+
+    def __post_init__(self) -> None:
+        rules.check_settings(self)
+        labels = [case.label for case in self.cases]
+        if not labels or len(set(labels)) < len(labels):
+            raise ValueError("a study needs at least one case, and each needs its own label")
+
+    def to_toml(self) -> str:
+        """The spec with its defaults written out; it loads as an equal spec."""
+        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        record["cases"] = [{key: getattr(c, key) for key in KEYS[self.kind]} for c in self.cases]
+        return write_toml(record, FORMAT_VERSION, None)
+
+
+def list_studies() -> dict[str, str]:
+    """The built-in studies: each one's name and title.
+
+    Examples
+    --------
+    >>> list_studies()["example-4.2"]
+    'Example 4.2: efficiency in a Gumbel vine with exponential margins'
+    """
+    return {name: read_toml(path)["title"] for name, path in _builtin_files().items()}
+
+
+def load_study(source: str | os.PathLike[str] | StudySpec) -> StudySpec:
+    """The spec of a built-in study, or of a TOML file.
+
+    Examples
+    --------
+    >>> len(load_study("example-4.2").cases)
+    9
+    """
+    if isinstance(source, StudySpec):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise rules.wrong("the study", "a built-in name or a path", type(source).__name__)
+    path = _builtin_files().get(os.fspath(source), Path(source).expanduser())
+    if not path.is_file():
+        if path.suffix.lower() == ".toml":
+            raise ValueError(f"the file {path} does not exist")
+        raise unknown("study", os.fspath(source), _builtin_files())
+    with rules.naming(str(path)):
+        return _from_table(read_toml(path))
+
+
+def _builtin_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((models_folder() / "studies").glob("*.toml"))}
+
+
+def _from_table(table: dict[str, Any]) -> StudySpec:
+    version = rules.count(1)("format_version", table.pop("format_version", FORMAT_VERSION))
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"this study has format_version {version}, but this release of bayesvine reads only "
+            f"up to {FORMAT_VERSION}; upgrade bayesvine"
+        )
+    if "kind" not in table:
+        raise ValueError(f"a study needs the key 'kind', one of {', '.join(KEYS)}")
+    check_choice("kind", table["kind"], KEYS)
+    own, keys = [field.name for field in fields(StudySpec)], KEYS[table["kind"]]
+    for key in table:
+        check_choice(f"key for the kind {table['kind']!r}:", key, [*own, *keys])
+    shared = {key: table.pop(key) for key in keys if key in table}
+    entries = rules.list_of(rules.table)("cases", table.pop("cases", [{}]))
+    cases = []
+    for number, entry in enumerate(entries, 1):
+        with rules.naming(f"case {number}"):
+            settings = {"label": f"case {number}", **shared, **entry}
+            rules.check_keys("cases", settings, keys, required=("vine", "params"))
+            cases.append(Case(**settings))
+    return StudySpec(**table, cases=tuple(cases))
+
+
+def _given(spec: VineSpec, key: str) -> Vine:
+    vine = spec.build()
+    if vine is None:
+        raise ValueError(f"{key} needs order and families, or edges: a study selects no vine")
+    return vine
+
+
+def _build_margins(margins: MarginsSpec | MarginSpec, vine: Vine, key: str) -> Any:
+    names = [str(variable) for variable in vine.variables]
+    if isinstance(margins, MarginSpec):
+        margins = dict.fromkeys(names, margins)
+    check_columns(margins, names, key)
+    return build_margins(margins, key)
