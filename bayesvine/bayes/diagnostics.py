@@ -120,7 +120,7 @@ def _step_notes(divergences: int, too_deep: int, total: int) -> list[str]:
     if divergences:
         notes.append(
             f"{divergences} of {total} steps ended in a divergence, so the draws may miss part of "
-            "the posterior. Raise target_accept to 0.95 or 0.99; if that does not help, try "
+            "the posterior. Raise target_accept to 0.99; if that does not help, try "
             "simpler families or margins, or firmer priors"
         )
     if too_deep > total / 20:

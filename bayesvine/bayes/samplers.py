@@ -1,8 +1,10 @@
 """Three ways to draw from a prepared posterior. Each returns `Chains`."""
 
+import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,8 @@ from bayesvine.numerics.sweep import Floats
 from bayesvine.support.progress import announce, progress_bar
 
 JITTER = 0.5  # chains start within this many posterior standard deviations of SSP
-_CHECKED_DRAWS = 400
+_NEAR_NORMAL = 0.2  # in `Target.roughness`
+_ROUGH_PER_PARAMETER = 0.1
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
     "lp": "logp",
@@ -31,10 +34,10 @@ class Settings:
     """Checked options of `sample`."""
 
     draws: int
-    tune: int
+    tune: int | None
     chains: int
     cores: int
-    target_accept: float
+    target_accept: float | None
     seed: int
     mp_ctx: Any
     progress: bool
@@ -49,14 +52,47 @@ class Chains(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+class Tuning(NamedTuple):
+    """How long NUTS adapts, and the acceptance rate that it aims for."""
+
+    tune: int
+    target_accept: float
+
+
+def choose_tuning(target: Target, settings: Settings, usual_accept: float = 0.8) -> Tuning:
+    """The user's choices, or else quick ones for a normal posterior and careful ones for others."""
+    if target.roughness < _NEAR_NORMAL:
+        tune, accept = 200, usual_accept
+    else:
+        tune, accept = 1000, 0.95 if _is_rough(target) else 0.9
+    return Tuning(
+        tune if settings.tune is None else settings.tune, settings.target_accept or accept
+    )
+
+
+def _is_rough(target: Target) -> bool:
+    # Small errors add up over many parameters without harming any one of them.
+    return target.roughness > 2 * _NEAR_NORMAL + _ROUGH_PER_PARAMETER * target.size
+
+
+def _nutpie_options(target: Target, settings: Settings) -> dict[str, Any]:
+    """On a normal posterior a draw takes three long steps, in place of about five."""
+    has_exact_steps = tuple(map(int, re.findall(r"\d+", version("nutpie"))[:3])) >= (0, 16, 11)
+    tune, target_accept = choose_tuning(target, settings, 0.8 if has_exact_steps else 0.65)
+    options: dict[str, Any] = {"tune": max(tune, 1), "target_accept": target_accept}  # 0 is refused
+    if has_exact_steps and target.roughness < _NEAR_NORMAL:
+        # Without a limit, steps grow to half a period, and each draw mirrors the one before.
+        options |= {"exact_normal_trajectory": True, "max_step_size": 1.2}
+    return options
+
+
 def run_nutpie(target: Target, settings: Settings) -> Chains:
     """NUTS on threads, which call the compiled density without a PyTensor graph between."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    density = target.log_posterior()
-    tune = max(settings.tune, 1)  # nutpie cannot do without
-    total = settings.chains * (tune + settings.draws)
+    density, options = target.log_posterior(), _nutpie_options(target, settings)
+    total = settings.chains * (options["tune"] + settings.draws)
     with progress_bar(total, f"sampling the {target.kind} posterior", settings.progress) as bar:
 
         def keep(whitened: Floats) -> dict[str, Floats]:
@@ -76,14 +112,13 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
         running = nutpie.sample(
             model,
             draws=settings.draws,
-            tune=tune,
             chains=settings.chains,
             cores=settings.cores,
             seed=settings.seed,
-            target_accept=settings.target_accept,
             save_warmup=False,
             progress_bar=False,
             blocking=False,
+            **options,
         )
         try:
             trace = running.wait()
@@ -111,18 +146,17 @@ def run_pymc(target: Target, settings: Settings) -> Chains:
     with quiet():
         trace = pm.sample(
             settings.draws,
-            tune=settings.tune,
             chains=settings.chains,
             cores=settings.cores,
             blas_cores=settings.cores,
             random_seed=settings.seed,
-            target_accept=settings.target_accept,
             nuts_sampler="pymc",
             mp_ctx=settings.mp_ctx,
             model=model_of(target),
             var_names=["parameters"],
             progressbar=settings.progress,
             compute_convergence_checks=False,
+            **choose_tuning(target, settings)._asdict(),
         )
     values = trace["posterior"]["parameters"].to_numpy()
     if values.shape[:2] != (settings.chains, settings.draws):  # PyMC swallows an interrupt
@@ -140,23 +174,13 @@ def run_laplace(target: Target, settings: Settings) -> Chains:
         )
     started, shape = time.perf_counter(), (settings.chains, settings.draws)
     noise = np.random.default_rng(settings.seed).standard_normal((*shape, target.size))
-    notes = _check_normality(target, target.mode, noise.reshape(-1, target.size)[:_CHECKED_DRAWS])
+    note = (
+        "the posterior is far from normal, so the Laplace approximation is rough; "
+        "use sampler='nutpie'"
+    )
     values = target.coordinates.values(target.mode + noise)
     statistics = {"diverging": np.zeros(shape, dtype=bool)}
-    return Chains(values, statistics, time.perf_counter() - started, notes)
-
-
-def _check_normality(target: Target, mode: Floats, noise: Floats) -> tuple[str, ...]:
-    """Compare the two log-densities, whose difference is constant if the posterior is normal."""
-    density = target.log_posterior()
-    gaps = np.array([density(mode + step)[0] + step @ step / 2 for step in noise])
-    # Small errors add up over many parameters without harming any one of them.
-    if np.isfinite(gaps).all() and gaps.var() < 0.5 + 0.05 * target.size:
-        return ()
-    return (
-        "the posterior is far from normal, so the Laplace approximation is rough; "
-        "use sampler='nutpie'",
-    )
+    return Chains(values, statistics, time.perf_counter() - started, (note,) * _is_rough(target))
 
 
 SAMPLERS: dict[str, Callable[[Target, Settings], Chains]] = {

@@ -29,10 +29,10 @@ def sample(
     posterior: str | None = None,
     priors: Any = None,
     draws: int = 1000,
-    tune: int = 1000,
+    tune: int | None = None,
     chains: int = 4,
     sampler: str = "nutpie",
-    target_accept: float = 0.8,
+    target_accept: float | None = None,
     ties: str = "average",
     log_likelihood: bool = False,
     cores: int | None = None,
@@ -57,11 +57,13 @@ def sample(
         `Prior` objects or PyMC distributions, as in ``{"tree 2": bv.Prior("Normal", sigma=0.2,
         on="tau")}``.
     draws, tune, chains
-        Each chain keeps `draws` steps after `tune` others. All start near the SSP estimate.
+        Each chain keeps `draws` steps after `tune` others. All start near the SSP estimate. By
+        default `tune` is 200 if the posterior is close to normal, and else 1000.
     sampler
         ``nutpie``; ``pymc``, PyMC's own NUTS; or ``laplace``, a normal approximation at the mode.
     target_accept
-        Nearer to 1, it gives smaller steps and fewer divergences.
+        Nearer to 1, it gives smaller steps and fewer divergences. By default it is up to 0.95,
+        the higher the further the posterior is from normal.
     log_likelihood
         Whether to store each row's log-likelihood in each draw, for ``az.loo`` and ``az.compare``.
     cores
@@ -98,10 +100,12 @@ def sample(
     chains = check_count("chains", chains)
     settings = Settings(
         draws=check_count("draws", draws),
-        tune=check_count("tune", tune, 0),
+        tune=None if tune is None else check_count("tune", tune, 0),
         chains=chains,
         cores=min(chains, thread_count() if cores is None else check_count("cores", cores)),
-        target_accept=check_level(target_accept, "target_accept"),
+        target_accept=None
+        if target_accept is None
+        else check_level(target_accept, "target_accept"),
         seed=int(np.random.default_rng(seed := root_seed(seed)).integers(2**63)),
         mp_ctx=mp_ctx,
         progress=progress,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ POSTERIORS = ("joint", "ranks", "calibrated")
 _COVARIANCE_OPTIONS = ("cov_type", "bandwidth", "bootstrap", "replicates", "block_length")
 _STEP = 1e-3  # of the differences that give the curvature, in about standard errors
 _LEAST_CURVATURE = 1e-9
+_PROBES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,19 @@ class Target:
             "the likelihood levels off; use the default prior or another proper one"
         )
         return (*self.adjustment.warnings, *[note] * bool(improper))
+
+    @cached_property
+    def roughness(self) -> float:
+        """The variance of the log-density's distance from a standard normal one around the mode.
+
+        It is 0 for a normal posterior, and infinite if the mode or some density is missing.
+        """
+        if self.mode is None:
+            return math.inf
+        density = self.log_posterior()
+        steps = np.random.default_rng(0).standard_normal((_PROBES, self.size))
+        gaps = np.array([density(self.mode + step)[0] + step @ step / 2 for step in steps])
+        return float(gaps.var()) if np.isfinite(gaps).all() else math.inf
 
     def log_posterior(self) -> LogPosterior:
         """The compiled density of the whitened coordinates."""
