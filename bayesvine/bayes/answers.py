@@ -91,13 +91,20 @@ def posterior_predictive(
     picks = np.resize(rng.permutation(len(posterior.theta)), n)
     theta = np.ascontiguousarray(posterior.theta[picks].T)
     if known:
-        given_logits = posterior.given_logits(known, picks)
-        named = {vine.variables[at]: logit for at, logit in given_logits.items()}
-        logits = simulate_given(vine, n, named, rng, params=theta)
+        logits = simulate_given(vine, n, _given_by_row(posterior, known, picks), rng, params=theta)
     else:
         logits = draw(vine, n, rng, target=LOGIT, params=theta)
-    columns = [
-        np.full(n, known[at]) if at in known else margin.from_logit(logits[at], picks)
-        for at, margin in enumerate(posterior.margins)
-    ]
-    return labelled(np.array(columns), vine.variables)
+    columns = posterior.from_logits(logits, picks)
+    for at, value in known.items():
+        columns[at] = value
+    return labelled(columns, vine.variables)
+
+
+def _given_by_row(
+    posterior: Posterior, given: Mapping[int, float], picks: np.ndarray
+) -> dict[Any, np.ndarray]:
+    """Each given value's logit under each row's margins. On ranks, those are all the same."""
+    distinct, rows = np.unique(picks if posterior.margins else 0 * picks, return_inverse=True)
+    logits = [posterior.given_logits(given, posterior.margins_at(pick)) for pick in distinct]
+    variables = posterior.vine.variables
+    return {variables[at]: np.array([each[at] for each in logits])[rows] for at in given}

@@ -1,13 +1,13 @@
 """The probability of a joint event, with its posterior interval."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bayesvine.bayes.boxes import Bounds, box_order, points_in_box, reweighted_points, sobol_logits
-from bayesvine.bayes.posterior import EmpiricalMargin, Posterior
+from bayesvine.bayes.posterior import Posterior
 from bayesvine.numerics.scales import LOGIT
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import check_count, check_level, warn
@@ -99,26 +99,25 @@ def event_probability(
     count, default = _COUNTED if counted else _WEIGHTED
     points = default if points is None else check_count("points", points, _BLOCKS)
     picks = posterior.spread(min(count, len(posterior.theta)))
-    logits = posterior.given_logits(known, picks)
-    source = _point_source(posterior, order, logits, points, rng)
+    source = _point_source(posterior, order, known, points, rng)
 
-    def by_block(step: int, pick: int) -> Floats:
+    def by_block(pick: int) -> Floats:
         vine = posterior.vine.with_params(posterior.theta[pick])
-        bounds = _bounds(posterior, box, pick, rng)
-        values = {at: logit[step] for at, logit in logits.items()}
+        margins = posterior.margins_at(pick, rng)
+        bounds = {at: _logit_bounds(margins[at], *ends) for at, ends in box.items()}
         if any(low >= high for low, high in bounds.values()):  # outside this draw's support
             return np.zeros(_BLOCKS)
-        rows, weights = source(vine, bounds, values)
+        rows, weights = source(vine, bounds, posterior.given_logits(known, margins))
         if event is not None:
-            weights = weights * _happens(event, posterior, rows, known, pick, rng)
+            weights = weights * _happens(event, vine, margins, rows, known)
         return weights.reshape(_BLOCKS, -1).mean(axis=1)
 
-    blocks = np.empty((len(picks), _BLOCKS))
-    with progress_bar(len(picks), "Integrating", progress) as bar:
-        for step, pick in enumerate(picks):
-            blocks[step] = by_block(step, pick)
+    blocks = []
+    with progress_bar(len(picks), "integrating", progress) as bar:
+        for pick in picks:
+            blocks.append(by_block(pick))
             bar.update()
-    return _summary(blocks, level, counted=counted)
+    return _summary(np.array(blocks), level, counted=counted)
 
 
 def _box(posterior: Posterior, above: Any, below: Any, given: Mapping[int, float]) -> Bounds:
@@ -135,31 +134,23 @@ def _box(posterior: Posterior, above: Any, below: Any, given: Mapping[int, float
             raise ValueError(f"{variables[at]!r} is given, so it takes no threshold")
         if low >= high:
             raise ValueError(f"{variables[at]!r} cannot be both above {low:g} and below {high:g}")
-        if posterior.has_ranks and low >= posterior.columns[at].max():
+        if not posterior.margins and low >= posterior.columns[at].max():
             raise posterior.outside(at, low)
-        if posterior.has_ranks and high <= posterior.columns[at].min():
+        if not posterior.margins and high <= posterior.columns[at].min():
             raise posterior.outside(at, high)
     return box
 
 
-def _bounds(posterior: Posterior, box: Bounds, pick: int, rng: np.random.Generator) -> Bounds:
-    """The thresholds as logits, under one draw of the margins."""
-    if not posterior.has_ranks:
-        return {at: tuple(posterior.margins[at].at(pick).to_logit(box[at])) for at in box}
-    weights = rng.exponential(size=posterior.columns.shape[1])  # the Bayesian bootstrap
-
-    def logit(under: np.ndarray) -> float:
-        with np.errstate(divide="ignore"):
-            return np.log(weights @ under) - np.log(weights @ ~under)
-
-    return {
-        at: (logit(posterior.columns[at] <= low), logit(posterior.columns[at] < high))
-        for at, (low, high) in box.items()
-    }
+def _logit_bounds(margin: Any, low: float, high: float) -> tuple[float, float]:
+    """The thresholds move a hair inward, so that data tied with one counts as outside."""
+    return (
+        margin.to_logit(np.nextafter(low, high)) if np.isfinite(low) else low,
+        margin.to_logit(np.nextafter(high, low)) if np.isfinite(high) else high,
+    )
 
 
 def _point_source(
-    posterior: Posterior, order: Any, given: Mapping[int, Floats], n: int, rng: np.random.Generator
+    posterior: Posterior, order: Any, given: Mapping[int, float], n: int, rng: np.random.Generator
 ) -> Callable[[Vine, Bounds, Mapping[int, float]], tuple[Floats, Floats]]:
     """Every posterior draw starts from the same points, so their noise widens no interval."""
     size = -(-n // _BLOCKS)
@@ -167,7 +158,8 @@ def _point_source(
         noise = sobol_logits(posterior.vine.dim, _BLOCKS, size, rng)
         return lambda vine, bounds, values: points_in_box(vine, order, noise, bounds, values)
     centre = posterior.vine.with_params(np.median(posterior.theta, axis=0))
-    named = {centre.variables[at]: np.median(logits) for at, logits in given.items()}
+    logits = posterior.given_logits(given, posterior.margins_at(len(posterior.theta) // 2))
+    named = {centre.variables[at]: logit for at, logit in logits.items()}
     points = simulate_given(centre, size * _BLOCKS, named, rng)
     density = centre.density.entry(LOGIT).evaluate(points, centre.params)[0]
     return lambda vine, bounds, values: reweighted_points(vine, points, density, bounds, values)
@@ -175,20 +167,15 @@ def _point_source(
 
 def _happens(
     event: Callable[[Any], Any],
-    posterior: Posterior,
+    vine: Vine,
+    margins: Sequence[Any],
     logits: Floats,
     given: Mapping[int, float],
-    pick: int,
-    rng: np.random.Generator,
 ) -> np.ndarray:
-    margins = posterior.margins
-    if posterior.has_ranks:
-        resampled = rng.choice(posterior.columns, posterior.columns.shape[1], axis=1)
-        margins = tuple(map(EmpiricalMargin, resampled))
-    columns = np.array([m.from_logit(row, pick) for m, row in zip(margins, logits, strict=True)])
+    columns = np.array([m.from_logit(row) for m, row in zip(margins, logits, strict=True)])
     for at, value in given.items():
         columns[at] = value
-    result = np.asarray(event(labelled(columns, posterior.vine.variables)))
+    result = np.asarray(event(labelled(columns, vine.variables)))
     if result.dtype != bool or result.shape != logits.shape[1:]:
         raise ValueError(
             "event must return one truth value a row, as lambda x: (x > 40).all(axis=1) does; "

@@ -100,7 +100,7 @@ def _in_order(observed: Any, vine: Vine, check: Callable[..., np.ndarray]) -> np
     if isinstance(observed, dict):
         observed = pd.DataFrame(observed)
     elif np.ma.isMaskedArray(observed):
-        observed = observed.astype(float).filled(np.nan)
+        observed = np.ma.filled(observed.astype(float), np.nan)
     if np.ndim(observed) > 2:
         return _in_order(_as_rows(observed), vine, check).reshape(np.shape(observed))
     first, second = (check(_filled(observed, value), vine.variables).T for value in (0.25, 0.75))

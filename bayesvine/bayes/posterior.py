@@ -1,13 +1,14 @@
 """A posterior's draws as plain arrays, with the model that they belong to."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayesvine.margins import Margin, empirical_quantile
+from bayesvine.margins import Margin
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import unknown
@@ -15,65 +16,65 @@ from bayesvine.vine import Vine, storage
 
 
 @dataclass(frozen=True, eq=False)
-class ParametricMargin:
-    """One variable's margin, with its parameters in every draw: the shape (parameters, draws)."""
-
-    margin: Margin
-    values: Floats
-
-    def at(self, pick: int) -> Margin:
-        """The margin of one draw."""
-        return self.margin.with_values(self.values[:, pick])
-
-    def to_logit(self, x: float, picks: np.ndarray) -> Floats:
-        """The logit of the probability of x or less, in each of the picked draws."""
-        distinct, where = np.unique(picks, return_inverse=True)
-        return np.array([self.at(pick).to_logit(x) for pick in distinct])[where]
-
-    def from_logit(self, logits: Floats, picks: np.ndarray | int) -> Floats:
-        """Values on the data's scale, under one draw or a draw each."""
-        return self.margin.from_logit(logits, self.values[:, picks])
-
-
-@dataclass(frozen=True, eq=False)
 class EmpiricalMargin:
-    """A column of data in the place of a margin. It is the same in every draw."""
+    """A sorted column of data, with a weight for each value, in the place of a `Margin`."""
 
-    column: Floats
+    values: Floats
+    weights: Floats
 
-    def to_logit(self, x: float, picks: np.ndarray) -> Floats:
-        """The logit of the mid-rank of x. Beyond the data it is infinite."""
-        below, above = (self.column < x).sum(), (self.column > x).sum()
-        if len(self.column) in (below, above):
-            return np.full(len(picks), np.inf if below else -np.inf)
-        tied = (len(self.column) + 1 - below - above) / 2
-        return np.full(len(picks), np.log((below + tied) / (above + tied)))
+    def to_logit(self, x: float) -> float:
+        """The logit of the weight below x and half of that at x: infinite beyond the data."""
+        below, above = self.weights @ (self.values < x), self.weights @ (self.values > x)
+        tied = self.weights @ (self.values == x) / 2
+        with np.errstate(divide="ignore"):
+            return float(np.log(below + tied) - np.log(above + tied))
 
-    def from_logit(self, logits: Floats, picks: np.ndarray | int) -> Floats:
-        """Values on the data's scale."""
-        return empirical_quantile(self.column, rescale(logits, LOGIT, UNIFORM))
+    def from_logit(self, logits: Floats) -> Floats:
+        """Quantiles: linear between the values, and never beyond them."""
+        levels = (self.weights.cumsum() - self.weights / 2) / self.weights.sum()
+        return np.interp(rescale(logits, LOGIT, UNIFORM), levels, self.values)
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What `sample` stored: `theta` is (draws, parameters) and `columns` (variables, rows)."""
+    """What `sample` stored. `margins` is empty for a posterior on ranks."""
 
     vine: Vine
-    theta: Floats
-    columns: Floats
-    margins: tuple[Any, ...]  # each a ParametricMargin, or each an EmpiricalMargin
+    theta: Floats  # (draws, parameters)
+    columns: Floats  # (variables, rows)
+    margins: tuple[Margin, ...]
+    margin_values: tuple[Floats, ...]  # each (parameters, draws)
 
     @classmethod
     def read(cls, draws: Any) -> "Posterior":
         """Take the result of `sample`, or the same read back from its NetCDF file."""
         vine = stored_vine(draws)
+        theta = theta_draws(draws, vine)
         columns = np.array(draws["constant_data"]["data"], dtype=float).T.copy()
-        return cls(vine, theta_draws(draws, vine), columns, _margins(draws, vine, columns))
+        margins = tuple(Margin(**record) for record in json.loads(draws.attrs["margins"]) or ())
+        return cls(vine, theta, columns, margins, _margin_values(draws, margins, len(theta)))
 
-    @property
-    def has_ranks(self) -> bool:
-        """Whether the margins are the data's own columns."""
-        return isinstance(self.margins[0], EmpiricalMargin)
+    @cached_property
+    def _sorting(self) -> np.ndarray:
+        return self.columns.argsort()
+
+    def margins_at(self, pick: int, rng: np.random.Generator | None = None) -> list[Any]:
+        """The margins of one draw. On ranks, `rng` weights the rows by the Bayesian bootstrap."""
+        if self.margins:
+            pairs = zip(self.margins, self.margin_values, strict=True)
+            return [margin.with_values(values[:, pick]) for margin, values in pairs]
+        n = self.columns.shape[1]
+        weights = np.ones(n) if rng is None else rng.exponential(size=n)
+        sortings = zip(self.columns, self._sorting, strict=True)
+        return [EmpiricalMargin(column[order], weights[order]) for column, order in sortings]
+
+    def from_logits(self, logits: Floats, picks: np.ndarray) -> Floats:
+        """Rows on the data's scale, each under the margins of its own draw."""
+        if not self.margins:
+            pairs = zip(self.margins_at(0), logits, strict=True)
+            return np.array([margin.from_logit(row) for margin, row in pairs])
+        parts = zip(self.margins, logits, self.margin_values, strict=True)
+        return np.array([margin.from_logit(row, values[:, picks]) for margin, row, values in parts])
 
     def spread(self, count: int) -> np.ndarray:
         """The numbers of `count` draws, evenly spaced along the chains, repeated if need be."""
@@ -94,18 +95,18 @@ class Posterior:
             found[variables.index(variable)] = float(value)
         return found
 
-    def given_logits(self, given: Mapping[int, float], picks: np.ndarray) -> dict[int, Floats]:
-        """Values to condition on, as logits in each of the picked draws."""
-        logits = {at: self.margins[at].to_logit(value, picks) for at, value in given.items()}
+    def given_logits(self, given: Mapping[int, float], margins: Sequence[Any]) -> dict[int, float]:
+        """Values to condition on, as logits under these margins."""
+        logits = {at: float(margins[at].to_logit(value)) for at, value in given.items()}
         for at, logit in logits.items():
-            if not np.isfinite(logit).all():
+            if not np.isfinite(logit):
                 raise self.outside(at, given[at])
         return logits
 
     def outside(self, position: int, value: float) -> ValueError:
         """The error for a value about which the margins say nothing."""
         what, column = f"{value:g} for {self.vine.variables[position]!r}", self.columns[position]
-        if not self.has_ranks:
+        if self.margins:
             return ValueError(f"{what} is outside the support of its margin")
         return ValueError(
             f"{what} is beyond the data ({column.min():g} to {column.max():g}), and ranks do not "
@@ -134,20 +135,12 @@ def theta_draws(draws: Any, vine: Vine, name: str = "theta") -> Floats:
     return values.reshape(values.shape[0] * values.shape[1], len(vine.params))
 
 
-def _margins(draws: Any, vine: Vine, columns: Floats) -> tuple[Any, ...]:
-    records = json.loads(draws.attrs["margins"])
-    if not records:
-        return tuple(map(EmpiricalMargin, columns))
-    posterior = draws["posterior"]
-    count = posterior.sizes["chain"] * posterior.sizes["draw"]
-    sampled = iter(())
-    if "margins" in posterior:
-        sampled = iter(posterior["margins"].transpose(..., "chain", "draw").to_numpy())
-    margins = []
-    for record in records:
-        margin = Margin(**record)
-        values = np.repeat(margin.values[:, None], count, axis=1)
-        for position in margin.free:
-            values[position] = next(sampled).ravel()
-        margins.append(ParametricMargin(margin, values))
-    return tuple(margins)
+def _margin_values(draws: Any, margins: Sequence[Margin], count: int) -> tuple[Floats, ...]:
+    """Only the free parameters were sampled, one margin's after another's."""
+    tables = tuple(np.repeat(margin.values[:, None], count, axis=1) for margin in margins)
+    free = [table[k] for table, margin in zip(tables, margins, strict=True) for k in margin.free]
+    if free:
+        sampled = draws["posterior"]["margins"].transpose(..., "chain", "draw").to_numpy()
+        for row, values in zip(free, sampled, strict=True):
+            row[:] = values.ravel()
+    return tables

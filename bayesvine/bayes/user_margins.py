@@ -75,7 +75,7 @@ def _beta_logit(x: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
 
 
 # PyMC's logcdf of these loses the upper tail, or is slow to compile and to differentiate.
-_LOGITS: dict[type, Callable[..., Tensor]] = {
+_LOGITS: dict[Any, Callable[..., Tensor]] = {
     pm.Normal: _normal_logit,
     pm.LogNormal: lambda x, mu, sigma: _normal_logit(pt.log(x), mu, sigma),
     pm.Gamma: _gamma_logit,
@@ -83,7 +83,7 @@ _LOGITS: dict[type, Callable[..., Tensor]] = {
     pm.StudentT: _student_logit,
     pm.Beta: _beta_logit,
 }
-_QUANTILES: dict[type, Callable[..., Tensor]] = {
+_QUANTILES: dict[Any, Callable[..., Tensor]] = {
     pm.Gamma: _gamma_quantile,
     pm.InverseGamma: lambda logit, alpha, beta: beta / _gamma_quantile(-logit, alpha, 1.0),
     pm.StudentT: _student_quantile,
