@@ -4,34 +4,38 @@ Each stepwise equation depends on the edges below its own. Sweeping back through
 costs far less than differencing the whole vine in every parameter and variable.
 """
 
-import heapq
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from bayesvine.numerics.kernels import Formula
+from bayesvine.numerics.native import compiled
 from bayesvine.numerics.plan import Step
 from bayesvine.numerics.program import Builder, Program
 from bayesvine.numerics.sweep import Floats
 
+Integers = NDArray[np.int64]
 
-class _Partials(NamedTuple):
-    """A slot's derivatives, by row, in the inputs and parameters of the step that fills it."""
-
-    step: Step
-    in_inputs: Floats
-    in_params: Floats
+_ARGUMENTS = 2  # no step has more
+_BLOCK = 512
 
 
 class ChainRule:
-    """A program at fixed inputs and parameters."""
+    """A vine's program at fixed inputs and parameters."""
 
     def __init__(self, program: Program, inputs: Floats, params: Floats) -> None:
         self._program, self._inputs, self._params = program, inputs, params
-        self._partials: dict[int, _Partials] = {}
+        width = _ARGUMENTS + max((len(step.params) for step in program.steps), default=0)
+        # For each slot, the arguments and then the parameters of its step, with -1 for none; and
+        # its derivatives in them. What is never written takes no memory.
+        self._operands = np.full((program.n_slots, width), -1, dtype=np.int64)
+        self._partials = np.empty((program.n_slots, width, inputs.shape[1]))
 
     def walk(self) -> Iterator[tuple[Step, Floats]]:
         """Each step with its arguments, which `pull` can by then differentiate."""
@@ -48,26 +52,14 @@ class ChainRule:
                 if uses[slot]:
                     values[slot] = self._differentiate(step, k, arguments)
 
-    def pull(self, step: Step, slopes: Floats) -> tuple[dict[int, Floats], Floats]:
-        """From a function's slopes in a step's arguments, to its derivatives further back.
+    def pull(self, step: Step, slopes: Floats) -> tuple[Integers, Floats, Floats]:
+        """From a function's slopes in an edge's arguments, to its derivatives further back.
 
-        They are by row for each input of the program that matters, and summed for the parameters.
+        They are the inputs that matter, the slopes in those by row, and the summed gradient.
         """
-        adjoints = dict(zip(step.inputs, slopes, strict=True))
         in_params = np.zeros(len(self._params))
-        waiting = sorted(-slot for slot in adjoints)  # a heap, with the latest slot on top
-        while waiting and -waiting[0] >= len(self._inputs):
-            slot = -heapq.heappop(waiting)
-            adjoint, partials = adjoints.pop(slot), self._partials[slot]
-            for index, row in zip(partials.step.params, partials.in_params, strict=True):
-                in_params[index] += row @ adjoint
-            for source, row in zip(partials.step.inputs, partials.in_inputs, strict=True):
-                if source in adjoints:
-                    adjoints[source] = adjoints[source] + row * adjoint
-                else:
-                    adjoints[source] = row * adjoint
-                    heapq.heappush(waiting, -source)
-        return adjoints, in_params
+        inputs, in_inputs = _pull(self._operands, self._partials, *step.inputs, slopes, in_params)
+        return inputs, in_inputs, in_params
 
     def _differentiate(self, step: Step, output: int, arguments: Floats) -> Floats:
         shape = len(step.inputs), len(step.params), len(step.outputs)
@@ -78,7 +70,12 @@ class ChainRule:
             in_inputs=True,
             by_row=True,
         )
-        self._partials[step.outputs[output]] = _Partials(step, result.inputs, result.params)
+        slot, of_params = step.outputs[output], slice(_ARGUMENTS, _ARGUMENTS + len(step.params))
+        self._operands[slot, : len(step.inputs)] = step.inputs
+        self._partials[slot, : len(step.inputs)] = result.inputs
+        if step.params:
+            self._operands[slot, of_params] = step.params
+            self._partials[slot, of_params] = result.params
         return result.outputs[0]
 
 
@@ -93,3 +90,68 @@ def _one_output(
         formula, range(n_inputs), range(n_params), results=n_outputs - adds, total=total
     )
     return builder.build([slots[output - adds]])
+
+
+@register_jitable
+def _ancestry(operands: Integers, first: int, second: int) -> tuple[Integers, Integers, int]:
+    """The slots behind these two, latest first; each one's place there; and the inputs' count."""
+    size = max(first, second) + 1
+    slots, places = np.empty(size, np.int64), np.zeros(size, np.int64)
+    places[first] = places[second] = 1
+    count = n_inputs = 0
+    for slot in range(size - 1, -1, -1):
+        if places[slot]:
+            slots[count], places[slot] = slot, count
+            count += 1
+            n_inputs += operands[slot, 0] < 0
+            for k in range(_ARGUMENTS):
+                if operands[slot, k] >= 0:
+                    places[operands[slot, k]] = 1
+    return slots[:count], places, n_inputs
+
+
+@compiled(
+    "the stepwise standard errors",
+    types.int64[:, ::1],
+    types.float64[:, :, ::1],
+    types.int64,
+    types.int64,
+    types.float64[:, ::1],
+    types.float64[::1],
+)
+def _pull(
+    operands: Integers, partials: Floats, first: int, second: int, slopes: Floats, in_params: Floats
+) -> Any:
+    slots, places, n_inputs = _ancestry(operands, first, second)
+    n_rows, n_inner = slopes.shape[1], slots.size - n_inputs
+    in_inputs, adjoints = np.empty((n_inputs, n_rows)), np.empty((slots.size, _BLOCK))
+    for start in range(0, n_rows, _BLOCK):
+        count = min(_BLOCK, n_rows - start)
+        for place in range(slots.size):
+            for i in range(count):
+                adjoints[place, i] = 0.0
+        for i in range(count):
+            adjoints[places[first], i] = slopes[0, start + i]
+            adjoints[places[second], i] = slopes[1, start + i]
+        for place in range(n_inner):
+            slot, adjoint = slots[place], adjoints[place]
+            for k in range(operands.shape[1]):
+                operand, row = operands[slot, k], partials[slot, k, start : start + count]
+                if operand >= 0 and k >= _ARGUMENTS:
+                    in_params[operand] += _dot(row, adjoint)
+                elif operand >= 0:
+                    target = adjoints[places[operand]]
+                    for i in range(count):
+                        target[i] += row[i] * adjoint[i]
+        for k in range(n_inputs):
+            for i in range(count):
+                in_inputs[k, start + i] = adjoints[n_inner + k, i]
+    return slots[n_inner:], in_inputs
+
+
+@register_jitable(fastmath={"reassoc"})
+def _dot(a: Floats, b: Floats) -> float:
+    result = 0.0
+    for i in range(a.size):
+        result += a[i] * b[i]
+    return result

@@ -129,7 +129,7 @@ def _fill_pseudo_likelihood(
         parameter = problem.vine.parameters[k]
         in_params, in_data = derivative(gradients, estimate.values, k, parameter, units[k])
         bread[k] = -in_params
-        scores[k] += correction.total(enumerate(in_data))
+        scores[k] += correction.total(np.arange(len(u)), in_data)
 
     scores[:] = program.pullback(u, estimate.values, by_row=True).params
     rows = [k for k, source in enumerate(problem.constraints.sources) if source != FIXED]
@@ -154,13 +154,13 @@ def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: 
                 if problem.method == "itau" and k == 0
                 else _score_equation(copula, arguments, k)
             )
-            in_data, in_params = chain.pull(step, slopes)
+            variables, in_data, in_params = chain.pull(step, slopes)
             in_params[list(step.params)] += in_own
             bread[index, : len(in_params)] = -in_params
             if correction:
-                scores[index] += correction.total(in_data.items())
+                scores[index] += correction.total(variables, in_data)
             elif margin_slopes:
-                for variable, in_variable in in_data.items():
+                for variable, in_variable in zip(variables, in_data, strict=True):
                     own, in_margin = margin_slopes[variable]
                     bread[index, own] = -in_margin @ in_variable
 

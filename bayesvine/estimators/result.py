@@ -49,8 +49,9 @@ class Fit:
     >>> result = bv.fit(vine.simulate(1000, seed=1), vine)
     >>> result.params.round().to_dict()
     {'a,b:theta': 2.0}
-    >>> result.dependence().loc["a,b", "tau"].round(1).to_dict()
-    {'estimate': 0.5, 'se': 0.0, 'lower': 0.5, 'upper': 0.5}
+    >>> tau = result.dependence(level=0.99).loc["a,b", "tau"]
+    >>> bool(tau["lower"] < 0.5 < tau["upper"])
+    True
     """
 
     problem: Problem

@@ -133,7 +133,8 @@ def test_rank_correction_is_its_double_sum(values, ties):
     u = pseudo_observations(np.array([values], dtype=float), ties)
     slopes = np.cos(np.arange(len(values)))
     expected = (u[0][:, None] <= u[0]) @ slopes / len(values)
-    assert_allclose(RankCorrection(u).term(0, slopes), expected, atol=1e-12)
+    actual = RankCorrection(u).total(np.array([0]), slopes[None])
+    assert_allclose(actual, expected - expected.mean(), atol=1e-12)
 
 
 def test_a_singular_direction_leaves_the_other_errors_right():
