@@ -58,7 +58,7 @@ def _side(t: Expr, theta: Expr, delta: Expr) -> _Side:
     log_whole = _log_complement(log_delta, 1 - delta, theta)
     log_base = log_mix(log_delta + u.log_q, 1 - delta, 0)
     log_p = _log_complement(log_delta + u.log_p, (1 - delta) + delta * u.q, theta)
-    rest = (1 - delta) * exp(minimum(-log_base, 600.0))
+    rest = (1 - delta) * exp(minimum(-log_base, 300.0))
     log_gap = theta * log_base + _log_complement(log_delta + u.log_q - log_base, rest, theta)
     return _Side(log_base, log_p, log_p - log_whole, log_gap - log_whole)
 

@@ -38,7 +38,9 @@ def unit_pair(
     u: ArrayLike, v: ArrayLike, *, ends: bool, names: str = "uv"
 ) -> tuple[Floats, Floats]:
     """Two arguments broadcast together. With `ends`, exactly 0 and 1 are allowed."""
-    first, second = np.broadcast_arrays(_unit(u, names[0], ends), _unit(v, names[1], ends))
+    first, second = np.array(
+        np.broadcast_arrays(_unit(u, names[0], ends), _unit(v, names[1], ends))
+    )
     return first, second
 
 

@@ -32,5 +32,5 @@ def params_from_tau(family: Family, rotation: int, tau: float) -> Sequence[float
         low, high = size / 10, 1 - (1 - size) / 10
         # A tau below the rounding error of its own formula has no better answer than the path's.
         if miss(low) < 0 < miss(high):
-            size = brentq(miss, low, high, xtol=1e-300, rtol=1e-15)
+            size = brentq(miss, low, high, xtol=1e-20, rtol=1e-15)
     return family.typical(size if wanted >= 0 else -size)

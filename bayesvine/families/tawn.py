@@ -8,7 +8,7 @@ import numpy as np
 from bayesvine.families.archimedean import Combined, power_sum
 from bayesvine.families.family import Family, TailDependence, from_one, share, unit_integral
 from bayesvine.numerics.elementary import exp, expm1, exprel, log, log1prel, log_mix
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.formula import Expr, minimum, where
 from bayesvine.numerics.scales import LOGLOG
 from bayesvine.numerics.sweep import Floats
 
@@ -18,8 +18,14 @@ def _log_share(psi: Expr) -> Expr:
     return log(psi + 1e-280)
 
 
+def _vanishing(log_term: Expr, log_other: Expr, psi: Expr) -> Expr:
+    """Keep a term with no share negligible, however small the other one is."""
+    return where(psi > 0, log_term, minimum(log_term, 2 * minimum(log_other, -50.0)))
+
+
 def _norm(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Combined:
-    return power_sum(a + _log_share(psi1), b + _log_share(psi2), theta)
+    first, second = a + _log_share(psi1), b + _log_share(psi2)
+    return power_sum(_vanishing(first, second, psi1), _vanishing(second, first, psi2), theta)
 
 
 def _loss(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:

@@ -43,7 +43,7 @@ class Interval:
         """
         if self._is_own_coordinate:
             return coordinate
-        if self.upper < math.inf:
+        if self._is_open_and_bounded:
             return self.lower + (self.upper - self.lower) / (1 + maths.exp(-coordinate))
         return self.lower + (maths.expm1 if self.includes_lower else maths.exp)(coordinate)
 
@@ -51,7 +51,7 @@ class Interval:
         """The inverse of `from_search`."""
         if self._is_own_coordinate:
             return value
-        if self.upper < math.inf:
+        if self._is_open_and_bounded:
             return math.log((value - self.lower) / (self.upper - value))
         return (math.log1p if self.includes_lower else math.log)(value - self.lower)
 
@@ -59,7 +59,7 @@ class Interval:
         """The derivative of `from_search` at the coordinate of this value."""
         if self._is_own_coordinate:
             return 1.0
-        if self.upper < math.inf:
+        if self._is_open_and_bounded:
             return (value - self.lower) * (self.upper - value) / (self.upper - self.lower)
         return value - self.lower + self.includes_lower
 
@@ -70,7 +70,11 @@ class Interval:
 
     @property
     def _is_own_coordinate(self) -> bool:
-        return self.includes_upper or self.lower == -math.inf
+        return (self.includes_lower and self.includes_upper) or self.lower == -math.inf
+
+    @property
+    def _is_open_and_bounded(self) -> bool:
+        return self.upper < math.inf and not self.includes_upper
 
 
 POSITIVE, REAL = Interval(0.0), Interval()

@@ -1,4 +1,4 @@
-"""The families from their textbook definitions, in mpmath. It shares no formula with the package."""
+"""The families from their textbook definitions, in mpmath, sharing nothing with the package."""
 
 from functools import cache
 
