@@ -96,7 +96,11 @@ class JointPrior:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Draws of the shape (count, parameters)."""
-        return np.transpose([_draw(term, count, rng) for term in self.terms])
+        draws = np.transpose([_draw_quantity(term, count, rng) for term in self.terms])
+        for quantity in dict.fromkeys(term.quantity for term in self.terms):
+            own = [term.quantity == quantity for term in self.terms]
+            draws[:, own] = quantity.values(draws[:, own])
+        return draws
 
 
 def _as_normal(prior: Prior) -> tuple[float, float, float]:
@@ -107,14 +111,14 @@ def _as_normal(prior: Prior) -> tuple[float, float, float]:
     return 0.0, 0.0, -math.log(params.get("upper", 1.0) - params.get("lower", 0.0))
 
 
-def _draw(term: Term, count: int, rng: np.random.Generator) -> Floats:
+def _draw_quantity(term: Term, count: int, rng: np.random.Generator) -> Floats:
     low, high = term.quantity.reach
     kept = np.empty(0)
     for _ in range(_MOST_BATCHES):
         batch = _draw_uncut(term, max(count, _BATCH), rng)
         kept = np.concatenate([kept, batch[(batch > low) & (batch < high)]])
         if kept.size >= count:
-            return term.quantity.values(kept[:count])
+            return kept[:count]
     raise ValueError(f"cannot draw {term.label}: {term.prior} lies almost wholly outside its range")
 
 

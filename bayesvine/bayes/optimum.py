@@ -1,5 +1,6 @@
 """The maximum a posteriori estimate."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from bayesvine.numerics.interval import Parameter
 from bayesvine.support.replicates import Seed
 from bayesvine.vine import Vine
 
-_MARGIN_OF_SAFETY = 1e-10  # a prior's density may be 0 or infinite at its very end
+_CLEARANCE = 1e-10  # a PyMC prior's density may be 0 or infinite at its very end
 
 
 def find_map(
@@ -65,11 +66,13 @@ def find_map(
 
 def _within_prior(term: Term) -> Parameter:
     """The parameter, to be searched only where its prior allows."""
-    low, high = term.support
-    if not term.prior.is_built_in:
-        low += _MARGIN_OF_SAFETY * (abs(low) or 1.0) if low > -float("inf") else 0.0
-        high -= _MARGIN_OF_SAFETY * (abs(high) or 1.0) if high < float("inf") else 0.0
-    low, high = max(low, term.parameter.search[0]), min(high, term.parameter.search[1])
-    if low >= high:
+    (low, high), parameter = term.support, term.parameter
+    gap = 0.0 if term.prior.is_built_in else _CLEARANCE
+    least, most = parameter.search
+    if low > parameter.interval.lower or (gap and low == least > -math.inf):
+        least = max(least, low + gap * (abs(low) or 1.0))
+    if high < parameter.interval.upper or (gap and high == most < math.inf):
+        most = min(most, high - gap * (abs(high) or 1.0))
+    if least >= most:
         raise ValueError(f"{term.prior} allows no value of {term.label} that a fit can reach")
-    return replace(term.parameter, search=(low, high))
+    return replace(parameter, search=(least, most))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numba.extending import register_jitable
-from pytensor.compile import optdb
+from pytensor.compile import SharedVariable, optdb
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
@@ -21,8 +21,10 @@ from bayesvine.numerics import linking
 from bayesvine.numerics.linking import N_INPUTS, N_OUTPUTS, N_PARAMS, Integers
 from bayesvine.numerics.plan import Mode
 from bayesvine.numerics.program import Program
-from bayesvine.numerics.sweep import Floats
+from bayesvine.numerics.sweep import Floats, copy_into
 from bayesvine.support.threads import threads
+
+_MOST_REMEMBERED = 100_000  # numbers; beyond the cache, comparing costs as much as converting
 
 
 def apply_program(program: Program, inputs: Any, params: Any = ()) -> Any:
@@ -105,6 +107,34 @@ class ProgramPullback(PortableOp):
         return [grad_not_implemented(self, k, x, reason) for k, x in enumerate(inputs)]
 
 
+class RememberedValues(PortableOp):
+    """Maps a table of shape (rows, inputs) to outputs, which are known if it is the one `seen`."""
+
+    __props__ = ("program",)
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def make_node(self, table: Any, seen: Floats, known: Floats) -> Any:
+        """Only a rewrite makes this node, from arguments that are checked already."""
+        arguments = [pt.as_tensor_variable(argument) for argument in (table, seen, known)]
+        return Apply(self, arguments, [_outputs_like(self.program, table.T)])
+
+    def perform(self, node: Any, arguments: Sequence[Floats], storage: Any) -> None:
+        """Run the program if the table has changed."""
+        table, seen, known = arguments
+        with threads(1):
+            same = np.array_equal(table, seen)
+            storage[0][0] = known.copy() if same else self.program.evaluate(table.T)
+
+    def output_shapes(self, input_shapes: Sequence[Any]) -> list[Any]:
+        """One row of the result per output."""
+        return [(len(self.program.outputs), input_shapes[0][0])]
+
+
 def _as_double(value: Any) -> Any:
     return pt.as_tensor_variable(value).astype("float64")
 
@@ -126,6 +156,20 @@ def _operands(program: Program, inputs: Any, params: Any) -> tuple[Any, Any]:
 
 def _outputs_like(program: Program, inputs: Any) -> Any:
     return pt.tensor(dtype="float64", shape=(len(program.outputs), inputs.type.shape[1]))
+
+
+@node_rewriter([ProgramValues])
+def _remember_shared_data(fgraph: Any, node: Any) -> Any:
+    """Run a program of a shared table now, for as long as nobody changes the table."""
+    inputs, program = node.inputs[0], node.op.program
+    is_transposed = inputs.owner and getattr(inputs.owner.op, "new_order", None) == (1, 0)
+    table = inputs.owner.inputs[0] if is_transposed else None
+    if program.n_params or not isinstance(table, SharedVariable):
+        return None
+    seen = np.array(table.get_value(), order="C")
+    if seen.shape[1] != program.n_inputs or not 0 < seen.size <= _MOST_REMEMBERED:
+        return None
+    return [RememberedValues(program)(table, seen, program.evaluate(seen.T))]
 
 
 @node_rewriter([ProgramPullback])
@@ -152,8 +196,9 @@ def _share_sweep(fgraph: Any, node: Any) -> Any:
     return None
 
 
-# Both come after the last merge of equal subgraphs (49), and before in-place rewrites (49.5).
-for _position, _rewrite in [(49.2, _skip_unused_gradient), (49.3, _share_sweep)]:
+# All come after the last merge of equal subgraphs (49), and before in-place rewrites (49.5).
+_REWRITES = {49.2: _skip_unused_gradient, 49.3: _share_sweep, 49.4: _remember_shared_data}
+for _position, _rewrite in _REWRITES.items():
     if (_name := f"bayesvine{_rewrite}") not in optdb:
         optdb.register(_name, in2out(_rewrite), "fast_run", "fast_compile", position=_position)
 
@@ -171,7 +216,7 @@ def _check_shapes(numbers: Integers, inputs: Floats, params: Floats, by_row: boo
 def _link(op: Any, mode: Mode) -> tuple[Any, str]:
     """The function that finds an Op's record, and the key of its code in PyTensor's cache."""
     name = linking.publish(linking.record(op.program, mode))
-    return linking.finder(name), linking.cache_key(__file__, name, mode)
+    return linking.finder(name), linking.cache_key(__file__, str(op), name, mode)
 
 
 @register_funcify_and_cache_key(ProgramValues)
@@ -208,3 +253,29 @@ def _pullback_in_numba(op: ProgramPullback, node: Any, **_: Any) -> tuple[Any, s
         return outputs, in_inputs, in_params
 
     return program_pullback, key
+
+
+@register_funcify_and_cache_key(RememberedValues)
+def _remembered_in_numba(op: RememberedValues, node: Any, **_: Any) -> tuple[Any, str]:
+    find, key = _link(op, Mode())
+
+    @numba_njit(fastmath=False)
+    def remembered_values(table: Floats, seen: Floats, known: Floats) -> Floats:
+        numbers, no_params = find(), np.empty((0, 1))
+        _check_shapes(numbers, table.T, no_params, False)
+        outputs = np.empty((numbers[N_OUTPUTS], len(table)))
+        if len(table) == len(seen) and _same(table.ravel(), seen.ravel()):
+            copy_into(outputs.ravel(), known.ravel())
+        else:
+            linking.run_forward(numbers, table.T, no_params, outputs)
+        return outputs
+
+    return remembered_values, key
+
+
+@register_jitable
+def _same(first: Floats, second: Floats) -> bool:
+    differences = 0
+    for k in range(first.size):  # without an early exit, the loop vectorises
+        differences += first[k] != second[k]
+    return differences == 0

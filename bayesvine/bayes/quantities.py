@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,21 +39,24 @@ class Quantity:
 
     def values(self, quantities: ArrayLike) -> Floats:
         """The parameter's values at these quantities; an end, for those beyond its reach."""
-        targets, rises = np.asarray(quantities, dtype=float), self._rises
-        if self.formula is _itself:
-            inside = targets
-        elif self.formula is log:
-            inside = np.exp(targets)
-        else:
-            shares = np.full(targets.shape, 0.5)
-            for step in 0.5 ** np.arange(2, _BISECTIONS):
-                too_low = (self._evaluate(self._spread(shares)) < targets) == rises
-                shares += np.where(too_low, step, -step)
-            inside = self._spread(shares)
-        ends = (self.interval.lower, self.interval.upper)[:: 1 if rises else -1]
-        return np.select([targets <= self.reach[0], targets >= self.reach[1]], ends, inside)
+        targets = np.asarray(quantities, dtype=float)
+        inside = (targets > self.reach[0]) & (targets < self.reach[1])
+        at_upper_end = (targets >= self.reach[1]) == self._rises
+        values = np.where(at_upper_end, self.interval.upper, self.interval.lower)
+        if inside.any():
+            values[inside] = self._invert(targets[inside])
+        return values
 
-    @property
+    def _invert(self, targets: Floats) -> Floats:
+        if self.formula in (_itself, log):
+            return np.exp(targets) if self.formula is log else targets
+        shares = np.full(targets.shape, 0.5)
+        for step in 0.5 ** np.arange(2, _BISECTIONS):
+            too_low = (self._evaluate(self._spread(shares)) < targets) == self._rises
+            shares += np.where(too_low, step, -step)
+        return self._spread(shares)
+
+    @cached_property
     def _rises(self) -> bool:
         if self.formula in (_itself, log):
             return True
