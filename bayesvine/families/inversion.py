@@ -26,11 +26,11 @@ def params_from_tau(family: Family, rotation: int, tau: float) -> Sequence[float
     def miss(position: float) -> float:
         return float(family.tau(*np.array(family.typical(position)))) - size
 
-    if size and abs(miss(size)) > 4e-16 * size:
+    if size and abs(miss(size)) > 3e-16:
         from scipy.optimize import brentq
 
         low, high = size / 10, 1 - (1 - size) / 10
         # A tau below the rounding error of its own formula has no better answer than the path's.
         if miss(low) < 0 < miss(high):
-            size = brentq(miss, low, high, xtol=1e-20, rtol=1e-15)
+            size = brentq(miss, low, high, xtol=1e-16, rtol=1e-15)
     return family.typical(size if wanted >= 0 else -size)

@@ -132,7 +132,7 @@ class PairCopula:
             square[..., i, j] = coefficient
         square = square.swapaxes(-1, -2) if reverses(self.rotation) else square
         axes = [axis - 2 for axis, flipped in enumerate(reflections(self.rotation)) if flipped]
-        return np.flip(square, axes)[..., corners[0], corners[1]]
+        return np.flip(square, tuple(axes))[..., corners[0], corners[1]]
 
     def logpdf(self, u: ArrayLike, v: ArrayLike) -> Floats:
         """The log-density, for arguments strictly between 0 and 1 that broadcast together."""

@@ -182,7 +182,11 @@ def primitive(
         @functools.wraps(function)
         def traced(*arguments: Value) -> Expr:
             args = [lift(argument) for argument in arguments]
-            return node("primitive", function(*args), *args, payload=partials)
+            # Looked up before it is traced, since two tracings of a loop are not one node.
+            key = (function, *map(id, args))
+            if (found := _nodes.get(key)) is None:
+                found = _nodes[key] = node("primitive", function(*args), *args, payload=partials)
+            return found
 
         return traced
 
