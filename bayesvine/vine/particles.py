@@ -1,17 +1,18 @@
 """Sampling many small targets at once, by tempered importance resampling with Hamiltonian moves.
 
-A target is a prior that can be drawn from, times a likelihood. The likelihood's power rises from
-0 to 1 in steps small enough that the weights stay even, so the particles can follow it far into
-the prior's tail. Points have the shape (targets, dimensions, particles).
+A target is written as a prior that can be drawn from, times a likelihood. The likelihood's power
+rises from 0 to 1 in steps small enough that the weights stay even, so the particles can follow it
+far into the prior's tail. Points have the shape (targets, dimensions, particles).
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from bayesvine.numerics.sweep import Floats
 
@@ -19,7 +20,7 @@ Indices = NDArray[np.intp]
 
 POOR = 0.05  # the error, in standard deviations, from which draws deserve a warning
 _MOST_STAGES, _MOVES_PER_STAGE, _MOST_LEAPS = 1000, 2, 16
-_ROUNDS = (4, 8, 16, 32, 64)  # of moves at the end, until the chains forget where they began
+_ROUNDS = (4, 8, 16, 32)  # of moves at the end, until the chains forget where they began
 _ACCEPTANCE = 0.8
 
 
@@ -76,19 +77,40 @@ class State(NamedTuple):
     log_likelihood: Floats
 
 
-# Called with the indices of some targets, their points, and their powers of the likelihood.
-Targets = Callable[[Indices, Floats, Floats], State]
+class Path(Protocol):
+    """One way to write the targets as a prior times a likelihood."""
+
+    def prior_draws(self, size: int, rng: np.random.Generator) -> Floats:
+        """Draw `size` points for each target."""
+
+    def __call__(self, which: Indices, points: Floats, powers: Floats) -> State:
+        """Evaluate some of the targets, each at its own power of the likelihood."""
+
+
+class _Population(NamedTuple):
+    """Weighted particles, and for each target a record of their way along a path."""
+
+    points: Floats
+    weights: Floats
+    ancestors: Floats
+    stages: Floats
+    log_mass: Floats  # the estimate of the target's integral
 
 
 def sample(
-    targets: Targets, prior_draws: Floats, chains: int, rng: np.random.Generator
+    paths: Sequence[Path], size: int, chains: int, rng: np.random.Generator
 ) -> tuple[Floats, Mixing]:
-    """Draw `chains` points from each target."""
+    """Draw `chains` points from each target, starting with `size` particles on every path."""
+    runs = [_temper(path, size, rng) for path in paths]
+    # A path that never comes near a mode misses its mass, so keep the one that found most,
+    # less about a standard error.
+    best = np.argmax([run.log_mass - run.ancestors**-0.5 for run in runs], axis=0)
+    every, powers = np.arange(best.size), np.ones(best.size)
+    particles, weights, ancestors, stages, _ = (
+        np.array(parts)[best, every] for parts in zip(*runs, strict=True)
+    )
+    targets, factor = paths[0], _spread(particles, weights)
     mover = _Mover(targets, rng)
-    particles, weights, lineage, stages = _temper(mover, prior_draws)
-    every, powers = np.arange(len(particles)), np.ones(len(particles))
-    ancestors = _effective_ancestors(lineage, weights)
-    factor = _spread(particles, weights)
     standardised = _standardiser(targets(every, particles, powers), weights)
 
     chosen = rng.permuted(_resample(weights, chains, rng), axis=1)
@@ -102,14 +124,14 @@ def sample(
         error = math.hypot(memory / math.sqrt(ancestors.sum()), memory**2 / ancestors.mean())
         if moves > _ROUNDS[0] and (memory <= POOR or error <= POOR / 3):
             break
-    return state.points, Mixing(False, stages, float(ancestors.mean()), memory, error)
+    return state.points, Mixing(False, int(stages.max()), float(ancestors.mean()), memory, error)
 
 
 class _Mover:
     """Hamiltonian moves, with a step that is tuned on all the particles together."""
 
-    def __init__(self, targets: Targets, rng: np.random.Generator) -> None:
-        self.targets, self.rng, self._step = targets, rng, 0.8
+    def __init__(self, targets: Path, rng: np.random.Generator) -> None:
+        self._targets, self._rng, self._step = targets, rng, 0.8
 
     def run(
         self, which: Indices, state: State, powers: Floats, factor: Floats, moves: int
@@ -118,7 +140,7 @@ class _Mover:
         for _ in range(moves):
             with np.errstate(all="ignore"):  # a path that diverges is rejected
                 proposal, log_ratio = self._propose(which, state, powers, factor)
-                accepted = log_ratio > -self.rng.standard_exponential(log_ratio.shape)
+                accepted = log_ratio > -self._rng.standard_exponential(log_ratio.shape)
             masks = accepted[:, None], accepted, accepted[:, None], accepted
             state = State(*map(np.where, masks, proposal, state))
             self._step = min(self._step * math.exp(2 * (accepted.mean() - _ACCEPTANCE)), 1.5)
@@ -128,50 +150,50 @@ class _Mover:
         self, which: Indices, state: State, powers: Floats, factor: Floats
     ) -> tuple[State, Floats]:
         # Steps of many lengths avoid cycles, and the short ones get through narrow corners.
-        steps = self._step * np.sqrt(self.rng.random(state.log_density.shape))[:, None]
-        momentum = self.rng.standard_normal(state.points.shape)
+        steps = self._step * np.sqrt(self._rng.random(state.log_density.shape))[:, None]
+        momentum = self._rng.standard_normal(state.points.shape)
         before = state.log_density - 0.5 * (momentum**2).sum(axis=1)
         kick = 0.5 * steps * (factor.mT @ state.gradient)
         for _ in range(min(math.ceil(2.2 / self._step), _MOST_LEAPS)):
             momentum += kick
-            state = self.targets(which, state.points + steps * (factor @ momentum), powers)
+            state = self._targets(which, state.points + steps * (factor @ momentum), powers)
             kick = 0.5 * steps * (factor.mT @ state.gradient)
             momentum += kick
         after = state.log_density - 0.5 * (momentum**2).sum(axis=1)
         return state, np.where(np.isfinite(after), after - before, -np.inf)
 
 
-def _temper(mover: _Mover, prior_draws: Floats) -> tuple[Floats, Floats, Indices, int]:
-    """Weighted particles of the full targets, each one's first ancestor, and the stages taken."""
-    particles = prior_draws.copy()
-    n_targets, _, size = particles.shape
-    powers, weights = np.zeros(n_targets), np.empty((n_targets, size))
-    lineage = np.tile(np.arange(size), (n_targets, 1))
-    active = np.arange(n_targets)
-    log_likelihood = mover.targets(active, particles, powers).log_likelihood
-    for stage in range(1, _MOST_STAGES + 1):
+def _temper(path: Path, size: int, rng: np.random.Generator) -> _Population:
+    particles, mover = path.prior_draws(size, rng), _Mover(path, rng)
+    active = np.arange(len(particles))
+    powers, stages, log_mass = np.zeros((3, active.size))
+    weights, lineage = np.empty((active.size, size)), np.tile(np.arange(size), (active.size, 1))
+    log_likelihood = path(active, particles, powers).log_likelihood
+    while True:
+        stages[active] += 1
         rest = 1 - powers[active]
-        share = _bearable_share(log_likelihood * rest[:, None]) if stage < _MOST_STAGES else 1.0
-        weights[active] = _normalised(log_likelihood * (share * rest)[:, None])
+        log_weights = np.fmax(log_likelihood * rest[:, None], -np.inf)  # NaN counts for nothing
+        share = np.where(stages[active] < _MOST_STAGES, _bearable_share(log_weights), 1.0)
+        log_weights *= share[:, None]
+        weights[active] = _normalised(log_weights)
+        log_mass[active] += special.logsumexp(log_weights, axis=1) - math.log(size)
         powers[active] += share * rest
-        active = active[np.broadcast_to(share, active.shape) < 1]
-        if not active.size:
-            break
+        if not (active := active[share < 1]).size:
+            return _Population(particles, weights, _ancestors(lineage, weights), stages, log_mass)
         factor = _spread(particles[active], weights[active])
-        chosen = _resample(weights[active], size, mover.rng)
+        chosen = _resample(weights[active], size, rng)
         lineage[active] = np.take_along_axis(lineage[active], chosen, axis=1)
         points = np.take_along_axis(particles[active], chosen[:, None], axis=2)
-        state = mover.targets(active, points, powers[active])
+        state = path(active, points, powers[active])
         state = mover.run(active, state, powers[active], factor, _MOVES_PER_STAGE)
         particles[active], log_likelihood = state.points, state.log_likelihood
-    return particles, weights, lineage, stage
 
 
 def _normalised(log_weights: Floats) -> Floats:
-    top = np.fmax.reduce(log_weights, axis=1, keepdims=True)
+    top = log_weights.max(axis=1, keepdims=True)
     if not np.isfinite(top).all():
         raise ValueError("the given values have no positive density under the vine")
-    weights = np.exp(np.fmax(log_weights - top, -np.inf))
+    weights = np.exp(log_weights - top)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
@@ -211,7 +233,8 @@ def _spread(points: Floats, weights: Floats) -> Floats:
     )
 
 
-def _effective_ancestors(lineage: Indices, weights: Floats) -> Floats:
+def _ancestors(lineage: Indices, weights: Floats) -> Floats:
+    """The effective number of first particles from which each target's weight descends."""
     n_targets, size = lineage.shape
     labels = lineage + size * np.arange(n_targets)[:, None]
     shares = np.bincount(labels.ravel(), weights.ravel(), lineage.size).reshape(lineage.shape)

@@ -124,7 +124,7 @@ def _heading(vine: Vine, edge: Edge) -> str:
     given = ", ".join(map(str, edge.given))
     place = f"tree {edge.tree}" + (f", given {given}" if given else "")
     lines = textwrap.wrap(place, 30, max_lines=3, placeholder=" …")
-    tau = f", τ = {edge.copula.tau:.2f}" if edge.copula.values else ""
+    tau = f", τ = {edge.copula.tau:z.2f}" if edge.copula.values else ""
     return "\n".join([*lines, edge.copula.family + tau])
 
 

@@ -65,7 +65,7 @@ def explaining(context: str) -> Iterator[None]:
     """Put the context before the message of any ValueError."""
     try:
         yield
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:  # JSON's whole numbers can exceed a float
         raise ValueError(f"{context}: {error}") from None
 
 

@@ -108,7 +108,7 @@ def _node_names(vine: Vine, number: int) -> dict[Node, str]:
 
 
 def _edge_label(edge: Edge) -> str:
-    return f"{edge.copula.family}\nτ = {edge.copula.tau:.2f}" if edge.copula.values else "indep."
+    return f"{edge.copula.family}\nτ = {edge.copula.tau:z.2f}" if edge.copula.values else "indep."
 
 
 def _extent(texts: list[str], size: int) -> np.ndarray:
