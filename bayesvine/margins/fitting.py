@@ -14,6 +14,8 @@ from bayesvine.numerics.program import single_step
 from bayesvine.numerics.sweep import Floats
 
 _MOST_STARTS, _MOST_ITERATIONS = 3, 200
+# A search stops at a fraction of a standard error, so a magnified likelihood gives 2 more digits.
+_MAGNIFICATION, _POLISHING_ITERATIONS = 1e4, 20
 
 
 def check_support(
@@ -155,17 +157,23 @@ class _Likelihood:
         best = [k for k in np.argsort(-heights)[:_MOST_STARTS] if np.isfinite(heights[k])]
         if not best:
             raise ValueError(f"the data has no positive density under {self._margin}")
-        parameters = [self._margin.parameters[k] for k in self._free]
         failures = []
         for k in best:
-            found = maximise(
-                self.value_and_gradient,
-                self.outer_product,
-                parameters,
-                starts[k],
-                max_iterations=_MOST_ITERATIONS,
-            )
+            found = self._climb(starts[k], 1.0, _MOST_ITERATIONS)
             if found.converged:
-                return found
+                polished = self._climb(found.values, _MAGNIFICATION, _POLISHING_ITERATIONS)
+                return polished if polished.converged else found
             failures.append(found)
         return max(failures, key=lambda found: found.maximum)
+
+    def _climb(self, start: Floats, weight: float, iterations: int) -> Optimum:
+        def objective(free: Floats) -> tuple[float, Floats]:
+            value, gradient = self.value_and_gradient(free)
+            return weight * value, weight * gradient
+
+        def outer_product(free: Floats) -> Floats:
+            return weight * self.outer_product(free)
+
+        parameters = [self._margin.parameters[k] for k in self._free]
+        found = maximise(objective, outer_product, parameters, start, max_iterations=iterations)
+        return found._replace(maximum=found.maximum / weight)
