@@ -1,6 +1,7 @@
 """Choosing a vine's structure, families and depth from the data, one tree at a time."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -31,7 +32,7 @@ from bayesvine.support.threads import map_threads
 from bayesvine.vine import Edge, Vine
 from bayesvine.vine.builders import Joint
 from bayesvine.vine.conditionals import Conditionals
-from bayesvine.vine.edge import Conditional
+from bayesvine.vine.edge import Conditional, Variable
 from bayesvine.vine.tables import own_variables
 
 
@@ -93,12 +94,14 @@ def select(
     template = _template(vine, structure)
     check_choice("criterion", criterion, CRITERIA)
     candidates = candidate_families(families)
-    blank = Vine([], own_variables(data) if template is None else template.variables)
+    blank = Vine([], _variables(data, template))
     depth = blank.dim - 1 if template is None else template.n_trees
     if trees is not None and trees != "auto":
         depth = min(depth, check_count("trees, unless it is 'auto',", trees, 0))
-    method = "ssp" if margins is None or margins == "uniform" else "stepwise-ifm"
+    method = "ssp" if margins is None else "stepwise-ifm"
     problem = prepare(data, blank, method=method, margins=margins, ties=ties, seed=seed)
+    if margins is not None and not problem.has_parametric_margins:
+        problem = replace(problem, method="ssp")
     widest = max(len(copula.values) for copula in candidates)
     check_rows(problem.nobs, widest + 3, "choosing among these families takes")
     search = FamilySearch(candidates, criterion, _level(independence_test), problem.nobs)
@@ -145,6 +148,14 @@ def _template(vine: Any, structure: Any) -> Vine | None:
         return structure
     check_choice("structure", structure, ("r", "c", "d"))
     return vine
+
+
+def _variables(data: Any, template: Vine | None) -> Sequence[Variable]:
+    """All the columns, or the template's variables in the order that a DataFrame has them."""
+    if template is None:
+        return own_variables(data)
+    place = {name: k for k, name in enumerate(getattr(data, "columns", ()))}
+    return sorted(template.variables, key=lambda variable: place.get(variable, len(place)))
 
 
 def _level(test: bool | float | None) -> float | None:

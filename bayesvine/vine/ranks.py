@@ -39,5 +39,7 @@ def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) 
     if np.ndim(data) == 1:
         return pseudo_observations(np.reshape(data, (-1, 1)), ties=ties, seed=seed)[:, 0]
     variables = own_variables(data)
-    ranks = margins.pseudo_observations(as_columns(data, variables), ties, generator(seed))
+    # Integer labels would be matched by name, and so reorder the columns.
+    table = data.set_axis(variables, axis=1) if isinstance(data, pd.DataFrame) else data
+    ranks = margins.pseudo_observations(as_columns(table, variables), ties, generator(seed))
     return like(data, ranks, data.columns if isinstance(data, pd.DataFrame) else variables)

@@ -52,7 +52,8 @@ def test_a_given_vine_keeps_its_structure(data):
         bv.select(data, blank, families=FEW),
         bv.select(data, structure=blank, families=FEW),
     ):
-        assert fit.vine.form == TRUTH.form
+        assert fit.vine.variables == tuple("abcd")
+        assert fit.vine.table().iloc[:, :3].equals(TRUTH.table().iloc[:, :3])
 
 
 def test_truncation_and_the_independence_test(data):

@@ -138,6 +138,11 @@ def test_any_layout_gives_the_same_answer():
     assert vine.rosenblatt(shuffled.iloc[::-1]).index[0] == 8
 
 
+def test_ranks_keep_their_labels():
+    ranks = bv.pseudo_observations(pd.DataFrame({1: [3, 1, 2], 0: [1, 2, 3]}, index=list("xyz")))
+    assert ranks.loc["x"].to_dict() == {1: 0.75, 0: 0.25}
+
+
 def test_threads_do_not_change_results():
     vine = Vine.d_vine(range(5), ["gumbel", "gaussian"])
 
