@@ -63,7 +63,8 @@ def stacked_values(vine: Vine, margins: tuple[Margin, ...] | None) -> Floats:
     return np.concatenate([vine.params, *(m.values[list(m.free)] for m in margins or ())])
 
 
-def _fit_margins(problem: Problem) -> tuple[tuple[Margin, ...] | None, float, bool]:
+def fit_margins(problem: Problem) -> tuple[tuple[Margin, ...] | None, float, bool]:
+    """Each margin fitted alone, their log-likelihood, and whether all converged."""
     if problem.margins is None or not problem.has_parametric_margins:
         return problem.margins, 0.0, True
     margins, optima = zip(*map(fit_margin, problem.margins, problem.columns), strict=True)
@@ -71,7 +72,7 @@ def _fit_margins(problem: Problem) -> tuple[tuple[Margin, ...] | None, float, bo
 
 
 def _stepwise_estimate(problem: Problem) -> Estimate:
-    margins, margin_loglik, margins_converged = _fit_margins(problem)
+    margins, margin_loglik, margins_converged = fit_margins(problem)
     columns, scale = problem.copula_data(margins)
     variables = problem.vine.variables
     conditionals = (
@@ -89,7 +90,7 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
 
 def start_estimate(problem: Problem) -> Estimate:
     """The SSP estimate, beside each margin's own. It has converged if the margins have."""
-    margins, _, converged = _fit_margins(problem)
+    margins, _, converged = fit_margins(problem)
     conditionals = Conditionals(problem.uniforms, problem.vine.variables, UNIFORM)
     vine = fit_stepwise(problem.vine, conditionals, problem.constraints, problem.nobs).vine
     return Estimate(vine, margins, stacked_values(vine, margins), np.nan, converged)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine.estimators.estimation import fit_margins
 from bayesvine.estimators.family_search import (
     CRITERIA,
     INDEPENDENT,
@@ -16,13 +17,12 @@ from bayesvine.estimators.family_search import (
     candidate_families,
 )
 from bayesvine.estimators.fitting import stepwise_fit
-from bayesvine.estimators.problem import Problem, prepare
+from bayesvine.estimators.problem import prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.estimators.tree_search import heaviest_path, possible_joints, spanning_tree, star
 from bayesvine.estimators.validation import check_rows
 from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
-from bayesvine.margins import Margin, fit_margin
 from bayesvine.numerics.kendall import Ranking, tau_matrix
 from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
@@ -106,7 +106,7 @@ def select(
     check_rows(problem.nobs, widest + 3, "choosing among these families takes")
     search = FamilySearch(candidates, criterion, _level(independence_test), problem.nobs)
 
-    fitted_margins, converged = _fit_margins(problem)
+    fitted_margins, _, converged = fit_margins(problem)
     columns, scale = problem.copula_data(fitted_margins)
     if template is None and structure == "d":
         path = heaviest_path(np.abs(tau_matrix(columns)))
@@ -162,13 +162,6 @@ def _level(test: bool | float | None) -> float | None:
     if test is None or isinstance(test, bool):
         return 0.05 if test else None
     return check_level(test, "the level of independence_test")
-
-
-def _fit_margins(problem: Problem) -> tuple[tuple[Margin, ...] | None, bool]:
-    if problem.margins is None or not problem.has_parametric_margins:
-        return problem.margins, True
-    fits = list(map(fit_margin, problem.margins, problem.columns))
-    return tuple(margin for margin, _ in fits), all(optimum.converged for _, optimum in fits)
 
 
 def _tau_of(walk: Conditionals, n_rows: int) -> Callable[[Sequence[Joint]], list[float]]:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import check_choice
+from bayesvine.support.threads import map_threads
 
 TIES = ("average", "max", "random")
 
@@ -25,13 +26,18 @@ def pseudo_observations(
     n = columns.shape[1]
     untied = np.arange(1, n + 1) / (n + 1)
     result = np.empty(columns.shape)
-    generator = np.random.default_rng(rng) if ties == "random" else None
-    for x, u in zip(columns, result, strict=True):
-        if generator is None:
-            order = x.argsort()
-            u[order] = _shared_ranks(x[order], untied, ties)
-        else:  # a stable sort, so that a seed gives the same ranks on every processor
+
+    def rank(k: int) -> None:
+        order = columns[k].argsort()
+        result[k][order] = _shared_ranks(columns[k][order], untied, ties)
+
+    if ties != "random":
+        map_threads(rank, range(len(columns)), worthwhile=n > 10_000)
+    else:
+        generator = np.random.default_rng(rng)
+        for x, u in zip(columns, result, strict=True):
             shuffled = generator.permutation(n)
+            # A stable sort, so that a seed gives the same ranks on every processor.
             u[shuffled[x[shuffled].argsort(kind="stable")]] = untied
     return result
 
