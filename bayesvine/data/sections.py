@@ -94,9 +94,9 @@ class SamplingSpec:
     """``[sampling]``: how the posteriors are sampled."""
 
     draws: int = setting(1000, rules.count(1))
-    tune: int = setting(1000, rules.count(0))
+    tune: int | None = setting(None, rules.count(0))
     chains: int = setting(4, rules.count(1))
-    target_accept: float = setting(0.8, rules.probability)
+    target_accept: float | None = setting(None, rules.probability)
     sampler: str = setting("nutpie", rules.one_of("nutpie", "pymc", "laplace"))
 
     def __post_init__(self) -> None:
@@ -106,9 +106,8 @@ class SamplingSpec:
 def _figure(key: str, value: Any) -> dict[str, float]:
     rules.check_keys(key, value, ("estimate", "lower", "upper"), required=["estimate"])
     figure = rules.by_name(rules.number)(key, value)
-    if ("lower" in figure) != ("upper" in figure) or figure.get("lower", 0) > figure.get(
-        "upper", 0
-    ):
+    ends = [figure[end] for end in ("lower", "upper") if end in figure]
+    if len(ends) == 1 or ends != sorted(ends):
         raise ValueError(f"{key} needs both lower and upper, in that order of size, or neither")
     return figure
 

@@ -70,10 +70,11 @@ cov_type = "{analysis.cov_type}"  # or "hac" for serial dependence, "bootstrap" 
 
 [sampling]
 draws = {sampling.draws}
-tune = {sampling.tune}
 chains = {sampling.chains}
-target_accept = {sampling.target_accept}
 sampler = "{sampling.sampler}"  # or "pymc", or "laplace" for a quick approximation
+# These two are chosen from the shape of the posterior:
+# tune = 1000
+# target_accept = 0.9
 """
 
 
