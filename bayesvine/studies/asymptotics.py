@@ -10,7 +10,7 @@ from bayesvine.margins import Margin
 from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.moments import METHODS, Moments
 from bayesvine.studies.truth import true_margins
-from bayesvine.support.errors import check_choice, check_count
+from bayesvine.support.errors import check_choice, check_count, warn
 from bayesvine.support.replicates import run_replicates
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
@@ -19,6 +19,7 @@ Margins = str | Margin | Mapping[Any, str | Margin] | Sequence[Margin]
 
 COMPARED = ("ifm", "sp", "ssp")
 
+_ROUGH = 0.02
 _MOST_CELLS = 2**24  # parameters times points, in each of the arrays of one scramble
 
 
@@ -59,7 +60,7 @@ def efficiency(
     DataFrame
         One row per copula parameter, and the columns ifm, sp and ssp. ``attrs["error"]`` holds
         the integration's standard errors by column and row, and ``attrs["max_error"]`` the
-        largest.
+        largest. A `BayesvineWarning` is issued if that is above 0.02.
 
     Examples
     --------
@@ -81,6 +82,8 @@ def efficiency(
         progress=progress,
     )
     ratios, errors = jackknife(lambda mean: efficiencies(vine, mean), moments)
+    if errors.max() > _ROUGH:
+        warn(f"these efficiencies have standard errors up to {errors.max():.2g}; raise points=")
     return _labelled(ratios, errors, vine, pd.Index(COMPARED))
 
 

@@ -48,14 +48,19 @@ class Moments:
             return np.stack([weighted @ full.T, weighted @ equations.T])
 
         def on_ranks(equations: Floats, depends: Floats) -> Floats:
-            corrected = equations
+            first = second = equations
             if self.margins is not None:
-                corrected = equations + rank_effect(equations, depends, logits, slopes, weights)
+                # W is itself an estimate, whose noise would add to its square. The product of
+                # two independent ones, from the two halves of the points, has no such bias.
+                first, second = equations + rank_effects(
+                    equations, depends, logits, slopes, weights
+                )
+            meat = (first * weights) @ second.T
             # The margins' block is a placeholder, which gives all methods one shape.
             matrices = np.stack([np.eye(len(full))] * 2)
             copula = slice(len(score))
             matrices[0, copula, copula] = (equations * weights) @ score.T
-            matrices[1, copula, copula] = (corrected * weights) @ corrected.T
+            matrices[1, copula, copula] = (meat + meat.T) / 2
             return matrices
 
         return np.stack(
@@ -80,7 +85,7 @@ class Moments:
 
 
 def normal_points(dim: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Scrambled Sobol points for a standard normal vector, and their weights.
+    """Sobol points for a standard normal vector, in two independent halves, and their weights.
 
     Scores grow without bound in the tails. So the points come from a wider normal, and the
     weights, which undo that, take the integrands to zero at the faces of the cube.
@@ -88,36 +93,41 @@ def normal_points(dim: int, count: int, rng: np.random.Generator) -> tuple[Float
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    cube = qmc.Sobol(dim, bits=_BITS, rng=rng).random(count).T + 0.5 ** (_BITS + 1)
+    halves = [qmc.Sobol(dim, bits=_BITS, rng=rng).random(count // 2) for _ in range(2)]
+    cube = np.vstack(halves).T + 0.5 ** (_BITS + 1)  # the middle of a cell is never 0
     narrow = ndtri(np.ascontiguousarray(cube))
     wide = narrow * (1 + 1.5 / (dim + 1))
     weights = np.exp(((narrow**2).sum(axis=0) - (wide**2).sum(axis=0)) / 2)
     return wide, weights / weights.sum()
 
 
-def rank_effect(
+def rank_effects(
     equations: Floats, depends: Floats, logits: Floats, slopes: Floats, weights: Floats
 ) -> Floats:
     """The sum over variables of W_j(u) = E[d phi / d u_j (1{u <= U_j} - U_j)], at each point.
 
     An equation that depends on variable j has mean zero given U_j. Integration by parts then
     replaces its derivative by -phi d log c / d u_j. `slopes` are those of log c in the logits.
+    The result holds two estimates, whose expectations are over either half of the points.
     """
     from scipy.special import expit
 
-    effect = np.zeros_like(equations)
+    # As real and imaginary parts, both halves are summed in one pass.
+    halves = 2 * weights * np.repeat([1, 1j], len(weights) // 2)
+    effect = np.zeros(equations.shape, dtype=complex)
     for logit, slope, rows in zip(logits, slopes, depends, strict=True):
         order = np.argsort(logit)
-        p, q = expit(logit[order]), expit(-logit[order])
-        terms = equations[rows][:, order] * (weights * slope)[order]
-        # Points below and above u are summed apart, each from its own end, to keep both tails.
-        below, above = terms / q, terms / p
-        total = np.cumsum(below, axis=1) - np.cumsum(above[:, ::-1], axis=1)[:, ::-1]
-        total -= (below - above) / 2  # a point lies half on either side of itself
-        position = np.empty_like(order)
-        position[order] = np.arange(len(order))
-        effect[rows] += total[:, position]
-    return effect
+        position = np.argsort(order)
+        weighted = (halves * slope)[order]
+        over_q, over_p = weighted / expit(-logit[order]), weighted / expit(logit[order])
+        for k in np.flatnonzero(rows):
+            # Points below and above u are summed apart, each from its own end, to keep both
+            # tails. A point's own term is left out: far in a tail, it alone would be huge.
+            ordered, total = equations[k].take(order), np.zeros(len(order), dtype=complex)
+            np.cumsum((ordered * over_q)[:-1], out=total[1:])
+            total[-2::-1] -= np.cumsum((ordered * over_p)[:0:-1])
+            effect[k] += total.take(position)
+    return np.stack([effect.real, effect.imag])
 
 
 def _variables_of_edges(vine: Vine) -> Floats:

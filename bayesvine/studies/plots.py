@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayesvine.estimators.intervals import critical_value
 from bayesvine.studies.kinds.coverage import series_names
 from bayesvine.studies.spec import StudySpec
 
@@ -44,7 +45,7 @@ def plot_study(spec: StudySpec, table: pd.DataFrame) -> Figure:
         for axes in figure.axes:
             handles, labels = axes.get_legend_handles_labels()
             entries.update(zip(labels, handles, strict=True))
-        columns = min(len(entries), int(figure.get_figwidth() / 1.6))
+        columns = min(len(entries), int(figure.get_figwidth() / 1.25))
         figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
     return figure
 
@@ -67,7 +68,7 @@ def _efficiency(figure: Figure, table: pd.DataFrame) -> None:
         for group, y, style in _series(axes, rows, row, "method"):
             axes.plot(group["efficiency"], y, **style)
             if "published" in group:
-                axes.plot(group["published"], y, **dict(style, mfc="none", label=None))
+                axes.plot(group["published"], y, mfc="none", **style)[0].set_label(None)
             if "simulated" in group:
                 spread = 2 * group["simulated_se"]
                 bars = {"fmt": "|", "color": style["color"], "elinewidth": 0.8}
@@ -80,16 +81,31 @@ def _efficiency(figure: Figure, table: pd.DataFrame) -> None:
 
 
 def _coverage(figure: Figure, table: pd.DataFrame) -> None:
-    table = table.assign(name=series_names(table))
-    for axes, rows in _panels(figure, table, "case", "param", "name"):
-        level, error = rows[["level", "error"]].iloc[0]
-        axes.axvspan(
-            level - 2 * error, min(level + 2 * error, 1), color=_PALE, label="level ± 2 SE"
-        )
-        axes.axvline(level, color=_GREY, linewidth=0.8)
-        for group, y, style in _series(axes, rows, "param", "name"):
-            axes.plot(group["coverage"], y, **style)
-        axes.set_xlabel("share of intervals that hold the truth")
+    table = table.assign(name=series_names(table), widths=False)
+    if "published_half_width" in table:
+        widths = table.assign(case=table["case"] + ": widths", widths=True)
+        table = pd.concat([table, widths], ignore_index=True)
+    for axes, rows in _panels(figure, table, "case", "param", "name", share=False):
+        (_half_widths if rows["widths"].iloc[0] else _shares_covered)(axes, rows)
+
+
+def _shares_covered(axes: Axes, rows: pd.DataFrame) -> None:
+    level, error = rows[["level", "error"]].iloc[0]
+    axes.axvspan(level - 2 * error, min(level + 2 * error, 1), color=_PALE, label="level ± 2 SE")
+    axes.axvline(level, color=_GREY, linewidth=0.8)
+    for group, y, style in _series(axes, rows, "param", "name"):
+        axes.plot(group["coverage"], y, **style)
+    axes.set_xlabel("share of intervals that hold the truth")
+
+
+def _half_widths(axes: Axes, rows: pd.DataFrame) -> None:
+    axes.axvline(1, color=_GREY, linewidth=0.8)
+    for group, y, style in _series(axes, rows, "param", "name"):
+        needed = critical_value(rows["level"].iloc[0]) * group["sd"]
+        axes.plot(group["half_width"] / needed, y, **style)
+        axes.plot(group["published_half_width"] / needed, y, mfc="none", **style)[0].set_label(None)
+    axes.plot([], [], "o", color=_GREY, mfc="none", label="as published")
+    axes.set_xlabel("width over what the estimates' spread needs")
 
 
 def _checks(figure: Figure, table: pd.DataFrame) -> None:
@@ -102,7 +118,7 @@ def _checks(figure: Figure, table: pd.DataFrame) -> None:
 
 
 def _panels(
-    figure: Figure, table: pd.DataFrame, panel: str, row: str, series: str
+    figure: Figure, table: pd.DataFrame, panel: str, row: str, series: str, share: bool = True
 ) -> Iterator[tuple[Axes, pd.DataFrame]]:
     """Size the figure, and yield a pair of axes for each value of the column `panel`."""
     # Numbering the series once gives each the same colour in every panel.
@@ -111,9 +127,13 @@ def _panels(
     across = min(len(groups), 2)
     down = math.ceil(len(groups) / across)
     height = max(rows[row].nunique() for _, rows in groups) * (0.12 + 0.085 * table["count"].max())
-    figure.set_size_inches(max(7.5, 4.6 * across), down * (height + 0.75) + 0.8)
+    figure.set_size_inches(
+        max(7.5, (4.0 + 0.06 * table[row].str.len().max()) * across), down * (height + 0.75) + 0.8
+    )
     for position, (title, rows) in enumerate(groups, 1):
-        axes = figure.add_subplot(down, across, position, sharex=next(iter(figure.axes), None))
+        axes = figure.add_subplot(
+            down, across, position, sharex=next(iter(figure.axes), None) if share else None
+        )
         axes.set_title(title)
         yield axes, rows
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -48,8 +48,9 @@ class Runner:
             return None
         folder = self.output / "checkpoints"
         folder.mkdir(exist_ok=True)
-        # Only this case counts, so an edit to another, or to the title, loses nothing here.
-        alone = StudySpec(kind=self.spec.kind, seed=self.spec.seed, cases=(case,))
+        # Only what shapes this case's samples counts, so more samples add to the finished ones.
+        essence = replace(case, label="", samples=None, published=None)
+        alone = StudySpec(kind=self.spec.kind, seed=self.spec.seed, cases=(essence,))
         digest = hashlib.sha256((alone.to_toml() + json.dumps(versions())).encode())
         return Checkpoint(folder / f"case-{number}.jsonl", digest.hexdigest())
 

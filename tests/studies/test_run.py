@@ -95,6 +95,7 @@ def test_intervals_cover_in_the_precipitation_model():
     assert len(means) == 4
     assert (means - 0.95).abs().max() < 0.05
     assert "published" in str(result)
+    assert len(result.plot().axes) == 2
 
 
 def test_hac_restores_the_coverage_that_the_sandwich_loses():
@@ -142,6 +143,9 @@ def test_a_changed_case_runs_again_and_the_others_do_not(tmp_path, drawn):
     with pytest.warns(bv.BayesvineWarning, match="another spec, seed or release"):
         bv.run_study(edited(tmp_path, "rows = 150", "rows = 160"), output=tmp_path / "out")
     assert drawn["count"] == 8
+    more = bv.run_study(tmp_path / "edited.toml", output=tmp_path / "out", samples=10)
+    assert drawn["count"] == 8 + 2 * 2
+    assert set(more.table["samples"]) == {10}
 
 
 def test_the_seed_changes_the_result_and_the_workers_do_not():

@@ -250,6 +250,4 @@ def _conclusion(result: TestResult, method: str, suspect: _Suspect, level: float
             f"{method} and SP differ by more than chance, which points to a fault of "
             f"{suspect.parts}."
         )
-    return (
-        f"{method} and SP agree within chance, which gives no sign of a fault of {suspect.parts}."
-    )
+    return f"{method} and SP agree within chance."
