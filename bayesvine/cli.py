@@ -141,6 +141,7 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument("name", nargs="?", metavar="NAME", help="or a spec; without it, a list")
     study.add_argument("-o", "--output", metavar="DIR", help="default: NAME-study; resumes there")
     study.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
+    study.add_argument("--samples", type=int, metavar="N", help="how many samples to simulate")
 
     for parallel in (report, fit, study):
         group = parallel.add_argument_group("workers for bootstraps and studies")
@@ -235,6 +236,7 @@ def _study(arguments: argparse.Namespace) -> None:
             output=arguments.output or f"{Path(arguments.name).stem}-study",
             executor=executor,
             seed=arguments.seed,
+            samples=arguments.samples,
             progress=not arguments.quiet,
         )
     print(result, "", *(f"Wrote {file}" for file in result.files), sep="\n")
@@ -310,7 +312,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `| head`; Python would complain again on leaving
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError) as error:
         _say("error", _describe(error))
         return 1
     return 0

@@ -6,15 +6,14 @@ from typing import Any
 
 from bayesvine.data import Dataset, Spec, load_spec
 from bayesvine.estimators import Fit
-from bayesvine.margins import resolve_margins
 from bayesvine.report.cautions import Cautions
+from bayesvine.report.choosing import resolve
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior
-from bayesvine.report.plan import Plan, needs_margins
+from bayesvine.report.plan import Plan, margin_names
+from bayesvine.report.running import run_plan
 from bayesvine.support.errors import check_choice
-from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
-from bayesvine.vine.tables import as_columns
 
 
 def run_analysis(
@@ -43,13 +42,12 @@ def run_analysis(
     >>> comparison.summary()["True value"].iloc[0]
     '4.32'
     """
-    from bayesvine.report.running import run_plan
-
-    spec, cautions = load_spec(source).with_options(**options), Cautions()
-    spec, dataset = _resolve(spec, cautions, progress)
-    comparison = run_plan(_plan(spec, dataset, executor, progress), cautions)
+    given, cautions = load_spec(source).with_options(**options), Cautions()
+    spec, dataset, plan = _planned(given, cautions, executor, progress)
+    comparison = run_plan(plan, cautions)
     notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
-    return replace(comparison, spec=spec, notes=notes, truth=dataset.truth)
+    chosen = "auto" in margin_names(given.margins) and bool(comparison.fitted_margins)
+    return replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
 
 
 def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: bool = True) -> Fit:
@@ -60,49 +58,20 @@ def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: boo
     cov_type = spec.analysis.cov_type
     if covariance_of(method, cov_type) != cov_type:
         raise ValueError(f'the method {method} cannot use cov_type "{cov_type}"; use "sandwich"')
-    spec, dataset = _resolve(spec.with_options(methods=[method]), Cautions(), progress)
-    return _plan(spec, dataset, executor, progress).fit(method)
+    *_, plan = _planned(spec.with_options(methods=[method]), Cautions(), executor, progress)
+    return plan.fit(method)
 
 
-def _resolve(spec: Spec, cautions: Cautions, progress: bool) -> tuple[Spec, Dataset]:
-    """The spec with every choice made. Running from that alone makes its rerun the same."""
+def _planned(
+    spec: Spec, cautions: Cautions, executor: Any, progress: bool
+) -> tuple[Spec, Dataset, Plan]:
     dataset = spec.load_data()
     for sentence in dataset.warnings:
         cautions.add(sentence)
-    frame, margins = dataset.frame, None
-    if frame.shape[1] < 2:
-        raise ValueError(
-            f"a copula needs two columns or more, but there is only {frame.columns[0]!r}"
-        )
-    if needs_margins(spec.analysis.methods) and spec.margins != "none":
-        names = list(frame.columns)
-        found = resolve_margins(spec.build_margins(), as_columns(frame, names), names, frame.index)
-        margins = dict(zip(names, found, strict=True))
-    elif spec.margins == "auto":
-        spec = spec.with_options(margins="none")
-    vine = None if spec.vine.variables else _select(spec, dataset, cautions, progress)
-    return spec.resolved(dataset, vine=vine, margins=margins), dataset
-
-
-def _select(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) -> Vine:
-    from bayesvine.estimators.selection import select
-
-    announce(f"selecting a vine for {dataset.frame.shape[1]} variables")
-    with cautions.about():
-        return select(
-            dataset.frame,
-            margins="uniform" if spec.margins == "uniform" else None,
-            ties=spec.analysis.ties,
-            seed=spec.analysis.seed,
-            progress=progress,
-            **spec.vine.select_options(),
-        ).vine
-
-
-def _plan(spec: Spec, dataset: Dataset, executor: Any, progress: bool) -> Plan:
+    spec, frame = resolve(spec, dataset, cautions, progress), dataset.frame
     vine = spec.build_vine()
     assert vine is not None
-    margins = spec.build_margins()
-    return Plan(
-        dataset.frame, vine, margins, spec.priors, spec.analysis, spec.sampling, executor, progress
-    )
+    if spec.vine.edges:  # tables and figures keep the columns' order
+        vine = Vine(vine.edges, tuple(frame.columns))
+    settings = spec.build_margins(), spec.priors, spec.analysis, spec.sampling
+    return spec, dataset, Plan(frame, vine, *settings, executor, progress)

@@ -40,7 +40,7 @@ def references(comparison: "Comparison") -> list[str]:
 
 def _model(comparison: "Comparison") -> list[str]:
     vine, spec = comparison.vine, comparison.spec
-    families = dict.fromkeys(edge.copula.family for edge in vine.edges)
+    families = dict.fromkeys(text.family_name(edge.copula.family) for edge in vine.edges)
     sentences = [
         f"We modelled the dependence between {vine.dim} variables, observed {len(comparison.data)} "
         f"times, by a simplified vine copula with {text.joined(families, 40)} pair-copulas."
@@ -50,9 +50,10 @@ def _model(comparison: "Comparison") -> list[str]:
             "Its structure was selected tree by tree, and its families by "
             f"{spec.vine.selected_by.upper()}."
         )
-    margins = dict.fromkeys(margin.name for margin in comparison.fitted_margins)
+    margins = dict.fromkeys(text.margin_name(margin.name) for margin in comparison.fitted_margins)
     if margins and not comparison.copula_scale:
-        sentences.append(f"Where margins were fitted, they were {text.joined(margins, word='or')}.")
+        kinds = text.joined(margins, word="or") + ", chosen by AIC" * comparison.auto_margins
+        sentences.append(f"Where margins were fitted, they were {kinds}.")
     if any(map(comparison.uses_ranks, comparison.methods)):
         sentences.append(
             "The data was taken to be on the copula scale."
@@ -96,9 +97,10 @@ def _bayesian(comparison: "Comparison") -> list[str]:
         sentences.append("Calibration used the curvature adjustment of Ribatet et al. (2012).")
     if comparison.posteriors:
         sampling = comparison.sampling
+        warm_up = f"{sampling.tune} steps of warm-up" if sampling.tune is not None else "warm-up"
         how = (
             f"was sampled by {_SAMPLERS[sampling.sampler]}, in {sampling.chains} chains of "
-            f"{sampling.draws} draws after {sampling.tune} of warm-up"
+            f"{sampling.draws} draws after {warm_up}"
             if sampling.sampler in _SAMPLERS
             else "was approximated by Laplace's method at its mode"
         )

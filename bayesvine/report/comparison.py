@@ -52,7 +52,7 @@ class Comparison:
     vine, fitted_margins
         The model, with its SSP estimates and with margins fitted one by one.
     warnings, notes
-        What needs care; what was done to the data and chosen for the user.
+        What needs care; what else was done to the data.
     truth
         The vine that simulated data was drawn from.
 
@@ -81,6 +81,7 @@ class Comparison:
     sampling: "SamplingSpec"
     priors: str | Mapping[str, Any] | None  # as a spec has them, or None if it could not
     warnings: tuple[str, ...]
+    auto_margins: bool = False  # whether any margin's family was chosen from the data
     notes: tuple[str, ...] = ()
     truth: "Vine | None" = None
     spec: "Spec | None" = None

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bayesvine.report.comparison import Comparison
 
 _CLOSE = 1.0  # standard errors
-_ALIKE = 0.05  # relative difference in the intervals' length
+_ALIKE = 0.08  # relative difference in the intervals' length
 
 
 class Contrasts:
@@ -27,41 +27,34 @@ class Contrasts:
             method: rows.set_index("param") for method, rows in usable.groupby("method")
         }
 
-    def _shared(self, method: str, base: str) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    def sentences(self, method: str, base: str) -> str:
+        """How the estimates and the intervals compare; empty if a method did not run."""
         if method not in self._tables or base not in self._tables:
-            return None
+            return ""
         ours, theirs = self._tables[method].align(self._tables[base], join="inner", axis=0)
-        return (ours, theirs) if len(ours) else None
-
-    def estimates(self, method: str, base: str) -> str:
-        """How far apart the estimates lie, in the standard errors of `base`; empty if unknown."""
-        if (shared := self._shared(method, base)) is None:
-            return ""
-        ours, theirs = shared
-        gaps = (ours["estimate"] - theirs["estimate"]).abs() / theirs["se"]
-        both = text.capital(f"{name_of(method)} and {name_of(base)}")
-        if gaps.max() <= _CLOSE:
-            return f"{both} agree to within {max(gaps.max(), 0.01):.2f} standard errors."
-        worst = gaps.idxmax()
-        places = text.decimals([theirs["upper"][worst] - theirs["lower"][worst]])
-        values = (text.number(table["estimate"][worst], places) for table in shared)
-        return (
-            f"{both} differ by more than a standard error for {(gaps > _CLOSE).sum()} of "
-            f"{len(gaps)} parameters, most for {self._phrases[worst]}: "
-            f"{' against '.join(values)}, or {gaps.max():.1f} standard errors."
-        )
-
-    def lengths(self, method: str, base: str) -> str:
-        """How the intervals' lengths compare in the first tree, where they differ most."""
-        if (shared := self._shared(method, base)) is None:
-            return ""
-        ours, theirs = (table[table["tree"] == 1] for table in shared)
         if ours.empty:
             return ""
-        change = ((ours["upper"] - ours["lower"]) / (theirs["upper"] - theirs["lower"])).mean() - 1
-        size = (
-            "about as long as"
-            if abs(change) < _ALIKE
-            else f"on average {abs(change):.0%} {'longer' if change > 0 else 'shorter'} than"
+        gaps = (ours["estimate"] - theirs["estimate"]).abs() / theirs["se"]
+        name, other = text.capital(name_of(method)), name_of(base)
+        lengths = _lengths(ours, theirs)
+        if gaps.max() <= _CLOSE:
+            close = f"{name} agrees with {other} to {max(gaps.max(), 0.01):.2f} standard errors"
+            return f"{close}, but its {lengths}." if lengths else f"{close}."
+        worst = gaps.idxmax()
+        places = text.decimals([theirs["upper"][worst] - theirs["lower"][worst]])
+        values = (text.number(table["estimate"][worst], places) for table in (ours, theirs))
+        apart = (
+            f"{name} differs from {other} by more than a standard error in "
+            f"{(gaps > _CLOSE).sum()} of {len(gaps)} parameters, most in {self._phrases[worst]}: "
+            f"{' against '.join(values)}, or {gaps.max():.1f} standard errors."
         )
-        return f"The first-tree intervals of {name_of(method)} are {size} those of {name_of(base)}."
+        return f"{apart} Its {lengths}." if lengths else apart
+
+
+def _lengths(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
+    """A phrase for a clear difference in the first tree, where the margins matter most."""
+    ratios = (ours["upper"] - ours["lower"]) / (theirs["upper"] - theirs["lower"])
+    change = ratios[ours["tree"] == 1].median() - 1
+    if not abs(change) >= _ALIKE:
+        return ""
+    return f"first-tree intervals are {abs(change):.0%} {'longer' if change > 0 else 'shorter'}"

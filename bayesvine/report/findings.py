@@ -63,7 +63,7 @@ def _strength(comparison: "Comparison") -> str:
         return ""
     weakest, strongest = taus.iloc[0], taus.iloc[-1]
     figure = (
-        f"Kendall's tau is {text.number(strongest['estimate'])}, with the "
+        f"the fitted Kendall's tau is {text.number(strongest['estimate'])}, with the "
         f"{text.percent(comparison.level)} interval "
         f"{text.interval(strongest['lower'], strongest['upper'])}"
     )
@@ -85,10 +85,13 @@ def _tails(comparison: "Comparison") -> str:
             span = " to ".join(
                 dict.fromkeys(f"{chance:.0%}" for chance in (min(clear), max(clear)))
             )
-            links = f"{len(clear)} of {len(tails)} direct links" if len(tails) > 1 else "this pair"
+            every = len(clear) == len(tails)
+            links = "" if every else f"for {len(clear)} of {len(tails)} direct links, "
             sentences.append(
-                f"In the fitted model, if one variable is extremely {end}, so is the other with "
-                f"a chance of {span}, for {links}."
+                text.capital(
+                    f"{links}if one of a linked pair is extremely {end}, the model gives the "
+                    f"other a {span} chance of being so too."
+                )
             )
     return " ".join(sentences)
 
@@ -96,59 +99,50 @@ def _tails(comparison: "Comparison") -> str:
 def _model(comparison: "Comparison") -> list[str]:
     spec, vine = comparison.spec, comparison.vine
     families = pd.Series([edge.copula.family for edge in vine.edges]).value_counts()
-    counts = text.joined(f"{count} {family}" for family, count in families.items())
+    counts = text.joined(
+        f"{count} {text.family_name(family)}" for family, count in families.items()
+    )
     criterion = spec and spec.vine.selected_by
     origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
     trees = f"{vine.n_trees} tree{'s' * (vine.n_trees > 1)}"
-    sentences = [f"The vine {origin}. It has {trees} with these pair-copulas: {counts}."]
+    sentences = [f"The vine {origin}. It has {trees} and these pair-copulas: {counts}."]
     by_margin: dict[str, list[object]] = {}
     for variable, margin in zip(vine.variables, comparison.fitted_margins, strict=False):
-        by_margin.setdefault(margin.name, []).append(variable)
-    if len(by_margin) == 1:
+        by_margin.setdefault(text.margin_name(margin.name), []).append(variable)
+    if comparison.copula_scale:
+        sentences.append("The data is taken to be on the copula scale, so no ranks are used.")
+    elif len(by_margin) == 1:
         sentences.append(f"Every margin is {next(iter(by_margin))}.")
     elif by_margin:
         each = (f"{name} for {text.joined(names, 4)}" for name, names in by_margin.items())
         sentences.append(f"The margins are {'; '.join(each)}.")
-    if criterion:
-        sentences.append("The intervals do not allow for the uncertainty of this choice.")
+    if comparison.auto_margins:
+        sentences.append("The margins were chosen by AIC.")
+    if criterion or comparison.auto_margins:
+        sentences.append("The intervals take these choices as given.")
     return sentences
 
 
 def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
     base = main_method(comparison)
     others = [method for method in _PREFERRED if method in comparison.fits and method != base]
-    return [
-        *(contrasts.estimates(method, base) for method in others),
-        contrasts.lengths("ml", base),
-    ]
+    return [contrasts.sentences(method, base) for method in others]
 
 
 def _posteriors(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
     on_ranks = "sp" if "sp" in comparison.methods else "ssp"
-    naive = contrasts.lengths("posterior-ranks", on_ranks)
+    naive = "posterior-ranks" in comparison.methods and not comparison.copula_scale
     return [
-        contrasts.estimates("posterior-calibrated", on_ranks),
-        contrasts.lengths("posterior-calibrated", on_ranks),
-        naive,
-        "It ignores that the margins are unknown, and is shown only for contrast." * bool(naive),
-        contrasts.estimates("posterior-joint", "ml"),
-        contrasts.lengths("posterior-joint", "ml"),
+        contrasts.sentences("posterior-joint", "ml"),
+        contrasts.sentences("posterior-calibrated", on_ranks),
+        contrasts.sentences("posterior-ranks", on_ranks),
+        "The ranks posterior ignores that the margins are unknown, so do not quote it." * naive,
     ]
 
 
 def _misfit(comparison: "Comparison") -> list[str]:
-    faults = {"margins": "the margins or the pair-copulas", "copulas": "the pair-copulas"}
-    sentences = []
-    for test in comparison.tests.itertuples():
-        gap = f"The gap between {name_of(test.method)} and {name_of(test.base)}"
-        if test.df == 0:
-            continue
-        if test.pvalue < _TEST_LEVEL:
-            verdict = f"is too large for chance, which points to a fault in {faults[test.part]}"
-        else:
-            verdict = f"shows no fault in {faults[test.part]}"
-        sentences.append(f"{gap} {verdict} ({text.pvalue(test.pvalue)}).")
-    return sentences
+    tests = comparison.tests[comparison.tests["df"] > 0].itertuples()
+    return [f"{test.conclusion.rstrip('.')} ({text.pvalue(test.pvalue)})." for test in tests]
 
 
 def _predictive(comparison: "Comparison") -> str:
@@ -159,9 +153,18 @@ def _predictive(comparison: "Comparison") -> str:
     share = inside.groupby(checks["statistic"], sort=False).agg(["sum", "size"])
     what = {"tau": "pairwise taus", "exceedance": "rates of joint exceedance"}
     counts = (f"{hits} of {size} {what[name]}" for name, hits, size in share.itertuples())
+    sentence = (
+        f"The predictive intervals of {name_of(checks['method'].iloc[0])} contain "
+        f"{text.joined(counts)}."
+    )
+    missed = checks[~inside & (checks["statistic"] == "exceedance")]
+    if missed.empty:
+        return sentence
+    misses = (missed["observed"] - missed["mean"]).abs() / (missed["upper"] - missed["lower"])
+    worst = missed.loc[misses.idxmax()]
     return (
-        f"Data simulated from {name_of(checks['method'].iloc[0])} reproduces "
-        f"{text.joined(counts)} within its {text.percent(comparison.level)} intervals."
+        f"{sentence} The model has {worst['label']} in {worst['mean']:.1%} of the rows, "
+        f"and the data in {worst['observed']:.1%}."
     )
 
 

@@ -104,15 +104,18 @@ def widen(
 ) -> Wide:
     """Fill the rows from a table with the columns param, method, estimate, lower and upper.
 
-    A row has one number of decimals throughout: `places`, or what suits its narrowest interval.
+    Like parameters of one group share their decimals: `places`, or what their intervals need.
     """
     found: dict[str, dict[str, tuple[float, float, float]]] = {row.key: {} for row in rows}
     for line in long.itertuples():
         found.get(line.param, {})[line.method] = (line.estimate, line.lower, line.upper)
+    kinds = [(row.group, row.family, row.name or row.key) for row in rows]
+    lengths: dict[tuple[str, ...], list[float]] = {kind: [] for kind in kinds}
+    for row, kind in zip(rows, kinds, strict=True):
+        lengths[kind] += [upper - lower for _, lower, upper in found[row.key].values()]
     filled = []
-    for row in rows:
-        figures = found[row.key]
-        own = places or text.decimals(upper - lower for _, lower, upper in figures.values())
+    for row, kind in zip(rows, kinds, strict=True):
+        figures, own = found[row.key], places or text.decimals(lengths[kind])
         cells = tuple(_cell(figures.get(column), own, bare=column == TRUTH) for column in columns)
         filled.append(replace(row, cells=cells))
     headings = (METHODS[column].name if column in METHODS else column for column in columns)

@@ -1,5 +1,6 @@
 """The self-contained page, and the shorter display of a notebook."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -12,7 +13,8 @@ from bayesvine.report.comparison import Comparison
 from bayesvine.report.findings import findings, main_method
 from bayesvine.report.methods import METHODS, name_of
 
-_MOST_ROWS_IN_NOTEBOOK = 60
+_MOST_ROWS_IN_NOTEBOOK, _MOST_BOUNDS = 60, 2
+_AT_BOUND = re.compile(r" is at the bound |: also at a bound: ")
 
 
 @cache
@@ -27,6 +29,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(
         minus=lambda figure: figure.replace("-", text.MINUS),
         percent=text.percent,
+        pvalue=text.pvalue,
         name_of=name_of,
     )
     return environment
@@ -39,12 +42,17 @@ def render_page(comparison: Comparison) -> str:
     spec, index = comparison.spec, comparison.data.index
     dated = isinstance(index, pd.DatetimeIndex) and index.notna().all()
     names = text.joined(comparison.vine.variables, 6)
+    # A selected vine often has many of these, which would bury the graver warnings.
+    bounds = [note for note in comparison.warnings if _AT_BOUND.search(note)]
+    folded = bounds if len(bounds) > _MOST_BOUNDS else []
     template = _environment().get_template("report.html")
     return template.render(
         comparison=comparison,
         spec=spec,
         title=(spec and spec.title) or f"Dependence between {names}",
         period=f"{index.min():%Y-%m-%d} to {index.max():%Y-%m-%d}" if dated else None,
+        warnings=[note for note in comparison.warnings if note not in folded],
+        folded_warnings=folded,
         findings=findings(comparison),
         main=main_method(comparison),
         described=[METHODS[method] for method in comparison.methods],

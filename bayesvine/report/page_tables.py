@@ -41,10 +41,10 @@ def _data(data: pd.DataFrame) -> Wide:
     rows = []
     for name, column in data.items():
         quantiles = column.quantile([0, 0.25, 0.5, 0.75, 1]).tolist()
-        places = text.decimals([(quantiles[3] - quantiles[1]) / 2])
+        places = text.decimals([(quantiles[3] - quantiles[1]) / 4])
         figures = (Cell(text.number(value, places)) for value in quantiles)
         rows.append(_plain_row(name, *figures, Cell(str(column.nunique()))))
-    return Wide(("Least", "25%", "Median", "75%", "Most", "Distinct"), tuple(rows))
+    return Wide(("Min", "25%", "Median", "75%", "Max", "Distinct"), tuple(rows))
 
 
 def _edges(comparison: Comparison) -> Wide:

@@ -68,7 +68,7 @@ def forest_pdf(comparison: Comparison) -> bytes:
 
 def _picture(panel: Panel) -> Picture:
     width, height = (round(_PIXELS * inches) for inches in panel.size)
-    return Picture(panel.title, panel.subtitle, data_uri(alone(panel)), width, height)
+    return Picture(panel.title, panel.subtitle, data_uri(alone(panel), panel.dpi), width, height)
 
 
 def _drawn(panels: Iterable[Panel]) -> list[Picture]:
@@ -117,7 +117,7 @@ def _predictive_panels(comparison: Comparison) -> list[Panel]:
 
 def _trace_panels(comparison: Comparison, method: str) -> list[Panel]:
     """The traces that mix worst, in the model's order."""
-    draws, checks = comparison.posteriors[method]["posterior"], comparison.diagnostics
+    draws, checks = comparison.posteriors[method]["posterior"].dataset, comparison.diagnostics
     checks = checks[checks["method"] == method].set_index("param")
     titles = {row.key: f"{row.subject}: {row.symbol}" for row in parameter_rows(comparison.vine)}
     panels = []

@@ -46,7 +46,7 @@ class Plan:
 
     def _options(self, method: str) -> dict[str, Any]:
         analysis = self.analysis
-        on_ranks = METHODS[method].on_ranks and not _all_uniform(self.margins)
+        on_ranks = METHODS[method].on_ranks and margin_names(self.margins) != {"uniform"}
         options = {
             "margins": None if on_ranks else self.margins,
             "ties": analysis.ties,
@@ -69,6 +69,9 @@ def needs_margins(methods: tuple[str, ...]) -> bool:
     return not all(METHODS[method].on_ranks for method in methods)
 
 
-def _all_uniform(margins: Any) -> bool:
-    entries = margins.values() if isinstance(margins, dict) else [margins]
-    return all(getattr(entry, "name", entry) == "uniform" for entry in entries)
+def margin_names(margins: Any) -> set[Any]:
+    """The names in a ``margins=`` argument, such as "auto" or "uniform"."""
+    if hasattr(margins, "keys"):
+        margins = list(dict(margins).values())
+    entries = margins if isinstance(margins, list | tuple) else [margins]
+    return {getattr(entry, "name", entry) for entry in entries}

@@ -19,7 +19,7 @@ from bayesvine.report import text
 from bayesvine.report.cautions import Cautions
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
-from bayesvine.report.plan import Plan, needs_margins, usual_methods
+from bayesvine.report.plan import Plan, margin_names, needs_margins, usual_methods
 from bayesvine.report.serial import serial_warning
 from bayesvine.report.tables import COLUMNS, Rows, as_table, fit_rows, posterior_rows
 from bayesvine.support.progress import announce
@@ -34,7 +34,7 @@ _CHECKED_POSTERIORS = ("posterior-joint", "posterior-calibrated", "posterior-ran
 def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
     """The comparison. Every mistake in the input is found before the first long step."""
     problem, methods = _checked_problem(plan), plan.analysis.methods
-    start = start_estimate(problem)
+    start, auto_margins = start_estimate(problem), "auto" in margin_names(plan.margins)
     if problem.margins is not None:  # "auto" is settled once for all methods
         plan = replace(plan, margins=dict(zip(plan.vine.variables, problem.margins, strict=True)))
     if any(METHODS[method].bayesian for method in methods):
@@ -43,7 +43,7 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
         assign_priors(plan.priors, problem, start.margins)
     index = plan.data.index if isinstance(plan.data, pd.DataFrame) else None
     frame = pd.DataFrame(problem.columns.T, index, list(plan.vine.variables), copy=True)
-    _warn_of_data(frame, plan.analysis, cautions)
+    _warn_of_data(frame, plan, cautions)
 
     rows: dict[str, Rows] = {name: [] for name in COLUMNS}
     results = _run_methods(plan, rows, cautions)
@@ -62,6 +62,7 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
         analysis=plan.analysis,
         sampling=plan.sampling,
         priors=_plain_priors(plan.priors),
+        auto_margins=auto_margins and shows_margins,
         warnings=cautions.sentences,
         versions=_versions(),
     )
@@ -87,8 +88,10 @@ def _checked_problem(plan: Plan) -> Problem:
     return problem
 
 
-def _warn_of_data(frame: pd.DataFrame, analysis: AnalysisSpec, cautions: Cautions) -> None:
-    for sentence in tie_warnings(frame):
+def _warn_of_data(frame: pd.DataFrame, plan: Plan, cautions: Cautions) -> None:
+    # In the data's own order, these are the sentences that its reader may have given already.
+    analysis, order = plan.analysis, list(getattr(plan.data, "columns", ()))
+    for sentence in tie_warnings(frame[[name for name in order if name in frame] or list(frame)]):
         cautions.add(sentence)
     if (serial := serial_warning(frame)) is None:
         return
@@ -107,7 +110,8 @@ def _warn_of_data(frame: pd.DataFrame, analysis: AnalysisSpec, cautions: Caution
 
 def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[str, Any]:
     """Each method's result. Its part of each table is added to `rows`."""
-    methods, level, results = plan.analysis.methods, plan.analysis.level, {}
+    methods, level = plan.analysis.methods, plan.analysis.level
+    results: dict[str, Any] = {}
     for number, method in enumerate(methods, 1):
         verb = "sampling" if is_posterior(method) else "fitting"
         announce(f"{verb} {name_of(method)} ({number} of {len(methods)})")

@@ -59,15 +59,15 @@ def posterior_rows(method: str, draws: "DataTree", level: float) -> dict[str, Ro
     """What a posterior adds to each table: means, deviations and equal-tailed intervals."""
     from bayesvine.bayes.answers import posterior_dependence
     from bayesvine.bayes.diagnostics import diagnose
-    from bayesvine.bayes.posterior import ParametricMargin, Posterior
+    from bayesvine.bayes.posterior import Posterior
 
     posterior = Posterior.read(draws)
     vine = posterior.vine
+    sampled = zip(vine.variables, posterior.margins, posterior.margin_values, strict=False)
     margins = [
-        (str(variable), sampled.margin.name, name, method, *_summarise(values, level).tolist())
-        for variable, sampled in zip(vine.variables, posterior.margins, strict=True)
-        if isinstance(sampled, ParametricMargin)
-        for name, values in _margin_draws(sampled.margin, sampled.values).items()
+        (str(variable), margin.name, name, method, *_summarise(series, level).tolist())
+        for variable, margin, values in sampled
+        for name, series in _margin_draws(margin, values).items()
     ]
     # Laplace's draws are independent by construction, so R-hat and ESS would say nothing.
     chains = [] if draws.attrs["sampler"] == "laplace" else diagnose(draws).table.itertuples()

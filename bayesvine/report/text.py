@@ -11,6 +11,13 @@ SYMBOLS = {
 }
 MINUS = "\N{MINUS SIGN}"
 
+_PROSE = {
+    "independence": "independence",
+    "student": "Student's t",
+    "gengamma": "generalised gamma",
+    "gev": "generalised extreme value",
+    "weibull": "Weibull",
+}
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -49,9 +56,9 @@ def markdown(text: object) -> str:
 
 
 def decimals(widths: Iterable[float]) -> int:
-    """The decimals that give two significant digits of half the narrowest interval."""
+    """The decimals that give two significant digits of the narrowest interval's length."""
     narrowest = min((width for width in widths if 0 < width < math.inf), default=0.1)
-    return max(0, 1 - math.floor(math.log10(narrowest / 2)))
+    return max(0, 1 - math.floor(math.log10(narrowest)))
 
 
 def number(value: float, places: int = 2) -> str:
@@ -91,3 +98,22 @@ def joined(items: Iterable[Any], limit: int = 8, *, word: str = "and") -> str:
 def capital(phrase: str) -> str:
     """The phrase with its first letter in upper case, and the rest as it is."""
     return phrase[:1].upper() + phrase[1:]
+
+
+def family_name(family: str) -> str:
+    """A pair-copula family as prose has it.
+
+    Examples
+    --------
+    >>> family_name("bb7-180"), family_name("gumbel")
+    ('BB7 (180°)', 'Gumbel')
+    """
+    base = re.sub(r"-?(90|180|270)$", "", family)
+    rotation = family.removeprefix(base).lstrip("-")
+    name = base.upper() if base.startswith("bb") else _PROSE.get(base, base.capitalize())
+    return f"{name} ({rotation}°)" if rotation else name
+
+
+def margin_name(margin: str) -> str:
+    """A margin as prose has it."""
+    return _PROSE.get(margin, margin)

@@ -42,7 +42,7 @@ _STYLE: dict[str, Any] = {
     "svg.hashsalt": "bayesvine",  # the same figure gives the same bytes
     "pdf.fonttype": 42,
 }
-_TITLE_HEIGHT, _TITLE_WIDTH = 0.48, 40
+_TITLE_HEIGHT, _TITLE_WIDTH = 0.48, 44
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Panel:
     draw: Callable[[Axes], None]
     size: tuple[float, float] = (3.3, 2.2)
     space: tuple[float, float, float, float] = (0.62, 0.45, 0.15, 0.06)
+    dpi: int = 200
 
     def place(self, figure: Figure, x: float, y: float) -> None:
         """Draw with the lower left corner at this point of the figure."""
@@ -100,7 +101,7 @@ def grid(panels: Sequence[Panel], figure: Figure, *, columns: int, footer: str =
         x, y = position % columns * width, foot + (rows - 1 - position // columns) * height
         panel.place(figure, x, y)
         top = y + panel.size[1]
-        write(x + 0.1, top + 0.2, shortened(panel.title, _TITLE_WIDTH + 4), weight="bold", size=8)
+        write(x + 0.1, top + 0.2, shortened(panel.title, _TITLE_WIDTH), weight="bold", size=8)
         write(x + 0.1, top + 0.04, panel.subtitle, color=GREY)
     write(0.1, 0.08, "\n".join(lines), color=GREY, size=8, va="bottom")
     return figure
@@ -113,8 +114,8 @@ def alone(panel: Panel) -> Figure:
     return figure
 
 
-def data_uri(figure: Figure) -> str:
-    """The figure as an SVG image that a page can carry inside itself."""
+def data_uri(figure: Figure, dpi: int) -> str:
+    """The figure as an SVG image that a page can carry; `dpi` is for its dense parts."""
     stream = io.BytesIO()
-    figure.savefig(stream, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    figure.savefig(stream, format="svg", dpi=dpi, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()

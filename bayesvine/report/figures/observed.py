@@ -16,7 +16,7 @@ from scipy.special import ndtri
 from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report.figures.canvas import BLUE, GREY, INK, PALE, SKY, Panel, shortened
 from bayesvine.report.serial import autocorrelations
-from bayesvine.report.text import MINUS
+from bayesvine.report.text import MINUS, margin_name
 
 if TYPE_CHECKING:
     from bayesvine.margins import Margin
@@ -28,18 +28,21 @@ _LAGS, _QUANTILES = 20, 200
 def pairs_panel(data: pd.DataFrame) -> Panel:
     """Normal scores below the diagonal, histograms on it and Kendall's tau above."""
     shown = data.iloc[:, :MOST_PAIRED]
-    side = min(7.0, 1.2 * shown.shape[1] + 0.6)
+    side = min(5.6, 0.8 * shown.shape[1] + 1.2)
     return Panel("Pairs plot", "", partial(_pairs, shown), (side, side), (0.02,) * 4)
 
 
 def _pairs(data: pd.DataFrame, axes: Axes) -> None:
     # One pair of axes holds every cell, which is many times as fast as a pair for each.
     rows, dim = data.shape
-    taus = _taus(data)
+    taus, font = _taus(data), 9.5 if dim <= 5 else 7.5
     scores = ndtri(data.rank().to_numpy() / (rows + 1))
     chosen = np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
     places = 0.5 + 0.46 * scores[chosen] / np.abs(scores[chosen]).max()
-    dot = {"markersize": 3.2 if rows < 300 else 1.7, "alpha": 0.6 if rows < 300 else 0.35}
+    dot: dict[str, Any] = {
+        "markersize": 3 if rows < 300 else 1.5,
+        "alpha": 0.6 if rows < 300 else 0.35,
+    }
     for row, column in itertools.product(range(dim), repeat=2):
         x, y = column, dim - 1 - row
         axes.add_patch(Rectangle((x, y), 1, 1, fill=False, edgecolor=PALE, linewidth=0.8))
@@ -49,13 +52,13 @@ def _pairs(data: pd.DataFrame, axes: Axes) -> None:
         elif row < column:
             tau = taus[row, column]
             figure = f"{tau:z.2f}".replace("-", MINUS)
-            axes.text(x + 0.5, y + 0.5, figure, ha="center", va="center", size=10 + 5 * abs(tau))
+            axes.text(x + 0.5, y + 0.5, figure, ha="center", va="center", size=font + 4 * abs(tau))
         else:
             counts, _ = np.histogram(data.iloc[:, row], bins=24)
             tops, edges = y + 0.04 + 0.66 * counts / counts.max(), x + np.linspace(0.05, 0.95, 25)
             axes.stairs(tops, edges, baseline=y + 0.04, fill=True, color=SKY)
-            name = shortened(data.columns[row], 15 if dim <= 6 else 11)
-            axes.text(x + 0.5, y + 0.84, name, ha="center", va="center", size=9, weight="bold")
+            name = shortened(data.columns[row], 12 if dim <= 6 else 10)
+            axes.text(x + 0.5, y + 0.84, name, ha="center", va="center", size=font, weight="bold")
     axes.set(xlim=(-0.01, dim + 0.01), ylim=(-0.01, dim + 0.01))
     axes.set_axis_off()
 
@@ -99,7 +102,12 @@ def _autocorrelation(data: pd.DataFrame, axes: Axes) -> None:
 def margin_panels(data: pd.DataFrame, margins: Sequence["Margin"]) -> list[Panel]:
     """A quantile plot of each column against its fitted margin."""
     return [
-        Panel(str(name), margin.name, partial(_quantiles, column.to_numpy(), margin), (2.5, 2.2))
+        Panel(
+            str(name),
+            margin_name(margin.name),
+            partial(_quantiles, column.to_numpy(), margin),
+            (2.5, 2.2),
+        )
         for (name, column), margin in zip(data.items(), margins, strict=True)
     ]
 

@@ -7,14 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesvine.report.figures.canvas import COLOURS, INK, SKY, VERMILION, Panel, shortened
+from bayesvine.report.figures.canvas import COLOURS, INK, PALE, SKY, VERMILION, Panel, shortened
 
 _MOST_DRAWS = 2000
 
 
 def trace_panel(title: str, subtitle: str, draws: np.ndarray) -> Panel:
     """One parameter's draws, of shape (chain, draw), with a colour for each chain."""
-    return Panel(title, subtitle, partial(_trace, draws), (3.3, 1.15), (0.55, 0.26, 0.2, 0.06))
+    space = (0.55, 0.26, 0.2, 0.06)
+    return Panel(title, subtitle, partial(_trace, draws), (3.3, 1.15), space, dpi=110)
 
 
 def _trace(draws: np.ndarray, axes: Axes) -> None:
@@ -29,7 +30,7 @@ def _trace(draws: np.ndarray, axes: Axes) -> None:
 def predictive_panel(title: str, axis: str, checks: pd.DataFrame) -> Panel:
     """Each observed statistic on the interval of its replicates."""
     labels = [shortened(label, 36) for label in checks["label"]]
-    space = (0.2 + 0.066 * max(map(len, labels)), 0.45, 0.2, 0.02)
+    space = (0.2 + 0.06 * max(map(len, labels)), 0.45, 0.2, 0.02)
     draw = partial(_predictive, checks, labels, axis)
     return Panel(title, "", draw, (4.4, 0.6 + 0.2 * len(checks)), space)
 
@@ -44,5 +45,7 @@ def _predictive(checks: pd.DataFrame, labels: list[str], axis: str, axes: Axes) 
     axes.set_yticks(heights, labels, size=8)
     axes.set(ylim=(0.3, len(checks) + 0.7), xlabel=axis)
     axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", color=PALE, linewidth=0.6)
+    axes.set_axisbelow(True)
     axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

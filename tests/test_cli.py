@@ -1,0 +1,159 @@
+import io
+import os
+import signal
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bayesvine as bv
+from bayesvine.cli import main
+
+QUICK = ["--candidates", "gaussian,gumbel", "--methods", "ssp,sp"]
+
+
+@pytest.fixture(autouse=True)
+def rain(tmp_path, monkeypatch):
+    """A table in the working directory, with dates, dry days and a missing-value code."""
+    vine = bv.Vine.d_vine(["Ås", "Ski", "Moss, by"], ["gumbel"]).with_params([2.5, 2.0])
+    table = vine.simulate(200, seed=1).apply(bv.Margin("lognormal", [1, 0.5]).ppf).round(3)
+    table.index = pd.date_range("2020-01-01", periods=200, name="date")
+    table.iloc[5::20, 0], table.iloc[7, 1] = 0.0, -999.0
+    monkeypatch.chdir(tmp_path)
+    table.to_csv("rain.csv")
+    return table
+
+
+def in_new_process(code):
+    environment = os.environ | {"PYTHONPATH": str(Path(bv.__file__).parents[1])}
+    options = {"capture_output": True, "text": True, "env": environment, "check": True}
+    return subprocess.run([sys.executable, "-c", code], **options).stdout
+
+
+def test_a_bare_workbook_gives_a_report_that_runs_again(rain, capsys):
+    rain.to_excel("rain.xlsx")
+    assert main(["report", "rain.xlsx", "--positive", "--seed", "7", *QUICK]) == 0
+    shown = capsys.readouterr()
+    assert "chosen from the data by AIC" in shown.out
+    assert "-999" in shown.err
+    assert "-999" in Path("rain-report/report.html").read_text("utf-8").partition('id="data"')[0]
+    spec = tomllib.loads(Path("rain-report/spec.toml").read_text("utf-8"))
+    assert (spec["analysis"]["seed"], len(spec["vine"]["edges"])) == (7, 3)
+
+    assert main(["report", "rain-report/spec.toml", "-o", "again", "-q"]) == 0
+    assert capsys.readouterr().out == f"Wrote {Path('again/report.html')}\n"
+    first, again = (
+        Path(folder, "estimates.csv").read_bytes() for folder in ("rain-report", "again")
+    )
+    assert first == again
+
+    rain.iloc[0, 0] += 0.001
+    rain.to_excel("rain.xlsx")
+    assert main(["report", "rain-report/spec.toml", "-o", "again"]) == 1
+    assert "the data has changed" in capsys.readouterr().err
+
+
+def test_fit_prints_what_python_computes(rain, capsys):
+    options = ["--columns", 'Ås,"Moss, by"', "--start", "2020-02", "--positive", "--level", "0.9"]
+    assert main(["fit", "rain.csv", "--csv", "--candidates", "gaussian", *options]) == 0
+    printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    wet = rain.loc["2020-02":, ["Ås", "Moss, by"]].query("Ås > 0")
+    fit = bv.fit(wet, bv.Vine.d_vine(wet.columns, "gaussian"))
+    assert list(printed) == [
+        "param",
+        "tree",
+        "family",
+        "method",
+        "estimate",
+        "se",
+        "lower",
+        "upper",
+    ]
+    assert printed.iloc[0, 4:].tolist() == pytest.approx(
+        [*fit.params, *fit.se, *fit.conf_int(0.9).iloc[0]]
+    )
+
+
+def test_fit_loads_no_heavy_library_and_a_frequentist_report_no_sampler():
+    loaded = in_new_process(
+        "import sys; from bayesvine.cli import main\n"
+        "def heavy(*names): print('loaded', [name for name in names if name in sys.modules])\n"
+        "options = ['rain.csv', '--positive', '--candidates=gumbel', '--margins=lognormal']\n"
+        "assert main(['fit', '--method=ml', *options]) == 0\n"
+        "heavy('pymc', 'pytensor', 'matplotlib', 'xarray', 'jinja2', 'scipy.stats')\n"
+        "assert main(['report', '--methods=ssp,ml', '--trees=1', *options]) == 0\n"
+        "heavy('pymc', 'pytensor', 'nutpie')"
+    )
+    assert "Maximum likelihood" in loaded
+    assert loaded.count("loaded []") == 2
+
+
+def test_init_writes_a_spec_that_runs_and_overwrites_nothing(capsys):
+    assert main(["init", "rain.csv"]) == 0
+    written = Path("rain.toml").read_bytes()
+    assert main(["fit", "rain.toml", "--positive", "--candidates", "gaussian"]) == 0
+    assert main(["init", "rain.csv"]) == 1
+    assert "not overwritten" in capsys.readouterr().err
+    assert Path("rain.toml").read_bytes() == written
+    assert main(["init", "new.toml"]) == 0
+    assert bv.load_spec("new.toml").data.file.name == "data.csv"
+
+
+def test_study_lists_the_studies(capsys):
+    assert main(["study"]) == 0
+    listed = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
+    assert listed == list(bv.list_studies())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ("report nowhere.csv", 1, "does not exist"),
+        ("report norway-rian", 1, "did you mean 'norway-rain'"),
+        ("report rain.csv --methods ssp,mle", 1, "did you mean 'ml'"),
+        ("report rain.csv --methods ,", 1, "methods"),
+        ("report rain.csv --columns Ski,Aas", 1, "'Aas'"),
+        ("report rain.csv --columns Ski", 1, "two"),
+        ("report rain.csv --margins gamma", 1, "Ås"),
+        ("report rain.csv --end 2020-01-02", 1, "rows"),
+        ("report rain.csv --candidates independence --methods ssp", 1, "independence"),
+        ("report rain.csv --level 95", 1, "between 0 and 1"),
+        ("report rain.csv --jobs 0", 1, "jobs"),
+        ("report rain.csv -o .", 1, "not a bayesvine report"),
+        ("report rain.csv -o rain.csv", 1, "is a file"),
+        ("report simulated-rain --trees 1", 1, "no effect"),
+        ("report rain.csv --seed one", 2, "invalid int"),
+        ("report", 2, "SOURCE"),
+        ("repport rain.csv", 2, "invalid choice"),
+        ("fit rain.csv --method posterior-joint", 1, "bayesvine report"),
+        ("fit rain.csv --method spp", 1, "did you mean"),
+        ("fit rain.csv --cov-type information", 1, "cannot use"),
+        ("init nowhere.csv", 1, "nowhere.csv"),
+        ("init rain.csv -o spec.txt", 1, ".toml"),
+        ("study nothing", 1, "nothing"),
+    ],
+)
+def test_bad_input_gives_one_message_and_writes_nothing(capsys, arguments, status, message):
+    assert main(arguments.split()) == status
+    shown = capsys.readouterr()
+    assert shown.err.count("error: ") == 1
+    assert message in shown.err.splitlines()[-1]
+    assert (shown.out, os.listdir()) == ("", ["rain.csv"])
+
+
+def test_a_request_to_end_while_writing_leaves_nothing_behind(monkeypatch, capsys):
+    monkeypatch.setattr("bayesvine.report.folder._render", lambda *_: {"report.html": b""})
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    assert main(["report", "rain.csv", "--positive", *QUICK]) == 130
+    assert capsys.readouterr().err.endswith("interrupted\n")
+    assert os.listdir() == ["rain.csv"]
+
+
+def test_help_and_version(capsys):
+    assert [main(["--version"]), main(["report", "--help"]), main([])] == [0, 0, 2]
+    shown = capsys.readouterr().out
+    assert bv.__version__ in shown
+    assert "--positive" in shown
