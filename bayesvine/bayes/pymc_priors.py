@@ -1,6 +1,7 @@
 """Priors that PyMC evaluates: any continuous distribution of one number."""
 
 import functools
+import inspect
 import math
 import threading
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from pytensor.graph.traversal import explicit_graph_inputs
 from bayesvine.bayes.compat import quiet
 from bayesvine.bayes.priors import Prior
 from bayesvine.numerics.sweep import Floats
-from bayesvine.support.errors import unknown
+from bayesvine.support.errors import check_choice, unknown
 from bayesvine.support.progress import announce
 
 _remembered = functools.lru_cache(maxsize=256)
@@ -52,6 +53,9 @@ def _from_name(prior: Prior) -> Any:
     kind = {name.lower(): kind for name, kind in kinds.items()}.get(prior.dist.lower())
     if kind is None:
         raise unknown("distribution", prior.dist, kinds)
+    accepted = set(inspect.signature(kind.dist).parameters) - {"args", "kwargs"}
+    for name, _ in prior.params:  # PyMC would ignore a misspelt one
+        check_choice(f"parameter of {kind.__name__}:", name, sorted(accepted))
     try:
         return kind.dist(**{name: np.float64(value) for name, value in prior.params})
     except (TypeError, ValueError) as error:
