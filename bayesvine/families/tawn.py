@@ -12,6 +12,8 @@ from bayesvine.numerics.formula import Expr, minimum, where
 from bayesvine.numerics.scales import LOGLOG
 from bayesvine.numerics.sweep import Floats
 
+_SHARPEST = 500.0
+
 
 def _log_share(psi: Expr) -> Expr:
     # The offset is lost beside any real share, and keeps the derivatives at 0 finite.
@@ -84,12 +86,17 @@ def _lopsided(tau: float) -> list[tuple[float, float, float]]:
 
 def _is_spike(n_rows: int, psi1: float, psi2: float, theta: float) -> bool:
     """A large theta puts about the share min(psi) of the rows on a ridge of width 1 / theta."""
-    return theta > 5 and n_rows * min(psi1, psi2) < min(theta, 30)
+    on_tied_rows = theta >= _SHARPEST  # nothing else makes the ridge sharper without end
+    return on_tied_rows or (theta > 5 and n_rows * min(psi1, psi2) < min(theta, 30))
 
 
 TAWN = Family(
     "tawn",
-    (share("psi1", "[0, 1]", 0.0), share("psi2", "[0, 1]", 0.0), from_one("theta", largest=500.0)),
+    (
+        share("psi1", "[0, 1]", 0.0),
+        share("psi2", "[0, 1]", 0.0),
+        from_one("theta", largest=_SHARPEST),
+    ),
     LOGLOG,
     _log_density,
     _hfunc1,
