@@ -231,3 +231,16 @@ def test_answers_come_from_a_saved_file(sampled, tmp_path):
     with xr.open_datatree(tmp_path / "draws.nc", engine="h5netcdf") as again:
         expected = bv.posterior_predictive(sampled, given={"a": 20}, seed=1)
         assert bv.posterior_predictive(again, given={"a": 20}, seed=1).equals(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("margins", [None, "exponential"])
+def test_event_intervals_cover(margins):
+    samples, exact, covered = 400, 1 - 2 * 0.9 + 0.9 ** np.sqrt(2), 0
+    for seed in range(samples):
+        data = -np.log1p(-GUMBEL.simulate(500, seed=seed))
+        draws = bv.sample(data, GUMBEL, margins=margins, sampler="laplace", draws=100, seed=seed)
+        result = bv.event_probability(draws, above=np.log(10), points=256, seed=seed)
+        covered += result.lower < exact < result.upper
+    print(f"margins={margins}: {covered / samples:.3f}")
+    assert abs(covered / samples - 0.95) < 3.5 * np.sqrt(0.95 * 0.05 / samples)
