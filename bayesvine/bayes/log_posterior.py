@@ -83,13 +83,14 @@ def _floats(*arrays: Floats) -> tuple[Floats, ...]:
 
 
 def _stage(step: ByParameter) -> tuple[Any, Floats]:
-    return record(step.program, Mode()), *_floats(step.table)
+    return record(step.program, Mode()), np.ascontiguousarray(step.table)
 
 
 def _likelihood_arguments(problem: Problem) -> tuple[Any, Any]:
     """What the vine needs, and what the margins need: nothing, if none has a free parameter."""
     density, nothing = problem.vine.density, np.empty((0, 0))
     weights = np.ones((1, problem.nobs))
+    margins: tuple[Any, ...]
     if not problem.margins or not problem.margin_parameters:
         inputs = density.prepare(*problem.copula_data(problem.margins))
         none = np.empty(0, dtype=np.int64)

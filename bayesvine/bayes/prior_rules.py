@@ -172,7 +172,7 @@ def _reaches(prior: Prior, candidate: _Candidate, group: str) -> bool:
 
 
 def _shrunk(candidate: _Candidate, shrinkage: Shrinkage) -> Prior:
-    sigma = candidate.edge and shrinkage.sigma(candidate.edge.tree)
+    sigma = None if candidate.edge is None else shrinkage.sigma(candidate.edge.tree)
     independent = getattr(candidate.parameter, "independent", None)
     strength = find_quantity("strength", candidate.parameter, candidate.edge)
     if sigma is None or independent is None or strength is None:

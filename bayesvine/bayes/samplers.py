@@ -14,8 +14,6 @@ from bayesvine.numerics.sweep import Floats
 from bayesvine.support.progress import announce, progress_bar
 
 JITTER = 0.5  # chains start within this many posterior standard deviations of SSP
-_NEAR_NORMAL = 0.2  # in `Target.roughness`
-_ROUGH_PER_PARAMETER = 0.1
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
     "lp": "logp",
@@ -61,18 +59,13 @@ class Tuning(NamedTuple):
 
 def choose_tuning(target: Target, settings: Settings, usual_accept: float = 0.8) -> Tuning:
     """The user's choices, or else quick ones for a normal posterior and careful ones for others."""
-    if target.roughness < _NEAR_NORMAL:
+    if target.is_near_normal:
         tune, accept = 200, usual_accept
     else:
-        tune, accept = 1000, 0.95 if _is_rough(target) else 0.9
+        tune, accept = (1000, 0.95) if target.is_far_from_normal else (400, 0.85)
     return Tuning(
         tune if settings.tune is None else settings.tune, settings.target_accept or accept
     )
-
-
-def _is_rough(target: Target) -> bool:
-    # Small errors add up over many parameters without harming any one of them.
-    return target.roughness > 2 * _NEAR_NORMAL + _ROUGH_PER_PARAMETER * target.size
 
 
 def _nutpie_options(target: Target, settings: Settings) -> dict[str, Any]:
@@ -80,7 +73,7 @@ def _nutpie_options(target: Target, settings: Settings) -> dict[str, Any]:
     has_exact_steps = tuple(map(int, re.findall(r"\d+", version("nutpie"))[:3])) >= (0, 16, 11)
     tune, target_accept = choose_tuning(target, settings, 0.8 if has_exact_steps else 0.65)
     options: dict[str, Any] = {"tune": max(tune, 1), "target_accept": target_accept}  # 0 is refused
-    if has_exact_steps and target.roughness < _NEAR_NORMAL:
+    if has_exact_steps and target.is_near_normal:
         # Without a limit, steps grow to half a period, and each draw mirrors the one before.
         options |= {"exact_normal_trajectory": True, "max_step_size": 1.2}
     return options
@@ -180,7 +173,9 @@ def run_laplace(target: Target, settings: Settings) -> Chains:
     )
     values = target.coordinates.values(target.mode + noise)
     statistics = {"diverging": np.zeros(shape, dtype=bool)}
-    return Chains(values, statistics, time.perf_counter() - started, (note,) * _is_rough(target))
+    return Chains(
+        values, statistics, time.perf_counter() - started, (note,) * target.is_far_from_normal
+    )
 
 
 SAMPLERS: dict[str, Callable[[Target, Settings], Chains]] = {

@@ -58,12 +58,12 @@ def sample(
         on="tau")}``.
     draws, tune, chains
         Each chain keeps `draws` steps after `tune` others. All start near the SSP estimate. By
-        default `tune` is 200 if the posterior is close to normal, and else 1000.
+        default `tune` is from 200 to 1000, the more the further the posterior is from normal.
     sampler
         ``nutpie``; ``pymc``, PyMC's own NUTS; or ``laplace``, a normal approximation at the mode.
     target_accept
-        Nearer to 1, it gives smaller steps and fewer divergences. By default it is up to 0.95,
-        the higher the further the posterior is from normal.
+        Nearer to 1, it gives smaller steps and fewer divergences. By default it is chosen in the
+        same way, up to 0.95.
     log_likelihood
         Whether to store each row's log-likelihood in each draw, for ``az.loo`` and ``az.compare``.
     cores

@@ -12,7 +12,7 @@ from bayesvine.bayes.calibration import Adjustment, calibrate
 from bayesvine.bayes.coordinates import Coordinates, first_coordinates
 from bayesvine.bayes.joint_prior import JointPrior
 from bayesvine.bayes.log_posterior import LogPosterior
-from bayesvine.bayes.prior_rules import Term, assign_priors
+from bayesvine.bayes.prior_rules import assign_priors
 from bayesvine.estimators.covariance import covariance_options
 from bayesvine.estimators.estimation import start_estimate
 from bayesvine.estimators.likelihood import Likelihood
@@ -56,12 +56,7 @@ class Target:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs care in the posterior itself, however well it is sampled."""
-        improper = [term.label for term in self.prior.terms if _is_improper(term)]
-        note = (
-            f"under a flat prior the posterior of {listing(improper)} has no finite mass, since "
-            "the likelihood levels off; use the default prior or another proper one"
-        )
-        return (*self.adjustment.warnings, *[note] * bool(improper))
+        return (*self.adjustment.warnings, *filter(None, [_improper_note(self.prior)]))
 
     @cached_property
     def roughness(self) -> float:
@@ -75,6 +70,16 @@ class Target:
         steps = np.random.default_rng(0).standard_normal((_PROBES, self.size))
         gaps = np.array([density(self.mode + step)[0] + step @ step / 2 for step in steps])
         return float(gaps.var()) if np.isfinite(gaps).all() else math.inf
+
+    @property
+    def is_near_normal(self) -> bool:
+        """Whether a sampler may count on the normal approximation."""
+        return self.roughness < 0.2
+
+    @property
+    def is_far_from_normal(self) -> bool:
+        """Whether it misleads. Small errors add up over many parameters, but harm none of them."""
+        return self.roughness > 0.4 + 0.1 * self.size
 
     def log_posterior(self) -> LogPosterior:
         """The compiled density of the whitened coordinates."""
@@ -111,7 +116,11 @@ def prepare_target(
             else Adjustment.none(problem.parameters)
         )
         prior = JointPrior(tuple(terms))
-        return _whitened(Target(kind, problem, start, prior, adjustment, coordinates))
+        target = _whitened(Target(kind, problem, start, prior, adjustment, coordinates))
+        # Chains stay at a sharp peak, but would otherwise drift for ever.
+        if (note := _improper_note(prior)) and target.is_far_from_normal:
+            raise ValueError(note)
+    return target
 
 
 def _kind(posterior: str | None, margins: Any) -> str:
@@ -144,8 +153,14 @@ def _covariance(kind: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
     return options
 
 
-def _is_improper(term: Term) -> bool:
-    return term.parameter.name == "nu" and term.prior.dist == "Flat" and term.prior.on != "strength"
+def _improper_note(prior: JointPrior) -> str | None:
+    flat = [t for t in prior.terms if t.prior.dist == "Flat" and t.prior.on != "strength"]
+    if not (labels := [term.label for term in flat if term.parameter.name == "nu"]):
+        return None
+    return (
+        f"under a flat prior the posterior of {listing(labels)} has no finite mass, since the "
+        "likelihood levels off; use the default prior or another proper one"
+    )
 
 
 def _whitened(target: Target) -> Target:

@@ -19,7 +19,7 @@ def noise():
 
 @pytest.mark.parametrize("chains", [1, 4])
 def test_independent_draws_pass(noise, chains):
-    checks = bv.diagnose(run_of(noise[:chains]))
+    checks = bv.diagnose(run_of(noise[-chains:]))
     assert (checks.warnings, checks.divergences) == ((), 0)
     np.testing.assert_allclose(checks.table["ess_bulk"], 1000 * chains, rtol=0.2)
 

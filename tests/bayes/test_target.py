@@ -93,6 +93,8 @@ def test_a_flat_prior_on_the_degrees_of_freedom_is_called_improper():
     vine = bv.Vine.d_vine([0, 1], "student").with_params([0.5, 3.0])
     (note,) = prepare_target(vine.simulate(500, seed=1), vine, priors="flat").warnings
     assert "0,1:nu has no finite mass" in note
+    with pytest.raises(ValueError, match="0,1:nu has no finite mass"):
+        prepare_target(vine.with_params([0.5, 900]).simulate(300, seed=1), vine, priors="flat")
 
 
 @pytest.mark.parametrize(
