@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data import DEFAULT_METHODS, Dataset, Spec
-from bayesvine.families import FAMILIES
 from bayesvine.margins import resolve_margins
 from bayesvine.report.cautions import Cautions
 from bayesvine.report.plan import needs_margins
@@ -12,6 +11,10 @@ from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import as_columns
 
+_SIMPLE = ("independence", "gaussian", "clayton", "gumbel", "frank", "joe")
+# The BB and Tawn families have parameters that weak dependence leaves almost free. Their estimates
+# often end on a bound, and their posteriors take many times as long to sample.
+_USUAL = (*_SIMPLE, "student")
 _ATOM_SHARE, _ATOM_ROWS = 0.1, 10
 _MOST_FOR_FULL_VINE, _MOST_UNASKED = 10, 50  # variables
 
@@ -55,8 +58,7 @@ def _avoid_spikes(spec: Spec, cautions: Cautions) -> Spec:
     """A flexible density gains without limit from a spike on rows that share one value."""
     changes = []
     if not spec.vine.variables and spec.vine.candidates is None:
-        simple = [name for name, family in FAMILIES.items() if len(family.parameters) <= 1]
-        spec = spec.with_options(candidates=simple)
+        spec = spec.with_options(candidates=_SIMPLE)
         changes.append("only one-parameter families were tried")
     if spec.margins == "auto" and spec.analysis.methods == DEFAULT_METHODS:
         spec = spec.with_options(margins="none")
@@ -80,7 +82,7 @@ def _select(spec: Spec, frame: pd.DataFrame, cautions: Cautions, progress: bool)
             ties=spec.analysis.ties,
             seed=spec.analysis.seed,
             progress=progress,
-            **spec.vine.select_options(),
+            **{"families": _USUAL} | spec.vine.select_options(),
         ).vine
     if not vine.parameters:
         raise ValueError(

@@ -38,12 +38,19 @@ def references(comparison: "Comparison") -> list[str]:
     return [_PAPER, *[_CALIBRATION] * ("posterior-calibrated" in comparison.methods)]
 
 
+def _in_full(method: str) -> str:
+    if method == "map":
+        return "the posterior mode (MAP)"
+    name, in_full, *_ = METHODS[method]
+    return f"{in_full} ({name})" if name.isupper() else in_full or name_of(method)
+
+
 def _model(comparison: "Comparison") -> list[str]:
     vine, spec = comparison.vine, comparison.spec
     families = dict.fromkeys(text.family_name(edge.copula.family) for edge in vine.edges)
     sentences = [
-        f"We modelled the dependence between {vine.dim} variables, observed {len(comparison.data)} "
-        f"times, by a simplified vine copula with {text.joined(families, 40)} pair-copulas."
+        f"We modelled the dependence between {vine.dim} variables, in {len(comparison.data)} "
+        f"observations, by a simplified vine copula with {text.joined(families, 40)} pair-copulas."
     ]
     if spec and spec.vine.selected_by:
         sentences.append(
@@ -76,7 +83,7 @@ def _frequentist(comparison: "Comparison") -> list[str]:
     }[analysis.cov_type]
     corrected = analysis.cov_type != "bootstrap" and not comparison.copula_scale
     return [
-        f"The parameters were estimated by {text.joined(map(name_of, estimators))}, as defined by "
+        f"The parameters were estimated by {text.joined(map(_in_full, estimators))}, as defined by "
         f"Hobæk Haff (2013). Their {text.percent(analysis.level)} confidence intervals are based "
         f"on {source}{', which allows for the estimation of the margins' * corrected}."
     ]
@@ -92,7 +99,7 @@ def _bayesian(comparison: "Comparison") -> list[str]:
         "flat": "flat priors",
         "shrinkage": "priors that shrink the higher trees toward independence",
     }.get(str(comparison.priors), "priors of our own")
-    sentences = [f"We computed {text.joined(map(name_of, bayesian))} under {priors}."]
+    sentences = [f"We computed {text.joined(map(_in_full, bayesian))} under {priors}."]
     if "posterior-calibrated" in bayesian:
         sentences.append("Calibration used the curvature adjustment of Ribatet et al. (2012).")
     if comparison.posteriors:

@@ -126,7 +126,12 @@ def _model(comparison: "Comparison") -> list[str]:
 def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
     base = main_method(comparison)
     others = [method for method in _PREFERRED if method in comparison.fits and method != base]
-    return [contrasts.sentences(method, base) for method in others]
+    kinds = [
+        text.joined(name_of(m) for m in comparison.fits if comparison.uses_ranks(m) == on_ranks)
+        for on_ranks in (True, False)
+    ]
+    opening = "Some use only the ranks ({}); others also fit the margins ({}).".format(*kinds)
+    return [opening * all(kinds), *(contrasts.sentences(method, base) for method in others)]
 
 
 def _posteriors(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
@@ -163,8 +168,8 @@ def _predictive(comparison: "Comparison") -> str:
     misses = (missed["observed"] - missed["mean"]).abs() / (missed["upper"] - missed["lower"])
     worst = missed.loc[misses.idxmax()]
     return (
-        f"{sentence} The model has {worst['label']} in {worst['mean']:.1%} of the rows, "
-        f"and the data in {worst['observed']:.1%}."
+        f"{sentence} Rows with {worst['label']} are {worst['mean']:.1%} under the model, but "
+        f"{worst['observed']:.1%} of the data."
     )
 
 
@@ -178,9 +183,10 @@ def _truth(comparison: "Comparison") -> str:
     for method, count in covered.groupby(rows["method"], sort=False).sum().items():
         by_count.setdefault(count, []).append(name_of(method))
     counts = (f"{count} for {text.joined(by_count[count])}" for count in sorted(by_count)[::-1])
+    each = "; ".join(counts) if len(by_count) > 1 else f"{next(iter(by_count))} for every method"
     return (
         f"The data is simulated, so the truth is known. Of {len(truth)} true values, the intervals "
-        f"contain {'; '.join(counts)}. In the long run they should contain "
+        f"contain {each}. In the long run they should contain "
         f"{text.percent(comparison.level)}."
     )
 

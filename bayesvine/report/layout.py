@@ -1,5 +1,6 @@
 """The long table of estimates laid out as the paper's: a row a parameter, a column a method."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from bayesvine.vine import Edge, Vine
 
 TRUTH = "True value"
-_LATEX_COLUMNS, _LATEX_ROWS = 4, 20  # what fits an A4 page
+_LATEX_COLUMNS, _LATEX_ROWS = 4, 12  # what fits an A4 page
 
 
 class Cell(NamedTuple):
@@ -139,21 +140,24 @@ def _even_slices(count: int, most: int) -> list[slice]:
 
 def _tabular(headings: Sequence[str], rows: Sequence[Row], columns: slice) -> Iterator[str]:
     def line(*cells: str) -> str:
-        return " & ".join(cells) + r" \\"
+        return " & ".join(cells) + r" \tabularnewline"
+
+    def centred(top: str, bottom: str = "") -> str:
+        return rf"\centering {top}" + (rf"\par{{\scriptsize {bottom}}}" if bottom else "")
 
     def maths(figure: str) -> str:
-        return figure if not figure or "n" in figure else f"${figure}$"
+        return f"${figure}$" if figure and not re.search("[a-z]", figure) else figure
 
-    yield r"\noindent{\footnotesize\setlength{\tabcolsep}{4pt}"
-    yield r"\begin{tabular}{p{0.24\linewidth}l" + "c" * len(headings) + "}"
+    yield r"\noindent{\footnotesize\setlength{\tabcolsep}{1pt}\renewcommand{\arraystretch}{1.2}"
+    yield r"\begin{tabular}{p{0.26\linewidth}" + r"p{0.175\linewidth}" * len(headings) + "}"
     yield r"\hline"
-    yield line("Edge", "", *headings)
+    yield line("Edge and parameter", *map(centred, headings))
     for position, row in enumerate(rows):
         if position == 0 or row.group != rows[position - 1].group:
             yield r"\hline"
-        cells = row.cells[columns]
         symbol = f"$\\{row.name}$" if row.name in text.SYMBOLS else text.latex(row.name)
-        yield line(text.latex(row.subject), symbol, *(maths(cell.estimate) for cell in cells))
-        yield line(rf"\quad\emph{{{row.family}}}", "", *(maths(cell.interval) for cell in cells))
+        label = rf"\raggedright {text.latex(row.subject)}\par\emph{{{row.family}}} {symbol}"
+        cells = (centred(maths(cell.estimate), maths(cell.interval)) for cell in row.cells[columns])
+        yield line(label, *cells)
     yield r"\hline"
     yield r"\end{tabular}}"

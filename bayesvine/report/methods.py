@@ -4,40 +4,41 @@ from typing import NamedTuple
 
 
 class Method(NamedTuple):
-    """A method's short name, and a description that completes "<name>: ..."."""
+    """A method's short name, its name in full, and what it does."""
 
     name: str
-    description: str
+    in_full: str
+    does: str
     on_ranks: bool = False
     bayesian: bool = False
 
 
 METHODS = {
-    "ssp": Method(
-        "SSP", "stepwise semiparametric estimation, which fits the ranks tree by tree", True
+    "ssp": Method("SSP", "stepwise semiparametric estimation", "fits the ranks tree by tree", True),
+    "sp": Method("SP", "semiparametric estimation", "fits all trees to the ranks at once", True),
+    "itau": Method("Inverse tau", "inversion of Kendall's tau", "matches each pair's tau", True),
+    "ifm": Method("IFM", "inference functions for margins", "fits the margins, then the copula"),
+    "stepwise-ifm": Method(
+        "Stepwise IFM",
+        "stepwise inference functions for margins",
+        "fits the margins, then the copula tree by tree",
     ),
-    "sp": Method(
-        "SP", "semiparametric estimation, which fits all trees to the ranks at once", True
-    ),
-    "itau": Method("Inverse tau", "inversion of Kendall's tau, tree by tree", True),
-    "ifm": Method(
-        "IFM", "inference functions for margins, which fits the margins first and then the copula"
-    ),
-    "stepwise-ifm": Method("Stepwise IFM", "IFM with the copula fitted tree by tree"),
-    "ml": Method("ML", "maximum likelihood, which fits the margins and the copula together"),
-    "map": Method("MAP", "the mode of the posterior", bayesian=True),
+    "ml": Method("ML", "maximum likelihood", "fits the margins and the copula together"),
+    "map": Method("MAP", "maximum a posteriori", "finds the posterior's mode", bayesian=True),
     "posterior-joint": Method(
-        "Joint posterior", "the posterior of the margins and the copula together", bayesian=True
+        "Joint posterior", "", "covers the margins and the copula together", bayesian=True
     ),
     "posterior-ranks": Method(
         "Ranks posterior",
-        "the posterior that takes the ranks for exact values, which makes its intervals too narrow",
+        "",
+        "takes the ranks for exact values, which makes its intervals too narrow",
         on_ranks=True,
         bayesian=True,
     ),
     "posterior-calibrated": Method(
         "Calibrated posterior",
-        "the ranks posterior with its curvature adjusted to the covariance of SP",
+        "",
+        "is the ranks posterior, widened to allow for the unknown margins",
         on_ranks=True,
         bayesian=True,
     ),

@@ -42,7 +42,12 @@ def _data(data: pd.DataFrame) -> Wide:
     for name, column in data.items():
         quantiles = column.quantile([0, 0.25, 0.5, 0.75, 1]).tolist()
         places = text.decimals([(quantiles[3] - quantiles[1]) / 4])
-        figures = (Cell(text.number(value, places)) for value in quantiles)
+        # A small amount must not pass for zero.
+        tiny = [0 < abs(value) < 10.0**-places for value in quantiles]
+        figures = (
+            Cell(f"{value:.1g}" if is_tiny else text.number(value, places))
+            for value, is_tiny in zip(quantiles, tiny, strict=True)
+        )
         rows.append(_plain_row(name, *figures, Cell(str(column.nunique()))))
     return Wide(("Min", "25%", "Median", "75%", "Max", "Distinct"), tuple(rows))
 

@@ -26,7 +26,7 @@ _LATEX = {
     "|": r"\textbar{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
-    # After the \\ that ends a row, these two would be taken for its arguments.
+    # At the start of a row, these two would be taken for arguments of the line break.
     "[": "{[}",
     "*": "{*}",
 }

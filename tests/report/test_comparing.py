@@ -166,7 +166,7 @@ def test_the_truth_of_simulated_rain_is_marked():
     truth = comparison.table["param"].map(comparison.true_values)
     assert truth[:2].tolist() == [4.32, 2.90]
     covered = truth.between(comparison.table["lower"], comparison.table["upper"]).sum()
-    assert f"contain {covered} for SSP" in " ".join(comparison.findings)
+    assert f"contain {covered} for every method" in " ".join(comparison.findings)
     axes = comparison.plot(trees=[4]).axes[0]
     assert [line.get_xdata()[0] for line in axes.lines if line.is_dashed()] == [0.046]
 

@@ -36,8 +36,8 @@ def test_latex_has_every_method_in_rectangular_tables(sampled):
     blocks = re.findall(r"\\begin\{tabular\}.*?\\end\{tabular\}", sampled.to_latex(), re.S)
     assert len(blocks) == 2
     for block in blocks:
-        lines = [line for line in block.splitlines() if line.endswith(r"\\")]
-        assert [len(re.split(r"(?<!\\)&", line)) for line in lines] == [6] * 7
+        lines = [line for line in block.splitlines() if line.endswith(r"\tabularnewline")]
+        assert [len(re.split(r"(?<!\\)&", line)) for line in lines] == [5] * 4
     assert r"\$\textbackslash{}alpha\_\{\$ 50\% \& {[}x]" in blocks[0]
     assert f"${sampled.table['estimate'][0]:.2f}$" in blocks[0]
 
