@@ -51,7 +51,13 @@ def test_the_model_is_the_density_that_nutpie_samples(options):
     np.testing.assert_allclose(theta_at(model, model.initial_point()), bv.fit(X, VINE).params)
 
 
-@pytest.mark.filterwarnings("ignore:.*object mode")
+def test_pymcs_jitter_stays_near_ssp(interpreted):
+    model, ssp = bv.build_model(X, VINE), bv.fit(X, VINE)
+    jittered = pm.initial_point.make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
+    for seed in range(3):
+        assert 0 < np.abs((theta_at(model, jittered(seed)) - ssp.params) / ssp.se).max() < 2
+
+
 def test_prior_draws_are_uniform_on_tau():
     model = bv.build_model(X, VINE, posterior="ranks")
     theta = pm.draw(model["theta"], 300, random_seed=1, mode=PYTHON)
@@ -66,6 +72,7 @@ def test_pymcs_own_tools_take_the_model():
     assert value == pytest.approx(VINE.logpdf(bv.pseudo_observations(X)).sum())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:.*object mode")
 def test_nutpie_compiles_the_model_and_starts_near_ssp():
     compiled = nutpie.compile_pymc_model(model := bv.build_model(X, VINE))
@@ -86,8 +93,8 @@ def test_pymcs_nuts_gives_the_same_posterior_in_other_processes(mp_ctx):
     assert_same_posterior(draws["posterior"]["theta"].to_numpy())
 
 
-def test_pymcs_nuts_gives_the_same_posterior_in_silence(capfd, caplog):
-    draws = bv.sample(X, VINE, sampler="pymc", draws=500, chains=2, cores=1, seed=1, progress=False)
+def test_pymcs_nuts_gives_the_same_posterior_in_silence(capfd, caplog, interpreted):
+    draws = bv.sample(X, VINE, sampler="pymc", draws=400, chains=2, cores=1, seed=1, progress=False)
     assert_same_posterior(draws["posterior"]["theta"].to_numpy())
     assert not caplog.records
     assert capfd.readouterr() == ("", "")

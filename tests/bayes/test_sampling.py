@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import arviz as az
+import arviz_stats
 import numpy as np
 import pytest
 import xarray as xr
@@ -153,6 +154,10 @@ def test_loo_prefers_the_true_vine():
     assert rows.dims == ("chain", "draw", "row")
     expected = VINE.with_params(theta_of(fits["true"])[507]).logpdf(U)
     np.testing.assert_allclose(rows[1, 7], expected, atol=1e-12)
+    assert arviz_stats.compare(fits).index[0] == "true"
+    assert 1.5 < arviz_stats.loo(fits["true"]).p < 5
+    if az.__version__.startswith("0."):
+        fits = {name: az.from_datatree(draws) for name, draws in fits.items()}
     assert az.compare(fits).index[0] == "true"
     assert az.summary(fits["true"], var_names="theta").shape[0] == 3
 
