@@ -44,6 +44,14 @@ def posterior_dependence(
     -------
     pandas.DataFrame
         Laid out as `Fit.dependence`, with the posterior's mean and standard deviation.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> float(bv.posterior_dependence(draws).loc[("a,b", "tau"), "estimate"].round(1))
+    0.5
     """
     tail = (1 - check_level(level)) / 2
     vine = stored_vine(draws) if vine is None else vine
@@ -84,6 +92,15 @@ def posterior_predictive(
     -------
     pandas.DataFrame or numpy.ndarray
         As from `Vine.simulate`: a DataFrame if the variables have names.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> rows = bv.posterior_predictive(draws, 1000, given={"a": 0.95}, seed=1)
+    >>> float(rows["b"].median().round(1))
+    0.9
     """
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
     vine, known = posterior.vine, posterior.by_position(given, "given")

@@ -76,7 +76,7 @@ def event_probability(
         as ``lambda rain: rain.sum(axis=1) > 200``. Its hits are counted, so it suits no rare event.
     above, below
         A threshold for all variables that are not given, or thresholds by variable. All must
-        hold, as must `event`. They are integrated exactly enough however rare they are.
+        hold, as must `event`. Their accuracy does not depend on how rare they are.
     given
         Values to condition on, by variable.
     level
@@ -87,6 +87,15 @@ def event_probability(
         An int or a Generator.
     progress
         Whether to show a progress bar.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> both_high = bv.event_probability(draws, above=0.9, seed=1)
+    >>> both_high.lower < 0.0616 < both_high.upper  # the true value
+    True
     """
     level = check_level(level)
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)

@@ -48,6 +48,14 @@ def predictive_check(
     pandas.DataFrame
         The columns statistic ("tau" or "exceedance"), label, observed, mean, lower, upper and
         pvalue. The p-value is two-sided: a small one marks something that the vine misses.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> bv.predictive_check(draws, replicates=50, seed=1)["label"][:3].tolist()
+    ['a,b', 'all above their 75% quantile', 'all above their 90% quantile']
     """
     tail = (1 - check_level(level)) / 2
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
