@@ -233,7 +233,7 @@ def _study(arguments: argparse.Namespace) -> None:
     with open_executor(arguments.jobs, arguments.scheduler) as executor:
         result = run_study(
             arguments.name,
-            output=arguments.output or f"{Path(arguments.name).stem}-study",
+            output=arguments.output or f"{Path(arguments.name).name.removesuffix('.toml')}-study",
             executor=executor,
             seed=arguments.seed,
             samples=arguments.samples,
@@ -260,6 +260,13 @@ def _describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)
+
+
+def _is_interruption(error: BaseException | None) -> bool:
+    """Ctrl-C inside compiled code comes wrapped in errors of Numba's."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
 
 
 @contextlib.contextmanager
@@ -306,7 +313,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _terminal(), announcements(not arguments.quiet):
             arguments.run(arguments)
             sys.stdout.flush()
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _is_interruption(error):
+            raise
         print("bayesvine: interrupted", file=sys.stderr)
         return 130
     except BrokenPipeError:  # as under `| head`; Python would complain again on leaving

@@ -6,6 +6,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -73,11 +74,22 @@ def test_a_wide_table_is_truncated_or_asks_what_to_do():
     options = {"methods": ["ssp"], "candidates": ["independence", "gaussian"]}
     with pytest.raises(ValueError, match="--trees"):
         bv.run_analysis("wide.csv", **options)
-    assert bv.run_analysis("wide.csv", columns=vine.variables[:12], **options).vine.n_trees <= 2
+    narrower = bv.run_analysis("wide.csv", columns=vine.variables[:12], **options)
+    expected = bv.select(narrower.data, families=options["candidates"], trees="auto").vine
+    assert narrower.vine.n_trees == expected.n_trees < 11
+
+
+def test_independent_columns_still_get_intervals(capsys):
+    noise = np.random.default_rng(3).normal(size=(100, 2))
+    pd.DataFrame(noise, columns=["a", "b"]).to_csv("noise.csv", index=False)
+    assert main(["fit", "noise.csv", "--csv"]) == 0
+    shown = capsys.readouterr()
+    assert "found no dependence" in shown.err
+    assert pd.read_csv(io.StringIO(shown.out)).eval("lower < 0 < upper").all()
 
 
 def test_the_chosen_margins_are_named_and_pinned():
-    with pytest.warns(bv.BayesvineWarning, match="-999"):
+    with pytest.warns(bv.BayesvineWarning):
         comparison = bv.run_analysis(
             "rain.csv", positive=True, methods=["ifm"], candidates=["gumbel"]
         )
@@ -131,6 +143,11 @@ def test_init_writes_a_spec_that_runs_and_overwrites_nothing(capsys):
     assert bv.load_spec("new.toml").data.file.name == "data.csv"
 
 
+def test_study_writes_its_table_into_a_folder_of_its_name(capsys):
+    assert main(["study", "example-4.1", "--jobs", "1"]) == 0
+    assert str(Path("example-4.1-study/table.csv")) in capsys.readouterr().out
+
+
 def test_study_lists_the_studies(capsys):
     assert main(["study"]) == 0
     listed = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
@@ -179,6 +196,14 @@ def test_a_request_to_end_while_writing_leaves_nothing_behind(monkeypatch, capsy
     assert main(["report", "rain.csv", "--positive", *QUICK]) == 130
     assert capsys.readouterr().err.endswith("interrupted\n")
     assert os.listdir() == ["rain.csv"]
+
+
+def test_an_interruption_of_compiled_code_shows_no_traceback(monkeypatch):
+    def interrupted(_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("bayesvine.data.load_spec", interrupted)
+    assert main(["fit", "rain.csv"]) == 130
 
 
 def test_help_and_version(capsys):

@@ -1,8 +1,6 @@
 """The warnings of a comparison: each is issued once, and kept with the methods that it is about."""
 
-import contextlib
 import warnings
-from collections.abc import Iterator
 
 from bayesvine.report import text
 from bayesvine.report.methods import METHODS
@@ -24,19 +22,9 @@ class Cautions:
         if is_new:
             warn(self._sentence(message))
 
-    @contextlib.contextmanager
-    def about(self, method: str | None = None) -> Iterator[None]:
-        """Take this package's warnings inside the block to be about one method."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", BayesvineWarning)
-            yield
-        for warning in caught:
-            if issubclass(warning.category, BayesvineWarning):
-                self.add(str(warning.message), method)
-            else:
-                warnings.warn_explicit(
-                    warning.message, warning.category, warning.filename, warning.lineno
-                )
+    def about(self, method: str | None = None) -> "_Recording":
+        """Take this package's warnings inside a ``with`` block to be about one method."""
+        return _Recording(self, method)
 
     @property
     def sentences(self) -> tuple[str, ...]:
@@ -47,3 +35,23 @@ class Cautions:
         names = text.joined(self._methods[message])
         sentence = f"{names}: {message}" if names else text.capital(message)
         return sentence if sentence.endswith(".") else f"{sentence}."
+
+
+class _Recording:
+    # A class, since with a generator the warnings would point at a line of contextlib.
+
+    def __init__(self, cautions: Cautions, method: str | None) -> None:
+        self._cautions, self._method = cautions, method
+        self._catcher = warnings.catch_warnings(record=True)
+
+    def __enter__(self) -> None:
+        self._caught = self._catcher.__enter__()
+        warnings.simplefilter("always", BayesvineWarning)
+
+    def __exit__(self, *_error: object) -> None:
+        self._catcher.__exit__(None, None, None)
+        for found in self._caught:
+            if issubclass(found.category, BayesvineWarning):
+                self._cautions.add(str(found.message), self._method)
+            else:
+                warnings.warn_explicit(found.message, found.category, found.filename, found.lineno)

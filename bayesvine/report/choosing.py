@@ -1,5 +1,7 @@
 """The choices that a spec leaves open: the vine and the margins."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -51,7 +53,7 @@ def _limit_depth(spec: Spec, dim: int) -> Spec:
 
 def _has_atom(frame: pd.DataFrame) -> bool:
     most = max(np.unique(column, return_counts=True)[1].max() for _, column in frame.items())
-    return most >= max(_ATOM_SHARE * len(frame), _ATOM_ROWS)
+    return int(most) >= max(_ATOM_SHARE * len(frame), _ATOM_ROWS)
 
 
 def _avoid_spikes(spec: Spec, cautions: Cautions) -> Spec:
@@ -75,6 +77,7 @@ def _select(spec: Spec, frame: pd.DataFrame, cautions: Cautions, progress: bool)
     from bayesvine.estimators.selection import select
 
     announce(f"selecting a vine for {frame.shape[1]} variables")
+    options: dict[str, Any] = {"families": _USUAL, **spec.vine.select_options()}
     with cautions.about():
         vine = select(
             frame,
@@ -82,11 +85,12 @@ def _select(spec: Spec, frame: pd.DataFrame, cautions: Cautions, progress: bool)
             ties=spec.analysis.ties,
             seed=spec.analysis.seed,
             progress=progress,
-            **{"families": _USUAL} | spec.vine.select_options(),
+            **options,
         ).vine
-    if not vine.parameters:
-        raise ValueError(
-            "selection found no dependence between these columns: every edge is independence, so "
-            "there is nothing to estimate. For intervals all the same, use --candidates gaussian"
-        )
-    return vine
+    if vine.parameters or spec.vine.candidates not in (None, _SIMPLE):
+        return vine
+    cautions.add(
+        "Selection found no dependence between these columns. One tree of Gaussian pair-copulas "
+        "is fitted all the same, so that the intervals show how much the data leaves room for."
+    )
+    return Vine.d_vine(list(frame.columns), ["gaussian"])

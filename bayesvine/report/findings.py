@@ -90,7 +90,7 @@ def _tails(comparison: "Comparison") -> str:
             sentences.append(
                 text.capital(
                     f"{links}if one of a linked pair is extremely {end}, the model gives the "
-                    f"other a {span} chance of being so too."
+                    f"other a chance of {span} of being so too."
                 )
             )
     return " ".join(sentences)
@@ -98,10 +98,8 @@ def _tails(comparison: "Comparison") -> str:
 
 def _model(comparison: "Comparison") -> list[str]:
     spec, vine = comparison.spec, comparison.vine
-    families = pd.Series([edge.copula.family for edge in vine.edges]).value_counts()
-    counts = text.joined(
-        f"{count} {text.family_name(family)}" for family, count in families.items()
-    )
+    families = pd.Series([edge.copula.base.name for edge in vine.edges]).value_counts()
+    counts = text.joined((f"{n} {text.family_name(name)}" for name, n in families.items()), 20)
     criterion = spec and spec.vine.selected_by
     origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
     trees = f"{vine.n_trees} tree{'s' * (vine.n_trees > 1)}"
