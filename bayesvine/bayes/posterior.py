@@ -64,7 +64,7 @@ class Posterior:
             pairs = zip(self.margins, self.margin_values, strict=True)
             return [margin.with_values(values[:, pick]) for margin, values in pairs]
         n = self.columns.shape[1]
-        weights = np.ones(n) if rng is None else rng.exponential(size=n)
+        weights = np.ones(n) if rng is None else np.asarray(rng.exponential(size=n))
         sortings = zip(self.columns, self._sorting, strict=True)
         return [EmpiricalMargin(column[order], weights[order]) for column, order in sortings]
 

@@ -38,6 +38,8 @@ def joint_logpdf(margins, x):
 def exponential_by_hand(rate):
     return pm.CustomDist.dist(
         rate,
+        # Never used for a draw, but PyTensor 2 runs it where it does not optimise the graph.
+        random=lambda rate, rng, size: np.full(size or (), np.nan),
         logp=lambda x, rate: pt.log(rate) - rate * x,
         logcdf=lambda x, rate: pt.switch(x > 0, pt.log1mexp(-rate * x), -np.inf),
     )
