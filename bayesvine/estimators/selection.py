@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -182,15 +182,20 @@ def _tau_of(walk: Conditionals, n_rows: int) -> Callable[[Sequence[Joint]], list
 def _best_families(
     walk: Conditionals, search: FamilySearch, joints: Sequence[Joint], taus: Sequence[float]
 ) -> list[Candidate]:
-    def attempt(task: tuple[Joint, PairCopula]) -> Candidate:
+    def attempt(task: tuple[Joint, PairCopula], rough: bool = True) -> Candidate:
         joint, copula = task
-        optimum = fit_pair(copula, walk.arguments(Edge(*joint, copula)))
+        arguments = walk.arguments(Edge(*joint, copula))
+        optimum = fit_pair(copula, arguments, None if rough else copula.values, rough=rough)
         return Candidate(copula.with_params(optimum.values), optimum.maximum, optimum.converged)
 
     tasks = [
         [(joint, copula) for copula in search.worth_fitting(tau)]
         for joint, tau in zip(joints, taus, strict=True)
     ]
-    fitted = iter(map_threads(attempt, chain(*tasks), worthwhile=search.n_rows >= 500))
-    tree = len(joints[0][2]) + 1
-    return [min([next(fitted) for _ in own], key=lambda c: search.cost(c, tree)) for own in tasks]
+    tree, worthwhile = len(joints[0][2]) + 1, search.n_rows >= 500
+    fitted = iter(map_threads(attempt, chain(*tasks), worthwhile=worthwhile))
+    leaders = [
+        min([next(fitted) for _ in own], key=lambda c: search.cost(c, tree)) for own in tasks
+    ]
+    finalists = zip(joints, (leader.copula for leader in leaders), strict=True)
+    return map_threads(partial(attempt, rough=False), finalists, worthwhile=worthwhile)

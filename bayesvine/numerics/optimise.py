@@ -12,18 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 from numba.extending import overload, register_jitable
+from numpy.typing import ArrayLike
 
 from bayesvine.numerics import elementary
 from bayesvine.numerics.derivative import derivatives
 from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import Parameter, SearchSpace
 from bayesvine.numerics.kernels import Formula, Shape, value_kernel
-from bayesvine.numerics.native import LANES, call_kernel, compiled, reading
-from bayesvine.numerics.sweep import Floats, aligned_zeros, copy_into, fill, total
+from bayesvine.numerics.native import LANES, call_kernel, compiled
+from bayesvine.numerics.sweep import Floats, aligned_zeros, fill, total
 
 # The search ends when the next step is this many squared standard errors long.
 TOLERANCE = 1e-11
 _BLOCK = 256
+_MATRIX = types.float64[:, ::1]
 
 
 class Optimum(NamedTuple):
@@ -67,7 +69,7 @@ def _direction(x: Floats, gradient: Floats, curvature: Floats, box: Floats) -> F
                 held[i] = 1.0
         if attempt and held.sum() == n_held:
             break
-        system = curvature * np.outer(1 - held, 1 - held)
+        system = np.outer(1 - held, 1 - held) * curvature
         for i in range(x.size):
             # The ridge tames directions that the data says nothing about.
             system[i, i] += held[i] + 1e-12 * curvature[i, i] + 1e-8 / box[2, i] ** 2 + 1e-300
@@ -93,7 +95,9 @@ def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
 def _climber(objective: Callable[..., Any]) -> Callable[..., Any]:
     """The search, for ``objective(context, x, curved) -> (value, gradient, outer product)``."""
 
-    def climb(context: Any, x: Floats, box: Floats, limit: int) -> tuple[Floats, float, bool]:
+    def climb(
+        context: Any, x: Floats, box: Floats, limit: int, tolerance: float
+    ) -> tuple[Floats, float, bool]:
         value, gradient, curvature = objective(context, x, x.size > 0)
         fresh = True
         for _ in range(limit):
@@ -101,7 +105,7 @@ def _climber(objective: Callable[..., Any]) -> Callable[..., Any]:
             decrement = (gradient * direction).sum()
             if not np.isfinite(value + decrement):
                 break
-            if abs(decrement) < TOLERANCE:
+            if abs(decrement) < tolerance:
                 return np.minimum(np.maximum(x + direction, box[0]), box[1]), value, True
             length = 1 / max(1.0, (np.abs(direction) / box[2]).max())
             accepted = False
@@ -152,7 +156,7 @@ def maximise(
         return Optimum(start, objective(start)[0], True)
     with np.errstate(all="ignore"):  # trial points may overflow; the line search rejects them
         x, value, converged = _climber(in_coordinates)(
-            None, space.coordinates(start), space.box, max_iterations
+            None, space.coordinates(start), space.box, max_iterations, TOLERANCE
         )
     return Optimum(space.values(x), float(value), converged)
 
@@ -212,16 +216,15 @@ def _kernel_objective(context: Any, x: Floats, curved: bool) -> tuple[float, Flo
 _climb_kernel = register_jitable(_climber(_kernel_objective))
 
 
-@compiled("the optimiser", types.int64, types.float64[:, ::1], reading(1), types.float64[:, ::1])
-def _maximise_kernel(kernel: int, inputs: Floats, start: Floats, box: Floats) -> Any:
-    n_operands = inputs.shape[0] + 2 * start.size + 1
+@compiled("the optimiser", types.int64, _MATRIX, types.float64[::1], _MATRIX, types.float64)
+def _maximise_kernel(kernel: int, inputs: Floats, x: Floats, box: Floats, tolerance: float) -> Any:
+    n_operands = inputs.shape[0] + 2 * x.size + 1
     table = np.arange(n_operands) * (8 * _BLOCK)
-    x = np.empty(start.size)
-    copy_into(x, start)
-    return _climb_kernel((kernel, inputs, aligned_zeros(n_operands * _BLOCK), table), x, box, 200)
+    context = (kernel, inputs, aligned_zeros(n_operands * _BLOCK), table)
+    return _climb_kernel(context, x, box, 200, tolerance)
 
 
-@compiled("the start values", types.float64[:, ::1])
+@compiled("the start values", _MATRIX)
 def correlation(arguments: Floats) -> float:
     """Pearson's correlation of two rows, or 0 if there is none."""
     a, b, n = arguments[0], arguments[1], arguments.shape[1]
@@ -238,10 +241,10 @@ class FormulaFit:
             Shape(_Scored(formula, tuple(parameters)), n_inputs, len(parameters))
         )
 
-    def maximise(self, inputs: Floats, start: Sequence[float]) -> Optimum:
+    def maximise(self, inputs: Floats, start: ArrayLike, tolerance: float = TOLERANCE) -> Optimum:
         """The estimate from C-ordered inputs of shape (inputs, rows)."""
         space = self._space
         x, value, converged = _maximise_kernel(
-            self._kernel, inputs, space.coordinates(start), space.box
+            self._kernel, inputs, space.coordinates(start), space.box, tolerance
         )
         return Optimum(space.values(x), value, converged)

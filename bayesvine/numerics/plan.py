@@ -55,7 +55,7 @@ def lay_out(
     ]
     n_values = n_slots + sum(pair.tape_length for pair in pairs if pair)
     n_wide = n_values + n_slots * mode.backward
-    block = min(max(_CACHE_BUDGET // n_wide // LANES * LANES, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+    block = _block_size(n_wide, (n_values - n_slots) / max(len(steps), 1))
     stride = block + sweep.PADDING
     param_stride = stride if mode.params_by_row else 1
     score_stride = stride if mode.scores_by_row else LANES
@@ -82,6 +82,13 @@ def lay_out(
     header = [block, params + n_params * param_stride, adjoints, params, scores]
     header += [len(forward), len(backward), mode.params_by_row, mode.scores_by_row, *outputs]
     return _flatten(header, forward + backward[::-1])
+
+
+def _block_size(n_slots: int, tape_per_step: float) -> int:
+    """Cheap kernels wait for memory. Costly ones would rather not redo their set-up per block."""
+    if tape_per_step > 4:
+        return _LARGEST_BLOCK
+    return min(max(_CACHE_BUDGET // n_slots // LANES * LANES, _SMALLEST_BLOCK), _LARGEST_BLOCK)
 
 
 def _derivatives_needed(steps: Sequence[Step], mode: Mode) -> list[bool | None]:
