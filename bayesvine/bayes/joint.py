@@ -29,7 +29,7 @@ from bayesvine.bayes.distribution import (
     side_by_side,
 )
 from bayesvine.bayes.imputation import ByRow, with_observed
-from bayesvine.bayes.user_margins import logit_cdf, quantile
+from bayesvine.bayes.user_margins import logit_cdf, quantile, without_own_draws
 from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.errors import unknown
 from bayesvine.vine import Vine
@@ -99,7 +99,7 @@ class JoinedMargins(Continuous):
             kwargs["size"] = pt.broadcast_shape(theta.sum(axis=-1), *margins)
         for variable, margin in zip(vine.variables, margins, strict=True):
             check_shape(kwargs.get("shape"), vine, margin[..., None], f"the margin of {variable!r}")
-        return cls.rv_op(VineCopula.dist(vine, theta, **kwargs), *margins)
+        return cls.rv_op(VineCopula.dist(vine, theta, **kwargs), *map(without_own_draws, margins))
 
 
 @_logprob.register(JoinedMarginsRV)

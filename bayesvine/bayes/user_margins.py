@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV
 from pymc.logprob.abstract import _logccdf, _logcdf
 from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
@@ -108,6 +109,20 @@ def quantile(margin: Tensor, u: Tensor) -> Tensor:
         x = _bisect(detached, probability, placeholders)
     originals = dict(zip([probability, *placeholders], [u, *variables], strict=True))
     return graph_replace(x, originals, strict=False)
+
+
+def without_own_draws(margin: Tensor) -> Tensor:
+    """A margin that needs no ``random``, which PyMC 5 calls even where its draws are unused."""
+    op = margin.owner.op
+    if not isinstance(op, CustomDistRV):
+        return margin
+    idle = type(type(op).__name__, (type(op),), {"rng_fn": staticmethod(_blank_draws)})
+    return idle(**op._props_dict()).make_node(*margin.owner.inputs).default_output()
+
+
+def _blank_draws(rng: np.random.Generator, *arguments: Any) -> np.ndarray:
+    *params, size = arguments
+    return np.full(np.broadcast_shapes(*map(np.shape, params)) if size is None else size, np.nan)
 
 
 def _model_variables(margin: Tensor) -> list[Variable]:

@@ -38,8 +38,6 @@ def joint_logpdf(margins, x):
 def exponential_by_hand(rate):
     return pm.CustomDist.dist(
         rate,
-        # Never used for a draw, but PyTensor 2 runs it where it does not optimise the graph.
-        random=lambda rate, rng, size: np.full(size or (), np.nan),
         logp=lambda x, rate: pt.log(rate) - rate * x,
         logcdf=lambda x, rate: pt.switch(x > 0, pt.log1mexp(-rate * x), -np.inf),
     )
@@ -84,6 +82,7 @@ def test_density_and_draws_match_scipy(name):
     with pm.Model() as model:
         p = pm.Normal("p", 50, 1)
         join_margins("x", VINE, None, [make(p), pm.Normal.dist(0, ONE)], observed=x)
+    model = pickle.loads(cloudpickle.dumps(model))
     logp = model.compile_logp(model["x"], sum=False)({"p": 2.0})[0]
     # These two rest on PyMC's normal logcdf, whose square root of 2 is a float32 in PyMC 5.
     tolerance = 1e-6 if name in ("truncated", "derived") else 1e-9
