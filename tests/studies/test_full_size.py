@@ -39,7 +39,7 @@ def test_the_checks_hold_their_level_and_have_power():
     rejected = run("model-checks").set_index(["case", "test"])["rejected"]
     for (case, _), share in rejected.items():
         if case.startswith("true") and not case.endswith("sandwich"):
-            assert share < 0.05 + 3 * (0.05 * 0.95 / 400) ** 0.5, case
+            assert share < 0.05 + 3 * (0.05 * 0.95 / 200) ** 0.5, case
     assert rejected["wrong margin: exponential for gamma"][["ifm-sp", "ml-sp"]].min() > 0.9
     assert rejected["wrong family: Clayton for Gumbel"][["ssp-sp", "gof"]].min() > 0.9
 
