@@ -18,7 +18,7 @@ from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.native import compiled
 from bayesvine.numerics.plan import Step
 from bayesvine.numerics.program import Builder, Program
-from bayesvine.numerics.sweep import Floats
+from bayesvine.numerics.sweep import Floats, dot
 
 Integers = NDArray[np.int64]
 
@@ -138,7 +138,7 @@ def _pull(
             for k in range(operands.shape[1]):
                 operand, row = operands[slot, k], partials[slot, k, start : start + count]
                 if operand >= 0 and k >= _ARGUMENTS:
-                    in_params[operand] += _dot(row, adjoint)
+                    in_params[operand] += dot(row, adjoint)
                 elif operand >= 0:
                     target = adjoints[places[operand]]
                     for i in range(count):
@@ -147,11 +147,3 @@ def _pull(
             for i in range(count):
                 in_inputs[k, start + i] = adjoints[n_inner + k, i]
     return slots[n_inner:], in_inputs
-
-
-@register_jitable(fastmath={"reassoc"})
-def _dot(a: Floats, b: Floats) -> float:
-    result = 0.0
-    for i in range(a.size):
-        result += a[i] * b[i]
-    return result

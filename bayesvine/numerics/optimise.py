@@ -20,7 +20,7 @@ from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import Parameter, SearchSpace
 from bayesvine.numerics.kernels import Formula, Shape, value_kernel
 from bayesvine.numerics.native import LANES, call_kernel, compiled
-from bayesvine.numerics.sweep import Floats, aligned_zeros, fill, total
+from bayesvine.numerics.sweep import Floats, aligned_zeros, dot, fill, total
 
 # The search ends when the next step is this many squared standard errors long.
 TOLERANCE = 1e-11
@@ -181,14 +181,6 @@ class _Scored:
         return [result, *(derivatives([result], x)[0] for x in arguments[n_inputs:])]
 
 
-@register_jitable(fastmath={"reassoc"})
-def _dot(a: Floats, b: Floats) -> float:
-    result = 0.0
-    for i in range(a.size):
-        result += a[i] * b[i]
-    return result
-
-
 @register_jitable
 def _kernel_objective(context: Any, x: Floats, curved: bool) -> tuple[float, Floats, Floats]:
     kernel, inputs, work, table = context
@@ -209,7 +201,7 @@ def _kernel_objective(context: Any, x: Floats, curved: bool) -> tuple[float, Flo
             scores = results[(i + 1) * _BLOCK : (i + 1) * _BLOCK + count]
             gradient[i] += total(scores)
             for j in range(x.size if curved else 0):
-                outer[i, j] += _dot(scores, results[(j + 1) * _BLOCK :])
+                outer[i, j] += dot(scores, results[(j + 1) * _BLOCK :])
     return value, gradient, outer
 
 
@@ -228,8 +220,8 @@ def _maximise_kernel(kernel: int, inputs: Floats, x: Floats, box: Floats, tolera
 def correlation(arguments: Floats) -> float:
     """Pearson's correlation of two rows, or 0 if there is none."""
     a, b, n = arguments[0], arguments[1], arguments.shape[1]
-    spread = (_dot(a, a) - total(a) ** 2 / n) * (_dot(b, b) - total(b) ** 2 / n)
-    return (_dot(a, b) - total(a) * total(b) / n) / np.sqrt(spread) if 0 < spread < np.inf else 0.0
+    spread = (dot(a, a) - total(a) ** 2 / n) * (dot(b, b) - total(b) ** 2 / n)
+    return (dot(a, b) - total(a) * total(b) / n) / np.sqrt(spread) if 0 < spread < np.inf else 0.0
 
 
 class FormulaFit:

@@ -35,6 +35,15 @@ def total(values: Floats) -> float:
     return result
 
 
+@register_jitable(fastmath={"reassoc"})
+def dot(a: Floats, b: Floats) -> float:
+    """The sum of products, as far as `a` reaches, in the same way."""
+    result = 0.0
+    for i in range(a.size):
+        result += a[i] * b[i]
+    return result
+
+
 @register_jitable
 def copy_into(target: Floats, source: Floats) -> None:
     """Copy as far as the source reaches, without the overlap checks of a slice assignment."""
