@@ -18,7 +18,7 @@ from bayesvine.estimators.problem import Problem
 from bayesvine.margins import MarginalTransform
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import warn
-from bayesvine.support.replicates import Seed
+from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
 

@@ -11,7 +11,7 @@ from bayesvine.estimators.fitting import map_estimate
 from bayesvine.estimators.problem import prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.numerics.interval import Parameter
-from bayesvine.support.replicates import Seed
+from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
 _CLEARANCE = 1e-10  # a PyMC prior's density may be 0 or infinite at its very end

@@ -13,7 +13,8 @@ from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
 from bayesvine.support.progress import progress_bar
-from bayesvine.support.replicates import Seed, root_seed
+from bayesvine.support.replicates import root_seed
+from bayesvine.support.seeds import Seed
 from bayesvine.support.threads import map_threads, thread_count
 from bayesvine.support.workers import one_blas_thread
 from bayesvine.vine import Vine, storage

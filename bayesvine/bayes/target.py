@@ -22,7 +22,7 @@ from bayesvine.numerics.interval import REAL, Parameter
 from bayesvine.numerics.optimise import maximise
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import check_choice
-from bayesvine.support.replicates import Seed
+from bayesvine.support.seeds import Seed
 from bayesvine.support.workers import one_blas_thread
 from bayesvine.vine import Vine
 

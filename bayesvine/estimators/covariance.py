@@ -12,7 +12,8 @@ from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.sandwich import Sandwich
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import check_choice
-from bayesvine.support.replicates import Seed, root_seed
+from bayesvine.support.replicates import root_seed
+from bayesvine.support.seeds import Seed
 
 COV_TYPES = ("sandwich", "hac", "bootstrap", "information")
 

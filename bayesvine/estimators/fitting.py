@@ -18,7 +18,7 @@ from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
 from bayesvine.numerics.interval import Parameter
 from bayesvine.support.errors import warn
-from bayesvine.support.replicates import Seed
+from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
 

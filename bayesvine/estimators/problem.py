@@ -15,7 +15,8 @@ from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale
 from bayesvine.numerics.sweep import Floats
 from bayesvine.support.errors import check_choice
-from bayesvine.support.replicates import Seed, root_seed
+from bayesvine.support.replicates import root_seed
+from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import as_columns
 
