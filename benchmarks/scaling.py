@@ -64,11 +64,16 @@ def growth() -> bool:
 def threads() -> bool:
     """Print the gain from a second thread, which must not change the result."""
     rain, student = vines.rain(), vines.student()
-    many, some = rain.simulate(1_000_000, seed=1), student.simulate(50_000, seed=1)
+    many, some = rain.simulate(1_000_000, seed=1), student.simulate(200_000, seed=1)
+    wide = vines.mixed(20)
+    table = wide.simulate(200_000, seed=1)
     works: dict[str, Callable[[], np.ndarray]] = {
+        "SSP fit, 20 variables, 200,000 rows": lambda: bv.fit(table, wide).vine.params,
+        "the same, 50,000 rows": lambda: bv.fit(table[:50_000], wide).vine.params,
         "SSP fit, rain model, 1,000,000 rows": lambda: bv.fit(many, rain).vine.params,
-        "SSP fit, Student D-vine, 50,000 rows": lambda: bv.fit(some, student).vine.params,
-        "SP fit, the same": lambda: bv.fit(some, student, method="sp").vine.params,
+        "SSP fit, Student D-vine, 200,000 rows": lambda: bv.fit(some, student).vine.params,
+        "SSP, 50,000 of those rows": lambda: bv.fit(some[:50_000], student).vine.params,
+        "SP, the same": lambda: bv.fit(some[:50_000], student, method="sp").vine.params,
         "selection, 10,000 rows": lambda: bv.select(some[:10_000], progress=False).vine.params,
         "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
     }
@@ -77,7 +82,7 @@ def threads() -> bool:
     for title, work in works.items():
         alone, shared = bv.threads(1)(work), bv.threads(2)(work)
         np.testing.assert_array_equal(alone(), shared())
-        one, two = in_turns(alone, shared)
+        one, two = in_turns(alone, shared, turns=9)
         print_row(title, duration(one), duration(two), f"{one / two:.2f}x")
         gains.append(one / two)
     return min(gains) >= LEAST_GAIN

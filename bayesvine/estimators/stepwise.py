@@ -12,10 +12,8 @@ from bayesvine.families.fitting import fit_pair
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.program import Program, single_step
 from bayesvine.numerics.sweep import Floats
-from bayesvine.support.threads import map_threads
+from bayesvine.support.threads import map_columns
 from bayesvine.vine import Edge, Vine
-
-_ROWS_WORTH_THREADS = 4000  # below this, an edge's time goes to the interpreter
 
 # Fits edges of one tree that are tied by the constraints, given each one's arguments.
 GroupFitter = Callable[[Sequence[PairCopula], Sequence[Floats], Constraints], Optimum]
@@ -87,7 +85,7 @@ def fit_stepwise(
     for tree, next_tree in zip(vine.trees, (*vine.trees[1:], ()), strict=False):
         placed = [(edge, next(positions)) for edge in tree]
         groups = _tied_groups(placed, constraints, known)
-        optima = map_threads(fit_tied, groups, worthwhile=n_rows >= _ROWS_WORTH_THREADS)
+        optima = map_columns(fit_tied, groups, n_rows)
         for group, optimum in zip(groups, optima, strict=True):
             indices = [i for _, part in group for i in part]
             for i, value in zip(indices, optimum.values.tolist(), strict=True):

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from bayesvine.families.pair import PairCopula
 from bayesvine.families.rotation import EdgeFormula
-from bayesvine.numerics.optimise import FormulaFit, Optimum, correlation
+from bayesvine.numerics.formula_fit import FormulaFit, correlation
+from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.sweep import Floats
 
 _ROUGH = 1e-3  # twice the log-likelihood that a rough search may leave unclaimed

@@ -29,7 +29,7 @@ def pseudo_observations(
 
     def rank(k: int) -> None:
         order = columns[k].argsort()
-        result[k][order] = _shared_ranks(columns[k][order], untied, ties)
+        result[k][order] = _shared_ranks(np.sort(columns[k]), untied, ties)  # quicker than a gather
 
     if ties != "random":
         map_threads(rank, range(len(columns)), worthwhile=n > 10_000)

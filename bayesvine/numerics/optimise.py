@@ -6,26 +6,16 @@ cost more than the arithmetic, and interpreted for large models.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 from numba.extending import overload, register_jitable
-from numpy.typing import ArrayLike
 
-from bayesvine.numerics import elementary
-from bayesvine.numerics.derivative import derivatives
-from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import Parameter, SearchSpace
-from bayesvine.numerics.kernels import Formula, Shape, value_kernel
-from bayesvine.numerics.native import LANES, call_kernel, compiled
-from bayesvine.numerics.sweep import Floats, aligned_zeros, dot, fill, total
+from bayesvine.numerics.sweep import Floats
 
 # The search ends when the next step is this many squared standard errors long.
 TOLERANCE = 1e-11
-_BLOCK = 256
-_MATRIX = types.float64[:, ::1]
 
 
 class Optimum(NamedTuple):
@@ -92,7 +82,7 @@ def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
     return curvature + gain - np.outer(image, image / expected)
 
 
-def _climber(objective: Callable[..., Any]) -> Callable[..., Any]:
+def climber(objective: Callable[..., Any]) -> Callable[..., Any]:
     """The search, for ``objective(context, x, curved) -> (value, gradient, outer product)``."""
 
     def climb(
@@ -155,88 +145,7 @@ def maximise(
     if not parameters:
         return Optimum(start, objective(start)[0], True)
     with np.errstate(all="ignore"):  # trial points may overflow; the line search rejects them
-        x, value, converged = _climber(in_coordinates)(
+        x, value, converged = climber(in_coordinates)(
             None, space.coordinates(start), space.box, max_iterations, TOLERANCE
         )
     return Optimum(space.values(x), float(value), converged)
-
-
-@dataclass(frozen=True)
-class _Scored:
-    """A log-density and its derivatives in the search coordinates of its parameters."""
-
-    formula: Formula
-    parameters: tuple[Parameter, ...]
-
-    @property
-    def description(self) -> str:
-        return getattr(self.formula, "description", "a fit")
-
-    def __call__(self, *arguments: Expr) -> list[Expr]:
-        n_inputs = len(arguments) - len(self.parameters)
-        pairs = zip(self.parameters, arguments[n_inputs:], strict=True)
-        values = [parameter.interval.from_search(x, elementary) for parameter, x in pairs]
-        result = self.formula(*arguments[:n_inputs], *values)
-        assert isinstance(result, Expr)
-        return [result, *(derivatives([result], x)[0] for x in arguments[n_inputs:])]
-
-
-@register_jitable
-def _kernel_objective(context: Any, x: Floats, curved: bool) -> tuple[float, Floats, Floats]:
-    kernel, inputs, work, table = context
-    n_inputs, n_rows = inputs.shape
-    for k in range(x.size):
-        work[(n_inputs + k) * _BLOCK] = x[k]
-    results = work[(n_inputs + x.size) * _BLOCK :]
-    value, gradient, outer = 0.0, np.zeros(x.size), np.zeros((x.size, x.size))
-    for start in range(0, n_rows, _BLOCK):
-        count = min(_BLOCK, n_rows - start)
-        rows = (count + LANES - 1) // LANES * LANES
-        for k in range(n_inputs):
-            column = inputs[k, start : start + count]
-            fill(work[k * _BLOCK : k * _BLOCK + rows], column, column[0])
-        call_kernel(kernel, rows, np.int64(work.ctypes.data), np.int64(table.ctypes.data), 0)
-        value += total(results[:count])
-        for i in range(x.size):
-            scores = results[(i + 1) * _BLOCK : (i + 1) * _BLOCK + count]
-            gradient[i] += total(scores)
-            for j in range(x.size if curved else 0):
-                outer[i, j] += dot(scores, results[(j + 1) * _BLOCK :])
-    return value, gradient, outer
-
-
-_climb_kernel = register_jitable(_climber(_kernel_objective))
-
-
-@compiled("the optimiser", types.int64, _MATRIX, types.float64[::1], _MATRIX, types.float64)
-def _maximise_kernel(kernel: int, inputs: Floats, x: Floats, box: Floats, tolerance: float) -> Any:
-    n_operands = inputs.shape[0] + 2 * x.size + 1
-    table = np.arange(n_operands) * (8 * _BLOCK)
-    context = (kernel, inputs, aligned_zeros(n_operands * _BLOCK), table)
-    return _climb_kernel(context, x, box, 200, tolerance)
-
-
-@compiled("the start values", _MATRIX)
-def correlation(arguments: Floats) -> float:
-    """Pearson's correlation of two rows, or 0 if there is none."""
-    a, b, n = arguments[0], arguments[1], arguments.shape[1]
-    spread = (dot(a, a) - total(a) ** 2 / n) * (dot(b, b) - total(b) ** 2 / n)
-    return (dot(a, b) - total(a) * total(b) / n) / np.sqrt(spread) if 0 < spread < np.inf else 0.0
-
-
-class FormulaFit:
-    """Maximum likelihood for one formula, wholly in compiled code."""
-
-    def __init__(self, formula: Formula, n_inputs: int, parameters: Sequence[Parameter]) -> None:
-        self._space = SearchSpace(parameters)
-        self._kernel = value_kernel(
-            Shape(_Scored(formula, tuple(parameters)), n_inputs, len(parameters))
-        )
-
-    def maximise(self, inputs: Floats, start: ArrayLike, tolerance: float = TOLERANCE) -> Optimum:
-        """The estimate from C-ordered inputs of shape (inputs, rows)."""
-        space = self._space
-        x, value, converged = _maximise_kernel(
-            self._kernel, inputs, space.coordinates(start), space.box, tolerance
-        )
-        return Optimum(space.values(x), value, converged)

@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.plan import Mode, Step, lay_out
 from bayesvine.numerics.sweep import Floats, sweep
-from bayesvine.support.threads import map_threads
+from bayesvine.support.threads import map_threads, row_parts
 
 _NOTHING = np.empty((0, 0))
-_WORK_PER_PART = 100_000  # rows times steps: far more than it costs to hand a thread its work
-_MOST_PARTS = 64
 
 
 class Pullback(NamedTuple):
@@ -93,10 +91,8 @@ class Program:
                 f"expected {self.n_inputs} columns and parameters of shape {expected[::-1]}, "
                 f"not {len(inputs)} columns and the shape {params.shape[::-1]}"
             )
-        n_parts = max(
-            1, min(n_rows * len(self.steps) // _WORK_PER_PART, n_rows // 512, _MOST_PARTS)
-        )
-        plan = self.plan(mode)
+        parts, plan = row_parts(n_rows, len(self.steps)), self.plan(mode)
+        n_parts = len(parts)
         outputs = np.empty((n_outputs, n_rows)) if keep_outputs else _NOTHING
         in_inputs = np.empty(inputs.shape) if mode.in_inputs else _NOTHING
         in_params = np.zeros((self.n_params, n_rows if mode.scores_by_row else n_parts))
@@ -104,7 +100,7 @@ class Program:
         columns = params if mode.params_by_row else params[:, None]
 
         def run_part(part: int) -> None:
-            rows = np.s_[:, n_rows * part // n_parts : n_rows * (part + 1) // n_parts]
+            rows = np.s_[:, parts[part]]
             sweep(
                 plan,
                 inputs[rows],

@@ -3,7 +3,8 @@
 import contextlib
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -13,6 +14,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _SETTINGS = ("BAYESVINE_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+_WORK_PER_PART = 20_000  # rows times steps: more than it costs to hand a thread its work
+_MOST_PARTS = 32
+_ROWS_WORTH_THREADS = 4000  # below this, an edge's time goes to the interpreter
 _local = threading.local()
 
 
@@ -53,6 +57,29 @@ def threads(count: int) -> Iterator[None]:
         _local.limit = before
 
 
+def row_parts(n_rows: int, steps: float = 1) -> list[slice]:
+    """Stretches of rows for threads to share. They depend on the size alone, so results do too.
+
+    Their number is a power of two, which most numbers of cores divide.
+    """
+    most = max(1, min(int(n_rows * steps) // _WORK_PER_PART, n_rows // 1024, _MOST_PARTS))
+    count = 1 << (most.bit_length() - 1)
+    return [slice(n_rows * k // count, n_rows * (k + 1) // count) for k in range(count)]
+
+
+def map_columns(
+    function: Callable[[Item], Result], items: Sequence[Item], n_rows: int
+) -> list[Result]:
+    """`map_threads` for like tasks on this many rows, each of which can share out its `row_parts`.
+
+    Tasks left over from the last full round take all the threads in turn.
+    """
+    spare = len(items) % thread_count()
+    whole = len(items) - (spare if n_rows >= 2 * _WORK_PER_PART * spare else 0)
+    shared = map_threads(function, items[:whole], worthwhile=n_rows >= _ROWS_WORTH_THREADS)
+    return shared + [function(item) for item in items[whole:]]
+
+
 def map_threads(
     function: Callable[[Item], Result], items: Iterable[Item], *, worthwhile: bool = True
 ) -> list[Result]:
@@ -65,8 +92,19 @@ def map_threads(
     count = min(thread_count(), len(tasks)) if worthwhile and len(tasks) > 1 else 1
     if count == 1:
         return [function(task) for task in tasks]
-    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_local, "limit", 1))
-    try:
-        return list(pool.map(function, tasks))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    waiting, results = iter(range(len(tasks))), {}
+
+    def work() -> None:
+        try:
+            with threads(1):
+                for k in waiting:
+                    results[k] = function(tasks[k])
+        finally:
+            deque(waiting, maxlen=0)  # after an error or an interrupt, nobody starts another task
+
+    with ThreadPoolExecutor(count - 1) as pool:
+        others = [pool.submit(work) for _ in range(count - 1)]
+        work()  # the caller's core is awake already
+    for other in others:
+        other.result()
+    return [results[k] for k in range(len(tasks))]

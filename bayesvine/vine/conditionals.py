@@ -7,7 +7,7 @@ import numpy as np
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import Scale, rescale
 from bayesvine.numerics.sweep import Floats
-from bayesvine.support.threads import map_threads
+from bayesvine.support.threads import map_columns
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
 from bayesvine.vine.wiring import marginal
 
@@ -59,6 +59,6 @@ class Conditionals:
                 for (result, side), column in zip(wanted.items(), values, strict=True)
             }
 
-        parts = map_threads(passed_on, fitted, worthwhile=self._n_rows > 10_000)
+        parts = map_columns(passed_on, fitted, self._n_rows)
         self._held = {result: held for part in parts for result, held in part.items()}
         self._converted = {}

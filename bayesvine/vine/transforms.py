@@ -11,6 +11,7 @@ import numpy as np
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale
 from bayesvine.numerics.sweep import Floats
+from bayesvine.support.threads import map_threads, row_parts
 from bayesvine.vine.edge import Conditional, Variable
 from bayesvine.vine.structure import drawing_edges
 from bayesvine.vine.wiring import Wiring, marginal
@@ -55,7 +56,16 @@ def draw(
     params: Floats | None = None,
 ) -> Floats:
     """Random draws. Normal noise reaches further into the upper tail than uniform noise can."""
-    return inverse_rosenblatt(vine, rng.standard_normal((vine.dim, n)), NORMAL, target, params)
+    return inverse_rosenblatt(vine, _noise(rng, vine.dim, n), NORMAL, target, params)
+
+
+def _noise(rng: np.random.Generator, dim: int, n: int) -> Floats:
+    """Standard normal numbers. Long ones come from a stream per variable, for threads."""
+    if len(row_parts(n)) == 1:
+        return rng.standard_normal((dim, n))
+    noise, seeds = np.empty((dim, n)), rng.integers(2**63, size=(dim, 2))
+    map_threads(lambda k: np.random.default_rng(seeds[k]).standard_normal(out=noise[k]), range(dim))
+    return noise
 
 
 def conditional_program(vine: Vine, order: Order, given_positions: Collection[int]) -> Program:

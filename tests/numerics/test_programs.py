@@ -12,9 +12,11 @@ import bayesvine as bv
 from bayesvine.families import FAMILIES
 from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.formula import where
+from bayesvine.numerics.formula_fit import FormulaFit
 from bayesvine.numerics.interval import POSITIVE, Interval, Parameter
-from bayesvine.numerics.optimise import FormulaFit, maximise
+from bayesvine.numerics.optimise import maximise
 from bayesvine.numerics.program import Builder, single_step
+from bayesvine.support.threads import map_threads
 
 
 def grow(x, rate):
@@ -105,3 +107,16 @@ def test_a_search_that_cannot_end_says_so():
         max_iterations=20,
     )
     assert not found.converged
+
+
+def test_a_long_fit_is_the_same_on_any_number_of_threads():
+    u = bv.Vine.d_vine(range(4), [bv.PairCopula("student", [0.5, 5])]).simulate(50_000, seed=1)
+    vine = bv.Vine.d_vine(range(4), ["student"])
+    one, two = (bv.threads(count)(bv.fit)(u, vine) for count in (1, 2))
+    assert one.vine == two.vine
+    assert (np.abs(one.params - [0.5, 5] * 3) < 4 * one.se).all()
+
+
+def test_an_error_on_any_thread_reaches_the_caller():
+    with bv.threads(3), pytest.raises(ZeroDivisionError):
+        map_threads(lambda k: 1 / (k - 5), range(20))
