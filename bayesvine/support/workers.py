@@ -199,7 +199,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("a scheduler needs Dask: pip install distributed") from None
+        raise ValueError(
+            "a scheduler needs Dask: pip install distributed, or the extra bayesvine[dask]"
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
