@@ -1,8 +1,10 @@
 """The ``bayesvine`` command. Each subcommand imports only what it needs, so as to start quickly."""
 
 import argparse
+import atexit
 import contextlib
 import csv
+import gc
 import io
 import os
 import signal
@@ -296,6 +298,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     It is 0 on success, 1 for bad input or a failure to write, 2 for a mistake in the options
     and 130 after an interruption.
     """
+    atexit.register(gc.freeze)  # a last collection of Numba's objects would take half a second
     parser = _parser()
     try:
         arguments = parser.parse_args(argv)

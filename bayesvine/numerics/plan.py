@@ -65,6 +65,7 @@ def lay_out(
     def at(start: int, spacing: int, indices: Iterable[int]) -> list[int]:
         return [8 * (start + index * spacing) for index in indices]
 
+    adjoint = _adjoint_slots([s for s, pair in zip(steps, pairs, strict=True) if pair], outputs)
     forward, backward, free_slot = [], [], n_slots
     for step, shape, pair in zip(steps, shapes, pairs, strict=True):
         arguments = at(0, stride, step.inputs) + at(params, param_stride, step.params)
@@ -74,7 +75,7 @@ def lay_out(
             continue
         tape = at(0, stride, range(free_slot, free_slot + pair.tape_length))
         free_slot += pair.tape_length
-        pulled = at(adjoints, stride, step.outputs + step.inputs)
+        pulled = at(adjoints, stride, (adjoint.get(k, k) for k in step.outputs + step.inputs))
         pulled += at(scores, score_stride, step.params)
         forward.append((pair.forward, arguments + results + tape))
         backward.append((pair.backward, arguments + tape + pulled))
@@ -89,6 +90,23 @@ def _block_size(n_slots: int, tape_per_step: float) -> int:
     if tape_per_step > 4:
         return _LARGEST_BLOCK
     return min(max(_CACHE_BUDGET // n_slots // LANES * LANES, _SMALLEST_BLOCK), _LARGEST_BLOCK)
+
+
+def _adjoint_slots(steps: Sequence[Step], outputs: Sequence[int]) -> dict[int, int]:
+    """Where intermediate slots keep their adjoints, if not in a place of their own.
+
+    A step's backward kernel clears the adjoints of its results, so earlier steps can use those
+    places again, and a large program's adjoints stay in the cache.
+    """
+    movable = {slot for step in steps for slot in step.outputs}.difference(outputs)
+    places: dict[int, int] = {}
+    free: list[int] = []
+    for step in reversed(steps):
+        for slot in step.outputs + step.inputs:
+            if slot in movable and slot not in places:
+                places[slot] = free.pop() if free else slot
+        free += [places[slot] for slot in step.outputs[step.adds :] if slot in movable]
+    return places
 
 
 def _derivatives_needed(steps: Sequence[Step], mode: Mode) -> list[bool | None]:
