@@ -69,11 +69,13 @@ def threads() -> bool:
     table = wide.simulate(200_000, seed=1)
     works: dict[str, Callable[[], np.ndarray]] = {
         "SSP fit, 20 variables, 200,000 rows": lambda: bv.fit(table, wide).vine.params,
-        "the same, 50,000 rows": lambda: bv.fit(table[:50_000], wide).vine.params,
+        "SSP fit, 20 variables, 50,000 rows": lambda: bv.fit(table[:50_000], wide).vine.params,
         "SSP fit, rain model, 1,000,000 rows": lambda: bv.fit(many, rain).vine.params,
         "SSP fit, Student D-vine, 200,000 rows": lambda: bv.fit(some, student).vine.params,
-        "SSP, 50,000 of those rows": lambda: bv.fit(some[:50_000], student).vine.params,
-        "SP, the same": lambda: bv.fit(some[:50_000], student, method="sp").vine.params,
+        "SSP fit, Student D-vine, 50,000 rows": lambda: bv.fit(some[:50_000], student).vine.params,
+        "SP fit, Student D-vine, 50,000 rows": lambda: (
+            bv.fit(some[:50_000], student, method="sp").vine.params
+        ),
         "selection, 10,000 rows": lambda: bv.select(some[:10_000], progress=False).vine.params,
         "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
     }
