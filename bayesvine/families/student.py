@@ -1,49 +1,70 @@
-"""The Student t copula. Quantiles are held as angles r, with t = sqrt(nu) sinh(r)."""
+"""The Student t copula, on normal scores.
+
+With s = t / sqrt(nu), a quantile t is held as the root r = sign(s) sqrt(log(1 + s^2)), which stays
+small where t itself would overflow.
+"""
 
 import numpy as np
 from scipy import special
 
 from bayesvine.families.family import CORRELATION, CopulaParameter, Family, TailDependence
 from bayesvine.families.gaussian import GAUSSIAN
-from bayesvine.numerics import student
-from bayesvine.numerics.elementary import asinh, exp, log, log_cosh, tanh
-from bayesvine.numerics.formula import Expr, maximum, minimum, sqrt, where
+from bayesvine.numerics.elementary import exp, exprel, log, log1p
+from bayesvine.numerics.formula import Expr, maximum, minimum, primitive, sqrt, where
 from bayesvine.numerics.interval import POSITIVE
-from bayesvine.numerics.scales import LOGIT
+from bayesvine.numerics.scales import NORMAL
+from bayesvine.numerics.student import log_peak
+from bayesvine.numerics.student_scores import deviance, normal_score
 from bayesvine.numerics.sweep import Floats
 
-_HUGE = 300.0  # past exp(300), asinh is a logarithm, so the rest of an exponent can be added after
+_HUGE = (
+    300.0  # past exp(300), log(1 + s^2) is 2 log s, so the rest of an exponent can be added after
+)
 
 
-def _stretched(angle: Expr, exponent: Expr) -> Expr:
-    excess = maximum(exponent - _HUGE, 0.0)
-    return angle + where(angle < 0, -excess, where(angle > 0, excess, 0.0))
+def _root(z: Expr, nu: Expr) -> Expr:
+    return deviance(z, nu) / sqrt(nu)
 
 
-def _conditional_angle(r: Expr, s: Expr, rho: Expr) -> Expr:
-    """The angle of the second variable given the first; it has one more degree of freedom."""
-    growth = log_cosh(s) - log_cosh(r)
-    residual = tanh(s) * exp(minimum(growth, _HUGE)) - rho * tanh(r)
-    return _stretched(asinh(residual / sqrt((1 - rho) * (1 + rho))), growth)
+@primitive(lambda y, r: exp(-r * r) / sqrt(exprel(-r * r)))
+def _bounded(r: Expr) -> Expr:
+    """The ratio s / sqrt(1 + s^2), from the root of s."""
+    return r * sqrt(exprel(-r * r))
+
+
+@primitive(
+    lambda r, s, excess: where(abs(s) < 1e-8, 1.0, s / ((1 + s * s) * r)),
+    lambda r, s, excess: where(abs(s) < 1e-8, 0.0, 1 / r),
+)
+def _stretched_root(s: Expr, excess: Expr) -> Expr:
+    size = sqrt(log1p(s * s) + 2 * excess)
+    return where(abs(s) < 1e-8, s, where(s < 0, -size, size))
+
+
+def _conditional_root(r1: Expr, r2: Expr, rho: Expr) -> Expr:
+    """The root of the second variable given the first; it has one more degree of freedom."""
+    growth = 0.5 * (r2 - r1) * (r2 + r1)
+    residual = _bounded(r2) * exp(minimum(growth, _HUGE)) - rho * _bounded(r1)
+    return _stretched_root(residual / sqrt((1 - rho) * (1 + rho)), maximum(growth - _HUGE, 0.0))
 
 
 def _hfunc1(a: Expr, b: Expr, rho: Expr, nu: Expr) -> Expr:
-    angle = _conditional_angle(student.quantile(a, nu), student.quantile(b, nu), rho)
-    return student.logit_cdf(angle, nu + 1)
+    return normal_score(_conditional_root(_root(a, nu), _root(b, nu), rho) * sqrt(nu + 1), nu + 1)
 
 
 def _hinv1(a: Expr, w: Expr, rho: Expr, nu: Expr) -> Expr:
-    r, angle = student.quantile(a, nu), student.quantile(w, nu + 1)
-    mixed = tanh(angle) * sqrt((1 - rho) * (1 + rho)) + rho * tanh(r) * exp(-log_cosh(angle))
-    growth = log_cosh(r) + log_cosh(angle)
-    return student.logit_cdf(_stretched(asinh(mixed * exp(minimum(growth, _HUGE))), growth), nu)
+    r1, r = _root(a, nu), _root(w, nu + 1)
+    mixed = _bounded(r) * sqrt((1 - rho) * (1 + rho)) + rho * _bounded(r1) * exp(-0.5 * r * r)
+    growth = 0.5 * (r1 * r1 + r * r)
+    r2 = _stretched_root(mixed * exp(minimum(growth, _HUGE)), maximum(growth - _HUGE, 0.0))
+    return normal_score(r2 * sqrt(nu), nu)
 
 
 def _log_density(a: Expr, b: Expr, rho: Expr, nu: Expr) -> Expr:
-    r, s = student.quantile(a, nu), student.quantile(b, nu)
-    angle = _conditional_angle(r, s, rho)
-    jacobian = log_cosh(s) - log_cosh(r) - log_cosh(angle) - 0.5 * log((1 - rho) * (1 + rho))
-    return student.log_density(angle, nu + 1) + jacobian - student.log_density(s, nu)
+    r1, r2 = _root(a, nu), _root(b, nu)
+    r = _conditional_root(r1, r2, rho)
+    constant = log_peak(nu + 1) - log_peak(nu) - 0.5 * log((1 - rho) * (1 + rho))
+    return constant + 0.5 * ((nu + 1) * r2 * r2 - r1 * r1 - (nu + 2) * r * r)
 
 
 def _tail_dependence(rho: Floats, nu: Floats) -> TailDependence:
@@ -60,7 +81,7 @@ def _nu_strength(nu: Expr) -> Expr:
 STUDENT = Family(
     "student",
     (CORRELATION, CopulaParameter("nu", POSITIVE, (0.5, 1000.0), strength=_nu_strength)),
-    LOGIT,
+    NORMAL,
     _log_density,
     _hfunc1,
     hinv1=_hinv1,

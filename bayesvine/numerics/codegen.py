@@ -14,6 +14,7 @@ from bayesvine.numerics.native import LANES
 
 _TRUTH_VALUES = ("lt", "le", "and", "or", "not")
 _VECTOR, _FLAGS = f"<{LANES} x double>", f"<{LANES} x i1>"
+_LIKELY = '!prof !{!"branch_weights", i32 1000, i32 1}'
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ def generate(reads: Sequence[Expr], writes: Sequence[Write]) -> str:
     for write in writes:
         emitter.store(write)
     setup, body = "\n".join(emitter.setup), "\n".join(emitter.body)
+    callees = "".join(f"declare void @{name}(i64, i64, ptr, i64)\n" for name in emitter.callees)
     return f"""
 define void @kernel(i64 %rows, i64 %base, ptr %table, i64 %mask) nounwind {{
 entry:
@@ -57,7 +59,11 @@ declare double @llvm.fabs.f64(double)
 declare {_VECTOR} @llvm.sqrt.v{LANES}f64({_VECTOR})
 declare {_VECTOR} @llvm.fabs.v{LANES}f64({_VECTOR})
 declare i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS})
-"""
+{callees}"""
+
+
+def _constant(value: float) -> str:
+    return "0x" + struct.pack(">d", value).hex()
 
 
 def _type(item: Expr, wide: bool) -> str:
@@ -75,6 +81,7 @@ class _Emitter:
         self.block = "start"
         self.names: dict[Expr, str] = {}
         self.broadcasts: dict[Expr, str] = {}
+        self.callees: dict[str, None] = {}
 
     def line(self, instruction: str, wide: bool = True) -> str:
         name = f"%v{len(self.setup) + len(self.body)}"
@@ -93,15 +100,16 @@ class _Emitter:
         if item.varying or not wide:
             return self.names[item]
         if item not in self.broadcasts:
-            vector, element = _type(item, True), _type(item, False)
-            first = self.line(
-                f"insertelement {vector} poison, {element} {self.names[item]}, i32 0", False
-            )
-            self.broadcasts[item] = self.line(
-                f"shufflevector {vector} {first}, {vector} poison, <{LANES} x i32> zeroinitializer",
-                False,
-            )
+            self.broadcasts[item] = self.repeated(item, LANES)
         return self.broadcasts[item]
+
+    def repeated(self, item: Expr, count: int) -> str:
+        element = _type(item, False)
+        vector, picks = f"<{count} x {element}>", f"<{count} x i32> zeroinitializer"
+        first = self.line(
+            f"insertelement {vector} poison, {element} {self.names[item]}, i32 0", False
+        )
+        return self.line(f"shufflevector {vector} {first}, {vector} poison, {picks}", False)
 
     def address(self, operand: int, row: str | None) -> str:
         cell = self.line(f"getelementptr i64, ptr %table, i64 {operand}", False)
@@ -125,7 +133,14 @@ class _Emitter:
     def compute(self, item: Expr) -> str:
         match item.op:
             case "const":
-                return "0x" + struct.pack(">d", item.payload).hex()
+                return _constant(item.payload)
+            case "fallback":
+                return self.fallback(item)
+            case "product":
+                return self.product(item)
+            case "entry":
+                vector = f"<{len(item.args[0].payload[0])} x double> {self.names[item.args[0]]}"
+                return self.line(f"extractelement {vector}, i32 {item.payload}", False)
             case "loop":
                 return self.loop(item)
             case "state":
@@ -161,6 +176,38 @@ class _Emitter:
                 after = self.line(f"{instruction} {integer} {before}, {constant}", wide)
                 code = f"bitcast {integer} {after} to {kind}"
         return self.line(code, wide)
+
+    def product(self, item: Expr) -> str:
+        size, total = len(item.payload[0]), "zeroinitializer"
+        kind = f"<{size} x double>"
+        for factor, column in zip(item.args, item.payload, strict=True):
+            numbers = ", ".join(f"double {_constant(number)}" for number in column)
+            scale = self.repeated(factor, size)
+            term = self.line(f"fmul contract {kind} {scale}, <{numbers}>", False)
+            total = self.line(f"fadd contract {kind} {total}, {term}", False)
+        return total
+
+    def fallback(self, item: Expr) -> str:
+        trusted, usual, *arguments = (self.name(arg) for arg in item.args)
+        label, before = f"fallback{len(self.body)}", self.block
+        everyone = self.line(f"call i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS} {trusted})")
+        self.body += [
+            f"br i1 {everyone}, label %{label}.end, label %{label}, {_LIKELY}",
+            f"{label}:",
+        ]
+        table = self.line(f"alloca i64, i32 {len(arguments) + 1}", False)
+        for operand, argument in enumerate([*arguments, usual]):  # the last place takes the result
+            place = self.line(f"alloca {_VECTOR}, align 8", False)
+            cell = self.line(f"getelementptr ptr, ptr {table}, i64 {operand}")
+            self.body.append(f"store ptr {place}, ptr {cell}")
+            self.body.append(f"store {_VECTOR} {argument}, ptr {place}, align 8")
+        self.callees[item.payload] = None
+        self.body.append(f"call void @{item.payload}(i64 {LANES}, i64 0, ptr {table}, i64 0)")
+        exact = self.line(f"load {_VECTOR}, ptr {place}, align 8")
+        mended = self.line(f"select {_FLAGS} {trusted}, {_VECTOR} {usual}, {_VECTOR} {exact}")
+        self.block = f"{label}.end"
+        self.body += [f"br label %{self.block}", f"{self.block}:"]
+        return self.line(f"phi {_VECTOR} [{usual}, %{before}], [{mended}, %{label}]")
 
     def loop(self, item: Expr) -> str:
         state, following, done, limit = item.payload

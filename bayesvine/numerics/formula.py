@@ -170,6 +170,16 @@ def polynomial(x: Value, coefficients: Sequence[Value]) -> Expr:
     return even + x * odd
 
 
+def matrix_product(matrix: Sequence[Sequence[float]], vector: Sequence[Value]) -> list[Expr]:
+    """A constant matrix times a vector. It is not differentiated: use it inside a `primitive`."""
+    terms = [lift(term) for term in vector]
+    if any(term.varying for term in terms):
+        return [sum(map(operator.mul, terms, row), ZERO) for row in matrix]
+    # With no rows of data to fill the vector registers, the matrix's rows do.
+    product = node("product", *terms, payload=tuple(zip(*matrix, strict=True)))
+    return [node("entry", product, payload=k) for k in range(len(matrix))]
+
+
 def primitive(
     *partials: Callable[..., Value],
 ) -> Callable[[Callable[..., Expr]], Callable[..., Expr]]:

@@ -49,14 +49,16 @@ def _engine() -> Any:
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
 
 
+def kernel_name(code: str) -> str:
+    """A kernel's symbol and file. It follows the code, so no edit can leave a stale entry."""
+    key = hashlib.sha256(f"{llvmlite.__version__}{_CPU}{_FEATURES}{code}".encode()).hexdigest()
+    return f"kernel_{key[:32]}"
+
+
 @cache
 def load_kernel(code: str, description: str) -> int:
-    """The address of a kernel's machine code.
-
-    The cache is keyed by the code itself, so no edit to a formula can leave a stale entry.
-    """
-    key = hashlib.sha256(f"{llvmlite.__version__}{_CPU}{_FEATURES}{code}".encode()).hexdigest()
-    name = f"kernel_{key[:32]}"
+    """The address of a kernel's machine code. Any kernel that it calls must be loaded first."""
+    name = kernel_name(code)
     path = cache_folder() / "kernels" / name
     with compile_lock:
         if address := _engine().get_function_address(name):

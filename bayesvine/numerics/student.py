@@ -25,11 +25,15 @@ from bayesvine.numerics.scales import LOGIT, NORMAL, convert
 _SERIES_TERMS, _FRACTION_TERMS = 32, 36
 
 
+def log_peak(nu: Expr) -> Expr:
+    """The log-density of the angle at 0."""
+    leading = 0.5 * (nu * log1p(1 / nu) + log(nu / (2 * math.pi)) - 1)
+    return leading + (stirling_error(2 / (nu + 1)) - stirling_error(2 / nu))
+
+
 def log_density(r: Expr, nu: Expr) -> Expr:
     """The log-density of the angle."""
-    constant = 0.5 * (nu * log1p(1 / nu) + log(nu / (2 * math.pi)) - 1)
-    constant += stirling_error(2 / (nu + 1)) - stirling_error(2 / nu)
-    return constant - nu * log_cosh(r)
+    return log_peak(nu) - nu * log_cosh(r)
 
 
 def _centre_sum(y: Expr, nu: Expr) -> Expr:
