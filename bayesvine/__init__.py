@@ -6,7 +6,7 @@ Each public name loads on first use, so the frequentist half never waits for PyM
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "families": "PairCopula TailDependence",

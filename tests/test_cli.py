@@ -1,5 +1,6 @@
 import io
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -12,6 +13,8 @@ import pytest
 
 import bayesvine as bv
 from bayesvine.cli import main
+from bayesvine.estimators.family_search import candidate_families
+from bayesvine.families import FAMILIES
 
 QUICK = ["--candidates", "gaussian,gumbel", "--methods", "ssp,sp"]
 
@@ -211,3 +214,27 @@ def test_help_and_version(capsys):
     shown = capsys.readouterr().out
     assert bv.__version__ in shown
     assert "--positive" in shown
+
+
+@pytest.mark.parametrize(
+    ("first_row", "cell", "option"),
+    [
+        ("01/02/2024,1.5", "0{k}/03/2024,{x}", "--no-dayfirst"),
+        ("2024-02-01,-999", "2024-03-0{k},-90{x}", '--missing=""'),
+    ],
+)
+def test_an_error_spells_its_advice_as_an_option_that_works(first_row, cell, option, capsys):
+    rows = [first_row, *(cell.format(k=k, x=k * 7 % 10 + 0.5) for k in range(1, 10))]
+    lines = (f"{row},{k * 4 % 11 + 0.25}" for k, row in enumerate(rows))
+    Path("unclear.csv").write_text("\n".join(["date,a,b", *lines]))
+    command = ["fit", "unclear.csv", "--candidates", "gaussian"]
+    assert main(command) == 1
+    assert option in capsys.readouterr().err
+    assert main([*command, *shlex.split(option)]) == 0
+
+
+def test_all_candidates_are_those_of_select(rain):
+    spec = bv.load_spec("rain.csv").with_options(candidates=["all"], columns=["Ås", "Ski"])
+    asked = candidate_families(spec.vine.select_options()["families"])
+    assert asked == candidate_families(None)
+    assert {copula.base.name for copula in asked} == set(FAMILIES)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayesvine.numerics.scales import LOGIT
-from bayesvine.numerics.sweep import Floats
+from bayesvine.numerics.sobol import sobol_points
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 from bayesvine.vine.structure import sampling_order
 from bayesvine.vine.transforms import inverse_rosenblatt, rosenblatt
@@ -31,12 +32,8 @@ def box_order(vine: Vine, given: Sequence[int], bounded: Sequence[int]) -> Any:
 
 def sobol_logits(dim: int, blocks: int, size: int, rng: np.random.Generator) -> Floats:
     """Independently scrambled blocks of at least `size` points each, side by side."""
-    from scipy.stats import qmc
-
-    power = (size - 1).bit_length()
-    u = np.concatenate([qmc.Sobol(dim, rng=rng).random_base2(power) for _ in range(blocks)])
-    u += 2.0**-31  # to the centres of the generator's cells, so that none is 0
-    return np.ascontiguousarray((np.log(u) - np.log1p(-u)).T)
+    u = sobol_points(dim, 1 << (size - 1).bit_length(), [rng] * blocks)
+    return np.log(u) - np.log1p(-u)
 
 
 def points_in_box(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.program import Program, single_step
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 Results = Callable[..., Sequence[Expr]]
 

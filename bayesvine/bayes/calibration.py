@@ -17,15 +17,16 @@ from bayesvine.bayes.coordinates import ToSearch, search_coordinate
 from bayesvine.estimators.covariance import CovarianceOptions, analytic_covariance
 from bayesvine.estimators.equations import linearise
 from bayesvine.estimators.estimation import estimate
-from bayesvine.estimators.notes import free_at_bound, listing
+from bayesvine.estimators.notes import free_at_bound
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.result import Fit
-from bayesvine.estimators.sandwich import Flags, solve_equations
+from bayesvine.estimators.sandwich import solve_equations
 from bayesvine.numerics import elementary
 from bayesvine.numerics.derivative import derivatives
 from bayesvine.numerics.formula import Expr, maximum, minimum
 from bayesvine.numerics.interval import Interval, Parameter
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Flags, Floats
+from bayesvine.support.phrases import label_listing
 
 
 @dataclass(frozen=True)
@@ -135,10 +136,10 @@ def _notes(names: Any, at_bound: Flags, vague: Flags, converged: bool) -> tuple[
     notes = []
     if at_bound.any():
         advice = consequence.format("a rotation, a simpler family or 'independence'")
-        notes.append(f"the SP estimate of {listing(list(names[at_bound]))} is at a bound: {advice}")
+        notes.append(f"the SP estimate of {label_listing(names[at_bound])} is at a bound: {advice}")
     if vague.any():
         advice = consequence.format("a family with fewer parameters")
-        notes.append(f"the data says little about {listing(list(names[vague]))}: {advice}")
+        notes.append(f"the data says little about {label_listing(names[vague])}: {advice}")
     if not converged:
         notes.append(
             "the SP fit did not converge, so its calibration is rough; try simpler families"

@@ -1,4 +1,4 @@
-"""What differs between PyMC 5 with PyTensor 2 and ArviZ 0, and their successors."""
+"""What differs between PyMC 5 with PyTensor 2, and their successors."""
 
 import contextlib
 import logging
@@ -48,8 +48,3 @@ def quiet() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
-
-
-def as_datatree(trace: Any) -> Any:
-    """A sampler's result as an xarray DataTree."""
-    return trace.to_datatree() if hasattr(trace, "to_datatree") else trace

@@ -22,7 +22,7 @@ from bayesvine.numerics.derivative import derivatives
 from bayesvine.numerics.elementary import expm1, log, log1p, softplus
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.interval import Interval
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _CLEARANCE = 0.5  # how far inside an end a chain starts, in widths of the bend
 

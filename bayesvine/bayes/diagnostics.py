@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.estimators.notes import listing
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
+from bayesvine.support.phrases import label_listing
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
@@ -101,14 +101,14 @@ def _mixing_notes(table: pd.DataFrame, length: int) -> list[str]:
     r_hat = table["r_hat"].fillna(np.inf).sort_values(ascending=False)
     if (high := r_hat[r_hat >= LARGEST_R_HAT]).size:
         notes.append(
-            f"the chains disagree on {listing(list(high.index))}: R-hat is up to "
+            f"the chains disagree on {label_listing(high.index)}: R-hat is up to "
             f"{high.iloc[0]:.3f}, and should be below {LARGEST_R_HAT}. Raise tune and draws; if "
             "that does not help, try a simpler family or a firmer prior there"
         )
     ess = table[["ess_bulk", "ess_tail"]].fillna(0.0).min(axis=1).sort_values()
     if (low := ess[ess < SMALLEST_ESS]).size:
         notes.append(
-            f"the intervals of {listing(list(low.index))} are imprecise: the effective sample size "
+            f"the intervals of {label_listing(low.index)} are imprecise: the effective sample size "
             f"(ESS) is down to {low.iloc[0]:.0f}, and should be above {SMALLEST_ESS}. Raise draws "
             "or chains"
         )

@@ -1,11 +1,9 @@
 """`VineCopula`: a vine as a PyMC distribution on the unit cube."""
 
-from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
@@ -18,14 +16,12 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayesvine.bayes.imputation import ByRow, with_observed
-from bayesvine.bayes.ops import apply_program, body_inputs
-from bayesvine.numerics.program import Program
-from bayesvine.support.errors import unknown
+from bayesvine.bayes.ops import body_inputs
+from bayesvine.bayes.tensors import Tensor, apply_by_row, as_theta
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import copula_columns
 from bayesvine.vine.transforms import conditional_program
-
-Tensor = Any
+from bayesvine.vine.vine import check_vine
 
 
 class VineCopulaRV(SymbolicRandomVariable):
@@ -125,36 +121,6 @@ def _logits(op: VineCopulaRV, rv: Tensor) -> ByRow:
     return ByRow(logodds)
 
 
-def apply_by_row(
-    program: Program, rows: Tensor, theta: Tensor, prepare: Callable[[Tensor], Tensor] | None = None
-) -> Tensor:
-    """A program's outputs for inputs and parameters along the last axis; other axes broadcast.
-
-    `prepare` turns a matrix with one variable a row into the program's inputs.
-    """
-    if all(theta.type.broadcastable[:-1]):
-        rows, params = pt.atleast_Nd(rows, n=theta.ndim), theta.flatten()
-    else:
-        padding = pt.zeros_like(rows[..., :1]) + pt.zeros_like(theta[..., :1])
-        rows, params = rows + padding, _as_matrix(theta + padding).T
-    columns = _as_matrix(rows).T
-    outputs = apply_program(program, prepare(columns) if prepare else columns, params).T
-    if rows.ndim == 2:
-        return outputs
-    return outputs.reshape((*tuple(rows.shape)[:-1], len(program.outputs)))
-
-
-def _as_matrix(rows: Tensor) -> Tensor:
-    return rows if rows.ndim == 2 else rows.reshape((-1, rows.shape[-1]))
-
-
-def check_vine(vine: Any) -> Vine:
-    """Return the vine, or raise if the argument is something else."""
-    if not isinstance(vine, Vine):
-        raise ValueError(f"vine must be a Vine, not {type(vine).__name__}")
-    return vine
-
-
 def check_shape(shape: Any, vine: Vine, rows: Tensor, what: str = "theta") -> None:
     """Refuse a shape that does not fit the vine or the leading axes of `rows`, where known."""
     if shape is None or (isinstance(shape, Variable) and shape.ndim):
@@ -173,41 +139,6 @@ def _known(length: Any) -> int | None:
         return int(length)
     value = length.get_value() if hasattr(length, "get_value") else getattr(length, "data", None)
     return None if value is None else int(value)
-
-
-def as_theta(theta: Any, vine: Vine) -> Tensor:
-    """The parameters as one tensor, with ``vine.param_names`` along its last axis."""
-    labels = list(vine.param_names)
-    if isinstance(theta, pd.Series | pd.DataFrame) and set(theta.keys()) == set(labels):
-        theta = theta[labels]
-    if theta is None:
-        theta = np.array(vine.params)
-    elif isinstance(theta, Mapping):
-        for label in theta.keys() - labels:
-            raise unknown("parameter", label, labels)
-        if lacking := [label for label in labels if label not in theta]:
-            raise ValueError(f"theta lacks {', '.join(lacking)}")
-        theta = side_by_side([theta[label] for label in labels])
-    elif isinstance(theta, list | tuple) and any(isinstance(each, Variable) for each in theta):
-        theta = side_by_side(theta)
-    if not isinstance(theta, Variable):
-        theta = np.array(theta, dtype=float)
-    theta = pt.atleast_1d(pt.as_tensor(theta)).astype("float64")
-    if theta.type.shape[-1] not in (None, len(labels)):
-        raise ValueError(
-            f"theta must have the shape ({len(labels)},) or (rows, {len(labels)}), in the order "
-            f"of vine.param_names, not {theta.type.shape}"
-        )
-    return pt.specify_shape(theta, (None,) * (theta.ndim - 1) + (len(labels),))
-
-
-def side_by_side(columns: Any) -> Tensor:
-    """Tensors broadcast against each other, and stacked along a new last axis."""
-    tensors = [pt.as_tensor(column).astype("float64") for column in columns]
-    if len({tensor.type.broadcastable for tensor in tensors}) > 1:
-        zeros = pt.add(*map(pt.zeros_like, tensors))  # a far smaller graph than broadcast_arrays
-        tensors = [tensor + zeros for tensor in tensors]
-    return pt.stack(tensors, axis=-1) if tensors else pt.zeros(0)
 
 
 def _checked(theta: Tensor, vine: Vine) -> Tensor:

@@ -9,7 +9,7 @@ import numpy as np
 from bayesvine.bayes.boxes import Bounds, box_order, points_in_box, reweighted_points, sobol_logits
 from bayesvine.bayes.posterior import Posterior
 from bayesvine.numerics.scales import LOGIT
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level, warn
 from bayesvine.support.progress import progress_bar
 from bayesvine.vine import Vine

@@ -15,9 +15,8 @@ from pymc.logprob.transforms import Transform
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Variable
 
+from bayesvine.bayes.tensors import Tensor
 from bayesvine.vine import Vine
-
-Tensor = Any
 
 
 @dataclass(frozen=True)

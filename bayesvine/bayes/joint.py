@@ -20,22 +20,15 @@ from pymc.logprob.transforms import Transform
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
-from bayesvine.bayes.distribution import (
-    VineCopula,
-    apply_by_row,
-    as_theta,
-    check_shape,
-    check_vine,
-    side_by_side,
-)
+from bayesvine.bayes.distribution import VineCopula, check_shape
 from bayesvine.bayes.imputation import ByRow, with_observed
+from bayesvine.bayes.tensors import Tensor, apply_by_row, as_theta, side_by_side
 from bayesvine.bayes.user_margins import logit_cdf, quantile, without_own_draws
+from bayesvine.margins.resolve import margins_in_order
 from bayesvine.numerics.scales import LOGIT
-from bayesvine.support.errors import unknown
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import as_columns
-
-Tensor = Any
+from bayesvine.vine.vine import check_vine
 
 
 def join_margins(name: str, vine: Vine, theta: Any, margins: Any, **kwargs: Any) -> Tensor:
@@ -176,11 +169,7 @@ class MarginTransforms(Transform):
 def _by_position(margins: Any, vine: Vine) -> list[Tensor]:
     variables = list(vine.variables)
     if isinstance(margins, Mapping):
-        for variable in margins.keys() - variables:
-            raise unknown("variable in margins:", variable, variables)
-        if lacking := [variable for variable in variables if variable not in margins]:
-            raise ValueError(f"margins has no entry for {lacking[0]!r}")
-        margins = [margins[variable] for variable in variables]
+        margins = margins_in_order(margins, variables)
     if not isinstance(margins, list | tuple) or len(margins) != len(variables):
         raise ValueError(
             f"margins must be a mapping or a list with a distribution for each of the vine's "

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesvine.bayes.by_parameter import ByParameter
 from bayesvine.bayes.prior_rules import Term
@@ -15,7 +14,7 @@ from bayesvine.bayes.priors import Prior
 from bayesvine.numerics.derivative import derivatives, value_and_slope
 from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula import Expr, where
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Indices
 
 _BATCH, _MOST_BATCHES = 1000, 200
 
@@ -54,7 +53,7 @@ class JointPrior:
         return np.array([(t.quantity.sign, *_as_normal(t.prior), *t.support) for t in self.terms])
 
     @cached_property
-    def from_pymc(self) -> NDArray[np.intp]:
+    def from_pymc(self) -> Indices:
         """The positions of the terms whose densities PyMC evaluates."""
         return np.flatnonzero([not term.prior.is_built_in for term in self.terms])
 

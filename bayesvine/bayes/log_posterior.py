@@ -23,7 +23,8 @@ from bayesvine.numerics.linking import N_OUTPUTS, N_PARAMS, record, run_backward
 from bayesvine.numerics.native import compiled
 from bayesvine.numerics.plan import Mode
 from bayesvine.numerics.program import Program
-from bayesvine.numerics.sweep import Floats, copy_into
+from bayesvine.numerics.sweep import copy_into
+from bayesvine.support.arrays import Floats
 
 _LOG_PRIOR, _SEARCH, _QUANTITY, _LOG_PRIOR_SLOPE, _SEARCH_SLOPE, _QUANTITY_SLOPE = range(6)
 

@@ -12,11 +12,11 @@ from pymc.logprob.transforms import Transform
 from bayesvine.bayes.coordinates import Coordinates
 from bayesvine.bayes.distribution import VineCopula
 from bayesvine.bayes.joint_prior import JointPrior
-from bayesvine.bayes.ops import apply_program
+from bayesvine.bayes.program_ops import apply_program
 from bayesvine.bayes.target import Target, prepare_target
 from bayesvine.estimators.problem import Problem
 from bayesvine.margins import MarginalTransform
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine

@@ -9,12 +9,12 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
 
 from bayesvine.bayes.program_ops import apply_program
+from bayesvine.bayes.tensors import parameter_tensor
 from bayesvine.numerics.program import Builder, Program
 from bayesvine.numerics.scales import UNIFORM, Conversion, Scale
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import copula_columns
-
-__all__ = ["apply_program", "body_inputs", "vine_logpdf"]
+from bayesvine.vine.vine import check_vine
 
 
 def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
@@ -31,8 +31,8 @@ def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
         Rows on the copula scale, with columns in the order of ``vine.variables``: an array, a
         tensor, or a DataFrame, which is matched by name. Values that are known now are checked.
     theta
-        The parameters in the order of ``vine.param_names``, with the shape (p,) or (rows, p).
-        The default is the vine's own.
+        The parameters in the order of ``vine.param_names``, with the shape (p,) or (rows, p); or
+        in any other form that `VineCopula` takes. The default is the vine's own.
 
     Examples
     --------
@@ -43,10 +43,9 @@ def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
     >>> pt.grad(total, theta).eval({theta: [1.0]}, mode="FAST_COMPILE").round(6)
     array([0.868945])
     """
-    if not isinstance(vine, Vine):
-        raise ValueError(f"the first argument must be a Vine, not {type(vine).__name__}")
+    check_vine(vine, "the first argument")
     columns = _columns(vine, u)
-    params = _params(vine, vine.params if theta is None else theta, columns.type.shape[1])
+    params = _params(parameter_tensor(theta, vine), columns.type.shape[1])
     return apply_program(vine.density.body, body_inputs(vine, columns), params)[0]
 
 
@@ -74,26 +73,11 @@ def _columns(vine: Vine, u: Any) -> Any:
     return pt.atleast_2d(u).T
 
 
-def _params(vine: Vine, theta: Any, n_rows: int | None) -> Any:
-    if hasattr(theta, "to_numpy"):
-        theta = _by_label(vine, theta)
-    if isinstance(theta, list | tuple) and not any(isinstance(x, Variable) for x in theta):
-        theta = np.array(theta, dtype=float)  # PyTensor would round some lists to float32
-    params, count = pt.atleast_1d(pt.as_tensor_variable(theta)), len(vine.parameters)
-    if params.ndim == 2 and params.type.shape[0] == 1:
-        params = params[0]
-    if params.ndim > 2 or params.type.shape[-1] not in (None, count):
-        raise ValueError(
-            f"this vine has {count} parameters, so theta must have the shape ({count},) or "
-            f"(rows, {count}), not {params.type.shape}"
-        )
-    if params.ndim == 2 and len({params.type.shape[0], n_rows} - {None}) > 1:
-        raise ValueError(f"theta has {params.type.shape[0]} rows, but u has {n_rows}")
-    return params.T
-
-
-def _by_label(vine: Vine, table: Any) -> Any:
-    """The numbers of a Series or DataFrame, matched by label if it has the parameters' labels."""
-    names = list(vine.param_names)
-    matched = hasattr(table, "keys") and set(table.keys()) == set(names)
-    return np.asarray(table[names] if matched else table, dtype=float)
+def _params(theta: Any, n_rows: int | None) -> Any:
+    if theta.ndim > 2:
+        raise ValueError(f"theta must be a vector or a matrix, not of shape {theta.type.shape}")
+    if theta.ndim == 2 and theta.type.shape[0] == 1:
+        return theta[0]
+    if theta.ndim == 2 and len({theta.type.shape[0], n_rows} - {None}) > 1:
+        raise ValueError(f"theta has {theta.type.shape[0]} rows, but u has {n_rows}")
+    return theta.T

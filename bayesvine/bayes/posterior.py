@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesvine.margins import Margin
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
 from bayesvine.vine import Vine, storage
 

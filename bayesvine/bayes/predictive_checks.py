@@ -10,7 +10,7 @@ from bayesvine.bayes.posterior import Posterior
 from bayesvine.margins import pseudo_observations
 from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.numerics.scales import LOGIT
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.vine.transforms import draw
 

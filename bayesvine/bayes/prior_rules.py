@@ -16,8 +16,8 @@ from bayesvine.margins import MARGINS, Margin
 from bayesvine.margins.family import MarginParameter
 from bayesvine.margins.gengamma import STACY
 from bayesvine.numerics.interval import Parameter
-from bayesvine.numerics.sweep import Floats
-from bayesvine.support.errors import unknown
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import explaining, unknown
 from bayesvine.vine import Edge, Vine
 
 _LOCATION_WIDTH = 10.0  # in standard deviations of the data
@@ -119,10 +119,8 @@ def _read_choices(
             raise unknown("key of priors", given, known)
         if key in choices:
             raise ValueError(f"priors has two entries for {key!r}")
-        try:
+        with explaining(f"priors[{given!r}]"):
             choices[key] = read_prior(value)
-        except ValueError as error:
-            raise ValueError(f"priors[{given!r}]: {error}") from None
     return choices
 
 

@@ -16,7 +16,7 @@ from pytensor.graph.traversal import explicit_graph_inputs
 
 from bayesvine.bayes.compat import quiet
 from bayesvine.bayes.priors import Prior
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, unknown
 from bayesvine.support.progress import announce
 

@@ -12,7 +12,7 @@ from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import Interval, Parameter
 from bayesvine.numerics.program import elementwise
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Edge
 
 _BISECTIONS = 52

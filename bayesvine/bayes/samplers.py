@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvine.bayes.target import Target
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.progress import announce, progress_bar
 
 JITTER = 0.5  # chains start within this many posterior standard deviations of SSP

@@ -10,13 +10,12 @@ from bayesvine.bayes.diagnostics import diagnose
 from bayesvine.bayes.samplers import SAMPLERS, Chains, Settings
 from bayesvine.bayes.target import Target, prepare_target
 from bayesvine.estimators.likelihood import Likelihood
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
+from bayesvine.support.blas import one_blas_thread
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
 from bayesvine.support.progress import progress_bar
-from bayesvine.support.replicates import root_seed
-from bayesvine.support.seeds import Seed
+from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.support.threads import map_threads, thread_count
-from bayesvine.support.workers import one_blas_thread
 from bayesvine.vine import Vine, storage
 
 FORMAT_VERSION = 1

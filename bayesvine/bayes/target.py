@@ -16,14 +16,14 @@ from bayesvine.bayes.prior_rules import assign_priors
 from bayesvine.estimators.covariance import covariance_options
 from bayesvine.estimators.estimation import start_estimate
 from bayesvine.estimators.likelihood import Likelihood
-from bayesvine.estimators.notes import listing
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.numerics.interval import REAL, Parameter
 from bayesvine.numerics.optimise import maximise
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
+from bayesvine.support.blas import one_blas_thread
 from bayesvine.support.errors import check_choice
+from bayesvine.support.phrases import label_listing
 from bayesvine.support.seeds import Seed
-from bayesvine.support.workers import one_blas_thread
 from bayesvine.vine import Vine
 
 POSTERIORS = ("joint", "ranks", "calibrated")
@@ -158,8 +158,8 @@ def _improper_note(prior: JointPrior) -> str | None:
     if not (labels := [term.label for term in flat if term.parameter.name == "nu"]):
         return None
     return (
-        f"under a flat prior the posterior of {listing(labels)} has no finite mass, since the "
-        "likelihood levels off; use the default prior or another proper one"
+        f"under a flat prior the posterior of {label_listing(labels)} has no finite mass, since "
+        "the likelihood levels off; use the default prior or another proper one"
     )
 
 

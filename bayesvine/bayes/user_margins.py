@@ -13,13 +13,11 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import walk
 
-from bayesvine.bayes.distribution import apply_by_row, side_by_side
+from bayesvine.bayes.tensors import Tensor, apply_by_row, side_by_side
 from bayesvine.margins import MARGINS
 from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import LOGIT, NORMAL, Conversion
-
-Tensor = Any
 
 _HALVINGS = 64
 _EXPONENT = 700.0  # the search reaches from exp(-700) to exp(700), on both sides of 0

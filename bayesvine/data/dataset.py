@@ -13,11 +13,11 @@ from bayesvine.data import norway
 from bayesvine.data.content import MissingDataError
 from bayesvine.data.quality import tie_warnings
 from bayesvine.data.reader import read_file, read_frame
-from bayesvine.data.rules import naming
 from bayesvine.data.sections import DataSpec
 from bayesvine.data.simulation import simulate
 from bayesvine.data.spec_vine import VineSpec
 from bayesvine.data.table import Notes
+from bayesvine.support.errors import explaining
 
 if TYPE_CHECKING:
     from bayesvine.vine import Vine
@@ -76,7 +76,7 @@ def load_dataset(data: DataSpec, vine: VineSpec, load_builtin: Callable[[str], D
             frame, truth = example.frame, example.truth
             for sentence in example.notes:
                 notes.add(sentence, warn=sentence in example.warnings)
-        with naming("data"):
+        with explaining("data"):
             frame = read_frame(frame, data, notes)
     # Processors may differ in a draw's last bits, which is no change of data.
     found = checksum(frame if truth is None else frame.astype(np.float32))

@@ -10,8 +10,9 @@ import pandas as pd
 
 from bayesvine.data.content import check_cells
 from bayesvine.data.options import ReadOptions
-from bayesvine.data.table import Column, Notes, counted, find_column, fold, listing
+from bayesvine.data.table import Column, Notes, find_column, fold
 from bayesvine.data.variables import why_not_a_variable
+from bayesvine.support.phrases import counted, listing
 
 _STATION_NAME = re.compile(r".*(station|stasjon|site|gauge).*|(.*[ _])?(id|code|name|navn)|stn")
 

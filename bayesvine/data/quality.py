@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesvine.data.table import listing
+from bayesvine.support.phrases import listing
 
 _ZERO_SHARE = 0.05
 _LARGEST_TIE_SHARE = 0.10

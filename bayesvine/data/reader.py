@@ -10,17 +10,19 @@ import pandas as pd
 from bayesvine.data.content import Source, decode, read_bytes
 from bayesvine.data.dates import split_dates
 from bayesvine.data.delimited import split_text
-from bayesvine.data.layout import find_columns
+from bayesvine.data.header import find_columns
 from bayesvine.data.long import one_row_a_date
+from bayesvine.data.missing_codes import blank_codes
 from bayesvine.data.options import ReadOptions
-from bayesvine.data.rules import naming
-from bayesvine.data.table import Column, Notes, counted, listing
+from bayesvine.data.rows import handle_gaps, keep_period, keep_positive, keep_rows
+from bayesvine.data.table import Column, Notes
 from bayesvine.data.typed import frame_columns, read_parquet
 from bayesvine.data.units import strip_unit
-from bayesvine.data.values import blank_codes, find_decimal, parse_column
+from bayesvine.data.values import find_decimal, parse_column
 from bayesvine.data.variables import choose_variables
 from bayesvine.data.workbook import read_workbook
-from bayesvine.support.errors import warn
+from bayesvine.support.errors import explaining, warn
+from bayesvine.support.phrases import counted
 
 
 def read_table(
@@ -110,7 +112,7 @@ def read_file(
     source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
 ) -> pd.DataFrame:
     """`read_table` without the warning: the caller finds it in `notes`."""
-    with naming(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
+    with explaining(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
         columns, sep = _read_columns(read_bytes(source), options, notes)
         return _to_frame(columns, sep, options, notes, dropna)
 
@@ -149,7 +151,7 @@ def _to_frame(
         if dates.hasnans:
             lacking = counted(int(dates.isna().sum()), "row")
             notes.add(f"Dropped {lacking} with a missing date.", warn=True)
-            dates, columns = _keep(dates, columns, dates.notna())
+            dates, columns = keep_rows(dates, columns, dates.notna())
         dates, columns = one_row_a_date(dates, columns, options, notes)
     elif options.start or options.end or options.station_column or options.value_column:
         raise ValueError(
@@ -159,70 +161,14 @@ def _to_frame(
     columns = choose_variables(columns, options, notes)
     decimal = options.decimal or find_decimal(columns, sep, notes)
     if dates is not None and (options.start or options.end):
-        dates, columns = _keep_period(dates, columns, options, notes)
+        dates, columns = keep_period(dates, columns, options, notes)
     values = np.array([parse_column(column, decimal, options.missing) for column in columns]).T
     blank_codes(columns, values, options.missing, notes)
     frame = pd.DataFrame(values, index=dates, columns=[column.name for column in columns])
-    frame = _handle_gaps(frame, dropna, notes)
+    frame = handle_gaps(frame, dropna, notes)
     if options.positive:
-        frame = _keep_positive(frame, notes)
+        frame = keep_positive(frame, notes)
     if dates is None:
         frame = frame.reset_index(drop=True)
     frame.attrs["notes"] = list(notes.sentences)
     return frame
-
-
-def _keep(
-    dates: pd.DatetimeIndex, columns: list[Column], mask: np.ndarray
-) -> tuple[pd.DatetimeIndex, list[Column]]:
-    rows = np.flatnonzero(mask)
-    return dates[rows], [column.take(rows) for column in columns]
-
-
-def _keep_period(
-    dates: pd.DatetimeIndex, columns: list[Column], options: ReadOptions, notes: Notes
-) -> tuple[pd.DatetimeIndex, list[Column]]:
-    inside = options.in_period(dates)
-    period = f"from {options.start or 'the start'} to {options.end or 'the end'}"
-    if not inside.any():
-        raise ValueError(
-            f"no rows are left {period}; the dates run from {dates.min().date()} "
-            f"to {dates.max().date()}"
-        )
-    if not inside.all():
-        notes.add(_dropped(~inside, f"outside the period {period}"))
-    return _keep(dates, columns, inside)
-
-
-def _handle_gaps(frame: pd.DataFrame, dropna: bool, notes: Notes) -> pd.DataFrame:
-    gaps = frame.isna()
-    incomplete = gaps.any(axis=1).to_numpy()
-    if not incomplete.any():
-        return frame
-    counts = gaps.sum().sort_values(ascending=False, kind="stable")
-    where = listing(f"{count} in {name}" for name, count in counts[counts > 0].items())
-    if not dropna:
-        notes.add(f"Kept {counted(incomplete.sum(), 'row')} with missing values ({where}).")
-        return frame
-    if incomplete.all():
-        raise ValueError(
-            f"none of the {len(frame)} rows is complete (missing values: {where}); "
-            "choose other or fewer columns with columns="
-        )
-    notes.add(_dropped(incomplete, f"with missing values ({where})"), warn=True)
-    return frame[~incomplete]
-
-
-def _keep_positive(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    dry = (frame <= 0).any(axis=1).to_numpy()
-    if dry.all():
-        raise ValueError(
-            "no row has every column above 0; turn positive off, or choose other columns="
-        )
-    if dry.any():
-        notes.add(_dropped(dry, "in which a value is not above 0"))
-    return frame[~dry]
-
-
-def _dropped(mask: np.ndarray, why: str) -> str:
-    return f"Dropped {mask.sum()} of {len(mask)} rows {why}; {len(mask) - mask.sum()} left."

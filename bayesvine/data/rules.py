@@ -4,13 +4,11 @@ import dataclasses
 import math
 import numbers
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from bayesvine.data.content import MissingDataError
 from bayesvine.support.errors import check_choice, check_count, unknown
 
 Check = Callable[[str, Any], Any]
@@ -52,17 +50,6 @@ def record(kind: Any) -> Check:
         return kind(**value)
 
     return check
-
-
-@contextmanager
-def naming(what: str) -> Iterator[None]:
-    """Put a file's or a key's name before the message of any ValueError."""
-    try:
-        yield
-    except MissingDataError:
-        raise
-    except ValueError as error:
-        raise ValueError(f"{what}: {error}") from None
 
 
 def wrong(key: str, wanted: str, value: object) -> ValueError:

@@ -9,6 +9,7 @@ from bayesvine.data.content import check_cells
 from bayesvine.data.sections import SimulationSpec
 from bayesvine.data.spec_margins import build_margins, check_columns
 from bayesvine.data.spec_vine import VineSpec
+from bayesvine.support.errors import explaining
 
 if TYPE_CHECKING:
     from bayesvine.vine import Vine
@@ -25,7 +26,7 @@ def simulate(simulation: SimulationSpec, fitted: VineSpec) -> tuple[pd.DataFrame
         )
     params, labels = simulation.params or {}, list(vine.param_names)
     rules.check_keys("data.simulation.params", params, labels, required=labels)
-    with rules.naming("data.simulation"):
+    with explaining("data.simulation"):
         check_cells(simulation.rows * len(vine.variables))
         truth = vine.with_params([params[label] for label in labels])
     frame = pd.DataFrame(truth.simulate(simulation.rows, seed=simulation.seed))
@@ -35,6 +36,6 @@ def simulate(simulation: SimulationSpec, fitted: VineSpec) -> tuple[pd.DataFrame
     margins = build_margins(simulation.margins, _MARGINS)
     if not isinstance(margins, dict) or any(isinstance(each, str) for each in margins.values()):
         raise ValueError(f'{_MARGINS} must be "uniform", or give name and params for each column')
-    with rules.naming(_MARGINS):
+    with explaining(_MARGINS):
         columns = {name: margins[name].ppf(frame[name].to_numpy()) for name in frame.columns}
     return pd.DataFrame(columns), truth

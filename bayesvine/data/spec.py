@@ -31,12 +31,12 @@ from bayesvine.data.spec_margins import (
     build_margins,
     check_columns,
     check_margins,
-    resolve_margins,
+    with_chosen,
 )
 from bayesvine.data.spec_priors import check_priors
 from bayesvine.data.spec_vine import VineSpec
 from bayesvine.data.toml_files import parse_toml, read_toml, write_toml
-from bayesvine.support.errors import check_choice, unknown, warn
+from bayesvine.support.errors import check_choice, check_format_version, explaining, unknown, warn
 
 if TYPE_CHECKING:
     from bayesvine.vine import Vine
@@ -164,7 +164,7 @@ class Spec:
             self,
             data=data,
             vine=self.vine if vine is None or self.vine.variables else self.vine.resolved(vine),
-            margins=resolve_margins(self.margins, margins) if margins else self.margins,
+            margins=with_chosen(self.margins, margins) if margins else self.margins,
         )
 
     def published_table(self) -> pd.DataFrame:
@@ -200,7 +200,7 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
     if os.fspath(source) in builtin_names() and not path.is_file():
         return _builtin(os.fspath(source))
     if path.suffix.lower() == ".toml":
-        with rules.naming(str(path)):
+        with explaining(str(path)):
             return _from_table(read_toml(path), path.parent)
     if path.is_dir():
         hint = f"; did you mean {path / 'spec.toml'}?" if (path / "spec.toml").is_file() else ""
@@ -240,11 +240,7 @@ def _builtin(name: str) -> Spec:
 
 def _from_table(table: dict[str, Any], folder: Path) -> Spec:
     version = rules.count(1)("format_version", table.pop("format_version", FORMAT_VERSION))
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"this spec has format_version {version}, but this release of bayesvine reads only "
-            f"up to {FORMAT_VERSION}; upgrade bayesvine"
-        )
+    check_format_version("this spec", version, FORMAT_VERSION)
     _check_placement(table)
     data = table.get("data")
     if isinstance(data, dict) and isinstance(data.get("file"), str) and data["file"]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from bayesvine.data import rules
 from bayesvine.data.rules import setting
-from bayesvine.support.errors import unknown
+from bayesvine.support.errors import explaining, unknown
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ def build_margins(margins: MarginsSpec, key: str = "margins") -> Any:
 def _build(margin: str | MarginSpec, key: str) -> Any:
     from bayesvine.margins import Margin
 
-    with rules.naming(key):
+    with explaining(key):
         if isinstance(margin, MarginSpec):
             return Margin(margin.name, margin.params, fixed=margin.fixed)
         if margin != "auto":
@@ -74,7 +74,7 @@ def check_columns(margins: MarginsSpec, columns: Sequence[str], key: str = "marg
                 raise ValueError(f"{key} has no entry for the column {name!r}")
 
 
-def resolve_margins(margins: MarginsSpec, chosen: Mapping[Any, Any]) -> MarginsSpec:
+def with_chosen(margins: MarginsSpec, chosen: Mapping[Any, Any]) -> MarginsSpec:
     """Replace each "auto" by the name of the margin that was chosen."""
     if margins == "auto":
         margins = dict.fromkeys(chosen, "auto")

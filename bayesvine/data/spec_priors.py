@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesvine.bayes.priors import BUILT_IN, read_prior
 from bayesvine.data import rules
+from bayesvine.support.errors import explaining
 
 
 def check_priors(key: str, value: Any) -> Any:
@@ -20,7 +21,7 @@ def _prior(key: str, value: Any) -> Any:
     prior = rules.word(key, value) if isinstance(value, str) else dict(value)
     # Only PyMC can check its own distributions, and reading a spec must not load it.
     if isinstance(prior, str) or not _needs_pymc(key, prior):
-        with rules.naming(key):
+        with explaining(key):
             read_prior(prior)
     return prior
 

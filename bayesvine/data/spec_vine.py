@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayesvine.data import rules
 from bayesvine.data.rules import setting
+from bayesvine.support.errors import explaining
 
 if TYPE_CHECKING:
     from bayesvine.vine import Vine
@@ -104,14 +105,14 @@ class VineSpec:
         """The vine, or None if it is to be selected."""
         from bayesvine.vine import Vine
 
-        for family in self.candidates or ():
-            with rules.naming("vine.candidates"):
+        for family in () if self.candidates == ("all",) else self.candidates or ():
+            with explaining("vine.candidates"):
                 Vine.d_vine(["a", "b"], family)
         if self.edges:
-            with rules.naming("vine.edges"):
+            with explaining("vine.edges"):
                 return Vine.from_edges(self.edges)
         if self.order:
-            with rules.naming("vine.order and vine.families"):
+            with explaining("vine.order and vine.families"):
                 make = Vine.d_vine if self.structure == "d" else Vine.c_vine
                 return make(self.order, self.families)
         return None

@@ -1,7 +1,7 @@
 """The reader's working records: named columns of raw cells, and the notes it takes."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -72,20 +72,3 @@ def find_column(columns: Sequence[Column], name: str, what: str = "column") -> C
     if len(found) > 1:
         raise ValueError(f"{len(found)} columns are named {name!r}; give each its own name")
     return found[0]
-
-
-def listing(names: Iterable[object], limit: int = 6, sep: str = ", ") -> str:
-    """The first few names, for a sentence."""
-    shown = [name if name.isprintable() else repr(name) for name in map(str, names)]
-    rest = f" and {len(shown) - limit} more" if len(shown) > limit else ""
-    return sep.join(shown[:limit]) + rest
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, such as "1 row" or "3 rows"."""
-    return f"{count} {noun}" + ("" if count == 1 else "s")
-
-
-def shortened(cell: str, limit: int = 120) -> str:
-    """A cell in quotes, cut so that a message stays readable."""
-    return repr(cell if len(cell) <= limit else cell[:limit] + "...")

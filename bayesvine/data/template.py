@@ -12,6 +12,7 @@ from bayesvine.data.sections import DEFAULT_METHODS, AnalysisSpec, SamplingSpec
 from bayesvine.data.spec import FORMAT_VERSION
 from bayesvine.data.table import Notes
 from bayesvine.data.toml_files import portable_path, toml_value
+from bayesvine.support.phrases import one_line
 
 _SHOWN_COLUMNS = 20
 
@@ -121,5 +122,4 @@ def spec_template(
 
 
 def _comment(remark: str) -> str:
-    printable = "".join(sign if sign.isprintable() else " " for sign in remark)
-    return "".join(f"# {line}\n" for line in textwrap.wrap(printable, 96))
+    return "".join(f"# {line}\n" for line in textwrap.wrap(one_line(remark), 96))

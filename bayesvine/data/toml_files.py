@@ -10,7 +10,8 @@ from typing import Any
 
 from bayesvine.data.content import decode, read_bytes
 from bayesvine.data.delimited import strip_code_fence
-from bayesvine.data.table import Notes, shortened
+from bayesvine.data.table import Notes
+from bayesvine.support.phrases import quoted
 
 _MAX_BYTES = 16 * 2**20
 _HINTS = {
@@ -43,7 +44,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         found = re.search(r"at line (\d+)", str(error))
         line = lines[int(found[1]) - 1 if found else -1].strip()
         hint = next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
-        raise ValueError(f"not valid TOML: {error}: {shortened(line)}{hint}") from None
+        raise ValueError(f"not valid TOML: {error}: {quoted(line)}{hint}") from None
 
 
 def write_toml(record: Any, version: int, folder: Path | None) -> str:

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from bayesvine.data.cells import Kind, kind_of
 from bayesvine.data.options import ReadOptions
-from bayesvine.data.table import Column, Notes, find_column, fold, listing
+from bayesvine.data.table import Column, Notes, find_column, fold
+from bayesvine.support.phrases import listing
 
 _COUNTER_NAME = re.compile(r"|#|unnamed: \d+|id|idx|index|obs|n[or]\.?|row([ _.]?\w+)?|\.{3}1")
 _SUREST_COUNT = 10

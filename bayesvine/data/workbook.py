@@ -13,8 +13,9 @@ from typing import Any
 from bayesvine.data.cells import Kind, kind_of
 from bayesvine.data.content import check_bytes, check_cells
 from bayesvine.data.grid import Grid
-from bayesvine.data.table import Notes, fold, listing
+from bayesvine.data.table import Notes, fold
 from bayesvine.support.errors import unknown
+from bayesvine.support.phrases import listing
 
 _MAX_ROWS = 2**20
 _PREVIEW_ROWS = 200

@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Indices
 
 
-def block_rows(n_rows: int, length: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def block_rows(n_rows: int, length: int, rng: np.random.Generator) -> Indices:
     """Runs of consecutive rows from random starts. They wrap, so every row is as likely."""
     starts = rng.integers(n_rows, size=math.ceil(n_rows / length))
     return ((starts[:, None] + np.arange(length)) % n_rows).ravel()[:n_rows]

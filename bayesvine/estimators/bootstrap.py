@@ -9,7 +9,7 @@ from bayesvine.estimators import estimation
 from bayesvine.estimators.blocks import automatic_block_length, block_rows
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count
 from bayesvine.support.replicates import Replicates, run_replicates
 from bayesvine.support.seeds import Seed

@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
 from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.native import compiled
 from bayesvine.numerics.plan import Step
 from bayesvine.numerics.program import Builder, Program
-from bayesvine.numerics.sweep import Floats, dot
-
-Integers = NDArray[np.int64]
+from bayesvine.numerics.sweep import dot
+from bayesvine.support.arrays import Floats, Integers
 
 _ARGUMENTS = 2  # no step has more
 _BLOCK = 512

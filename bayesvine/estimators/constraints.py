@@ -8,10 +8,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesvine.numerics.interval import Parameter
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.errors import unknown
 from bayesvine.vine import Vine
 
@@ -45,7 +44,7 @@ class Constraints:
         return cls(sources, tuple(offsets))
 
     @cached_property
-    def leaders(self) -> NDArray[np.intp]:
+    def leaders(self) -> Indices:
         """The position of each free parameter."""
         sources, first = np.unique(np.array(self.sources, dtype=np.intp), return_index=True)
         return first[sources != FIXED]

@@ -10,10 +10,9 @@ import numpy as np
 from bayesvine.estimators.hac import automatic_bandwidth, long_run_covariance
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.sandwich import Sandwich
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
-from bayesvine.support.replicates import root_seed
-from bayesvine.support.seeds import Seed
+from bayesvine.support.seeds import Seed, root_seed
 
 COV_TYPES = ("sandwich", "hac", "bootstrap", "information")
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
 from bayesvine.families import PairCopula, TailDependence
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 
 MEASURES = ("tau", *(f"{corner}_tail" for corner in TailDependence._fields))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from bayesvine.numerics.interval import Parameter
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 STEP = 2e-5  # in a parameter's natural unit: it balances truncation against rounding
 

@@ -2,16 +2,15 @@
 
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from bayesvine.numerics.native import compiled, reading
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Indices, Integers
 
 _INDICES = reading(1, types.int64)
 
 
 @compiled("the counting of concordant pairs", _INDICES, reading(2), _INDICES)
-def _balance(levels: NDArray[np.int64], weights: Floats, stops: NDArray[np.int64]) -> Floats:
+def _balance(levels: Integers, weights: Floats, stops: Integers) -> Floats:
     n_rows, n_weights = weights.shape
     partial_sums = np.zeros((n_rows + 2, n_weights))  # a binary indexed tree over the levels
     entered, total = 0, np.zeros(n_weights)
@@ -37,7 +36,7 @@ def _balance(levels: NDArray[np.int64], weights: Floats, stops: NDArray[np.int64
     return result
 
 
-def signed_sums(y: Floats, weights: Floats, *stops: NDArray[np.intp]) -> list[Floats]:
+def signed_sums(y: Floats, weights: Floats, *stops: Indices) -> list[Floats]:
     """For each row i, the sum of ``sign(y[i] - y[k]) * weights[k]`` over k below ``stop[i]``.
 
     `weights` has the shape (rows, weights), and each of the `stops` must not decrease.

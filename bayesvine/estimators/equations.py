@@ -16,7 +16,7 @@ from bayesvine.families import PairCopula
 from bayesvine.margins import Margin
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import UNIFORM
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_threads
 
 _WORK_WORTH_THREADS = 100_000  # rows times parameters

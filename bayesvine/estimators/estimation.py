@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesvine.estimators.inversion import invert_tau
-from bayesvine.estimators.kernel import KernelConditionals
+from bayesvine.estimators.kernel import KernelWalk
 from bayesvine.estimators.likelihood import Likelihood, Objective, maximise_subject_to
 from bayesvine.estimators.problem import JOINT_METHODS, Estimate, Problem
 from bayesvine.estimators.stepwise import fit_stepwise, maximise_edges
 from bayesvine.margins import Margin, fit_margin
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.scales import UNIFORM
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
-from bayesvine.vine.conditionals import Conditionals
+from bayesvine.vine.walk import TreeWalk
 
 
 def estimate(problem: Problem) -> Estimate:
@@ -75,14 +75,14 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
     margins, margin_loglik, margins_converged = fit_margins(problem)
     columns, scale = problem.copula_data(margins)
     variables = problem.vine.variables
-    conditionals = (
-        KernelConditionals(columns, variables, problem.smoothing)
+    walk = (
+        KernelWalk(columns, variables, problem.smoothing)
         if problem.method == "kernel-ssp"
-        else Conditionals(columns, variables, scale)
+        else TreeWalk(columns, variables, scale)
     )
     fit_group = invert_tau if problem.method == "itau" else maximise_edges
     vine, loglik, converged = fit_stepwise(
-        problem.vine, conditionals, problem.constraints, problem.nobs, fit_group
+        problem.vine, walk, problem.constraints, problem.nobs, fit_group
     )
     values = stacked_values(vine, margins)
     return Estimate(vine, margins, values, loglik + margin_loglik, converged and margins_converged)
@@ -91,8 +91,8 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
 def start_estimate(problem: Problem) -> Estimate:
     """The SSP estimate, beside each margin's own. It has converged if the margins have."""
     margins, _, converged = fit_margins(problem)
-    conditionals = Conditionals(problem.uniforms, problem.vine.variables, UNIFORM)
-    vine = fit_stepwise(problem.vine, conditionals, problem.constraints, problem.nobs).vine
+    walk = TreeWalk(problem.uniforms, problem.vine.variables, UNIFORM)
+    vine = fit_stepwise(problem.vine, walk, problem.constraints, problem.nobs).vine
     return Estimate(vine, margins, stacked_values(vine, margins), np.nan, converged)
 
 

@@ -27,10 +27,12 @@ class Candidate(NamedTuple):
 
 def candidate_families(families: str | Iterable[str] | None) -> tuple[PairCopula, ...]:
     """The families to try. A bare name stands for all its rotations, and ``gumbel0`` for none."""
-    names = [families] if isinstance(families, str) else families
+    names = (
+        [families] if isinstance(families, str) else ["all"] if families is None else [*families]
+    )
     chosen = [
         spell(base, angle)
-        for name in (FAMILIES if names is None or names == ["all"] else names)
+        for name in (FAMILIES if names == ["all"] else names)
         for base, rotation in [parse(name)]
         for angle in (ROTATIONS if base.rotates and name.lower() == base.name else [rotation])
     ]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
 from bayesvine.margins import Margin, stacy_jacobian
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 if TYPE_CHECKING:
     from bayesvine.estimators.result import Fit

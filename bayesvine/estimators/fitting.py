@@ -12,12 +12,12 @@ from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.equations import parameter_units
 from bayesvine.estimators.estimation import estimate, penalised_estimate, stacked_values
 from bayesvine.estimators.likelihood import Likelihood, Objective
-from bayesvine.estimators.notes import listing
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
 from bayesvine.numerics.interval import Parameter
 from bayesvine.support.errors import warn
+from bayesvine.support.phrases import label_listing
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
@@ -146,7 +146,8 @@ def map_estimate(
     result = Fit(problem, found, options, -np.where(np.isfinite(hessian), hessian, 0.0))
     boxes = zip(problem.names, problem.parameters, parameters or (), found.values, strict=False)
     if held := [name for name, p, own, x in boxes if x in own.search and x not in p.search]:
-        warn(f"the prior's support holds back {listing(held)}, whose interval ignores that bound")
+        labels = label_listing(held)
+        warn(f"the prior's support holds back {labels}, whose interval ignores that bound")
     return _announced(result)
 
 

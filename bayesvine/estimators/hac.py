@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _STRONGEST = 0.97  # nearer a unit root, the rule would ask for more lags than there are rows
 

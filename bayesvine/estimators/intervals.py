@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from bayesvine.numerics.interval import Parameter
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_level
 
 _USUAL_CRITICAL = NormalDist().inv_cdf(0.975)

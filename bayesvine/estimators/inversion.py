@@ -13,7 +13,7 @@ from bayesvine.numerics.kendall import kendall_tau
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Conversion, Scale, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def invert_tau(

@@ -7,7 +7,7 @@ import numpy as np
 from bayesvine.estimators.dominance import signed_sums
 from bayesvine.margins import pseudo_observations
 from bayesvine.numerics.scales import UNIFORM, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Edge
 from bayesvine.vine.wiring import marginal
 
@@ -36,8 +36,8 @@ def conditional_distribution(target: Floats, given: Floats, half_width: float) -
     return result
 
 
-class KernelConditionals:
-    """The walk of `Conditionals`, in which no tree depends on the families below it."""
+class KernelWalk:
+    """A `TreeWalk` in which no tree depends on the families below it."""
 
     def __init__(
         self, uniforms: Floats, variables: Sequence[Hashable], smoothing: float | None

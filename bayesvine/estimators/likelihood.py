@@ -9,7 +9,7 @@ from bayesvine.estimators.problem import Problem
 from bayesvine.margins import Margin, MarginalTransform
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.optimise import Optimum, maximise
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 

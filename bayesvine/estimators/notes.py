@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesvine.estimators.kernel import default_smoothing
 from bayesvine.estimators.problem import Estimate, Problem
-from bayesvine.estimators.sandwich import Flags
 from bayesvine.families import PairCopula
+from bayesvine.support.arrays import Flags
+from bayesvine.support.phrases import label_listing
 
 _MOST_NAMED = 5
 _FEWEST_NEIGHBOURS = 30  # rows under a kernel; fewer give a conditional cdf with errors over 0.1
@@ -34,7 +35,9 @@ def estimate_notes(problem: Problem, estimate: Estimate, method: str) -> list[st
         positions, names = problem.full_constraints.leaders[flags].tolist(), problem.names
         notes += [_bound_note(estimate, i, names[i]) for i in positions[:_MOST_NAMED]]
         if rest := positions[_MOST_NAMED:]:
-            notes.append(f"also at a bound: {listing([names[i] for i in rest])}; see fit.at_bound")
+            notes.append(
+                f"also at a bound: {label_listing([names[i] for i in rest])}; see fit.at_bound"
+            )
     if problem.method == "kernel-ssp" and (note := _kernel_note(problem)):
         notes.append(note)
     return notes
@@ -43,15 +46,10 @@ def estimate_notes(problem: Problem, estimate: Estimate, method: str) -> list[st
 def unidentified_note(names: Sequence[str]) -> str:
     """The sentence for parameters whose standard errors are infinite."""
     return (
-        f"the data does not determine {listing(names)} at this estimate, so the standard error is "
-        "infinite and the interval is the whole range; the other parameters are not affected"
+        f"the data does not determine {label_listing(names)} at this estimate, so the standard "
+        "error is infinite and the interval is the whole range; the other parameters are not "
+        "affected"
     )
-
-
-def listing(names: Sequence[str]) -> str:
-    """The first few names."""
-    more = len(names) - _MOST_NAMED
-    return "; ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _bound_note(estimate: Estimate, position: int, name: str) -> str:

@@ -13,12 +13,12 @@ from bayesvine.estimators.validation import check_distinct, check_rows
 from bayesvine.margins import TIES, Margin, pseudo_observations, resolve_margins
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
-from bayesvine.support.replicates import root_seed
-from bayesvine.support.seeds import Seed
+from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import as_columns
+from bayesvine.vine.vine import check_vine
 
 RANK_METHODS = ("ssp", "sp", "itau", "kernel-ssp")
 METHODS = (*RANK_METHODS, "ifm", "stepwise-ifm", "ml")
@@ -102,10 +102,9 @@ class Problem:
             return self.uniforms, UNIFORM
         return np.array([m.to_logit(x) for m, x in zip(margins, self.columns, strict=True)]), LOGIT
 
-    def with_columns(self, columns: Floats, rng: np.random.Generator | None = None) -> "Problem":
-        """The same problem for other data, which is trusted. `rng` breaks random ties afresh."""
-        seed = root_seed(rng) if rng is not None and self.ties == "random" else self.tie_seed
-        return replace(self, columns=np.ascontiguousarray(columns, dtype=float), tie_seed=seed)
+    def with_columns(self, columns: Floats) -> "Problem":
+        """The same problem for other data, which is trusted."""
+        return replace(self, columns=np.ascontiguousarray(columns, dtype=float))
 
 
 def prepare(
@@ -121,8 +120,7 @@ def prepare(
     seed: Seed = None,
 ) -> Problem:
     """Check the data and the options, which are those of `fit`."""
-    if not isinstance(vine, Vine):
-        raise ValueError(f"the second argument must be a Vine, not {type(vine).__name__}")
+    check_vine(vine, "the second argument")
     check_choice("method", method, METHODS)
     check_choice("rule for ties", ties, TIES)
     _check_smoothing(smoothing, method)

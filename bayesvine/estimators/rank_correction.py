@@ -2,10 +2,9 @@
 
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from bayesvine.numerics.native import compiled
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Integers
 
 
 class RankCorrection:
@@ -22,7 +21,7 @@ class RankCorrection:
         """The centred W of one variable."""
         return self.total(np.array([variable], dtype=np.int64), np.array([slopes]))
 
-    def total(self, variables: NDArray[np.int64], slopes: Floats) -> Floats:
+    def total(self, variables: Integers, slopes: Floats) -> Floats:
         """The centred sum of W over some variables, given a score's slopes in them by row.
 
         For one variable, W at a row is the sum of the slopes at the rows not below it, over n.
@@ -32,9 +31,7 @@ class RankCorrection:
 
 
 @compiled("the rank correction", types.int64[:, ::1], types.int64[::1], types.float64[:, ::1])
-def _sums_from_the_top(
-    places: NDArray[np.int64], variables: NDArray[np.int64], slopes: Floats
-) -> Floats:
+def _sums_from_the_top(places: Integers, variables: Integers, slopes: Floats) -> Floats:
     n_rows = places.shape[1]
     sums = np.zeros(n_rows)
     for k in range(variables.size):

@@ -26,7 +26,7 @@ from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.sandwich import Sandwich, solve_equations
 from bayesvine.estimators.simulation import simulate_columns
 from bayesvine.estimators.summary import Summary, summarise
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, warn
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine import Vine

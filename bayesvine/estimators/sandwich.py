@@ -3,12 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesvine.estimators.equations import Equations
-from bayesvine.numerics.sweep import Floats
-
-Flags = NDArray[np.bool_]
+from bayesvine.support.arrays import Flags, Floats
 
 _NO_INFORMATION = 1e-8  # in natural units: a standard error of ten thousand of them
 _SINGULAR = 1e-7  # for a bread with a unit diagonal, whose differences are good to about 1e-9

@@ -31,9 +31,10 @@ from bayesvine.support.seeds import Seed
 from bayesvine.support.threads import map_threads
 from bayesvine.vine import Edge, Vine
 from bayesvine.vine.builders import Joint
-from bayesvine.vine.conditionals import Conditionals
 from bayesvine.vine.edge import Conditional, Variable
 from bayesvine.vine.tables import own_variables
+from bayesvine.vine.vine import check_vine
+from bayesvine.vine.walk import TreeWalk
 
 
 def select(
@@ -111,7 +112,7 @@ def select(
     if template is None and structure == "d":
         path = heaviest_path(np.abs(tau_matrix(columns)))
         template = Vine.d_vine([blank.variables[k] for k in path], [INDEPENDENT] * depth)
-    walk, edges = Conditionals(columns, blank.variables, scale), list[Edge]()
+    walk, edges = TreeWalk(columns, blank.variables, scale), list[Edge]()
     with progress_bar(depth, "selecting trees", progress) as bar:
         for number in range(1, depth + 1):
             tau = _tau_of(walk, problem.nobs)
@@ -140,8 +141,8 @@ def select(
 
 
 def _template(vine: Any, structure: Any) -> Vine | None:
-    if vine is not None and not isinstance(vine, Vine):
-        raise ValueError(f"the second argument must be a Vine, not {type(vine).__name__}")
+    if vine is not None:
+        check_vine(vine, "the second argument")
     if vine is not None and structure != "r":
         raise ValueError("give either a vine or a structure, not both")
     if isinstance(structure, Vine):
@@ -164,7 +165,7 @@ def _level(test: bool | float | None) -> float | None:
     return check_level(test, "the level of independence_test")
 
 
-def _tau_of(walk: Conditionals, n_rows: int) -> Callable[[Sequence[Joint]], list[float]]:
+def _tau_of(walk: TreeWalk, n_rows: int) -> Callable[[Sequence[Joint]], list[float]]:
     """Kendall's tau for edges of the walk's present tree, each column being sorted once."""
 
     @cache
@@ -180,7 +181,7 @@ def _tau_of(walk: Conditionals, n_rows: int) -> Callable[[Sequence[Joint]], list
 
 
 def _best_families(
-    walk: Conditionals, search: FamilySearch, joints: Sequence[Joint], taus: Sequence[float]
+    walk: TreeWalk, search: FamilySearch, joints: Sequence[Joint], taus: Sequence[float]
 ) -> list[Candidate]:
     def attempt(task: tuple[Joint, PairCopula], rough: bool = True) -> Candidate:
         joint, copula = task

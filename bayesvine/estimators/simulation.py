@@ -8,8 +8,8 @@ import numpy as np
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.margins import Margin, empirical_quantile, pseudo_observations
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
-from bayesvine.numerics.sweep import Floats
-from bayesvine.support.errors import unknown
+from bayesvine.support.arrays import Floats
+from bayesvine.vine.tables import given_numbers
 from bayesvine.vine.transforms import draw
 
 
@@ -23,7 +23,8 @@ def simulate_columns(
     """Draws of shape (variables, n), through the margins or the empirical quantiles."""
     vine = estimate.vine
     margins = estimate.margins or (None,) * vine.dim
-    known = _checked(given, vine.variables, n)
+    held = given_numbers({} if given is None else given, vine.variables, n)
+    known = {vine.variables.index(variable): x for variable, x in held.items()}
     if known:
         from bayesvine.vine.conditional import simulate_given
 
@@ -38,25 +39,6 @@ def simulate_columns(
     for j, x in known.items():
         columns[j] = x
     return columns
-
-
-def _checked(given: Any, variables: tuple[Hashable, ...], n: int) -> dict[int, Floats]:
-    if given is None:
-        return {}
-    if not hasattr(given, "items"):
-        raise ValueError(f"given must map variables to values, not {given!r}")
-    known = {}
-    for variable, value in given.items():
-        if variable not in variables:
-            raise unknown("variable", variable, variables)
-        try:
-            x = np.asarray(value, dtype=float)
-        except (TypeError, ValueError):
-            raise ValueError(f"the given value of {variable!r} is not a number") from None
-        if x.shape not in ((), (n,)) or not np.isfinite(x).all():
-            raise ValueError(f"the given value of {variable!r} must be one finite number, or {n}")
-        known[variables.index(variable)] = x
-    return known
 
 
 def _to_logit(margin: Margin | None, observed: Floats, x: Floats, variable: Hashable) -> Floats:

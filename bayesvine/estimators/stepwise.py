@@ -11,9 +11,10 @@ from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.program import Program, single_step
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_columns
 from bayesvine.vine import Edge, Vine
+from bayesvine.vine.structure import Forest
 
 # Fits edges of one tree that are tied by the constraints, given each one's arguments.
 GroupFitter = Callable[[Sequence[PairCopula], Sequence[Floats], Constraints], Optimum]
@@ -63,12 +64,12 @@ def maximise_edges(
 
 def fit_stepwise(
     vine: Vine,
-    conditionals: Any,
+    walk: Any,
     constraints: Constraints,
     n_rows: int,
     fit_group: GroupFitter = maximise_edges,
 ) -> Stepwise:
-    """Fit each tree to the arguments that `conditionals` derives from the trees below.
+    """Fit each tree to the arguments that `walk` derives from the trees below.
 
     A parameter shared across trees is estimated in the first tree that has it.
     """
@@ -79,7 +80,7 @@ def fit_stepwise(
 
     def fit_tied(group: list[tuple[Edge, range]]) -> Optimum:
         local = _restricted(constraints, [i for _, part in group for i in part], known)
-        arguments = [conditionals.arguments(edge) for edge, _ in group]
+        arguments = [walk.arguments(edge) for edge, _ in group]
         return fit_group([edge.copula for edge, _ in group], arguments, local)
 
     for tree, next_tree in zip(vine.trees, (*vine.trees[1:], ()), strict=False):
@@ -96,7 +97,7 @@ def fit_stepwise(
         copulas += fitted
         if next_tree:
             edges = list(map(Edge.with_copula, tree, fitted))
-            conditionals.advance(edges, next_tree)
+            walk.advance(edges, next_tree)
     return Stepwise(vine.with_copulas(copulas), float(loglik), bool(converged))
 
 
@@ -113,18 +114,13 @@ def _tied_groups(
     placed: list[tuple[Edge, range]], constraints: Constraints, known: dict[int, float]
 ) -> list[list[tuple[Edge, range]]]:
     """A tree's edges, in groups that have no unknown parameter in common."""
-    parents = list(range(len(placed)))
-
-    def root(k: int) -> int:
-        return k if parents[k] == k else root(parents[k])
-
-    first_users: dict[int, int] = {}
+    if not constraints.binding:
+        return [[item] for item in placed]
+    forest, first_users = Forest(), dict[int, int]()
     for k, (_, part) in enumerate(placed):
-        for source in {constraints.sources[i] for i in part}:
-            if source not in known:
-                low, high = sorted((root(k), root(first_users.setdefault(source, k))))
-                parents[high] = low
+        for source in {constraints.sources[i] for i in part} - known.keys():
+            forest.join(k, first_users.setdefault(source, k))
     groups: dict[int, list[tuple[Edge, range]]] = {}
     for k, item in enumerate(placed):
-        groups.setdefault(root(k), []).append(item)
+        groups.setdefault(forest.root(k), []).append(item)
     return list(groups.values())

@@ -20,8 +20,10 @@ from bayesvine.estimators.estimation import stacked_values
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
+from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine import storage as vine_storage
 
 FORMAT, FORMAT_VERSION = "bayesvine.fit", 1
@@ -38,19 +40,15 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a file, and refuse one that is damaged or too new."""
-    with vine_storage.explaining(f"cannot load a fit from {path}"):
-        return from_dict(vine_storage.parse_json(Path(path).read_bytes()))
+    with explaining(f"cannot load a fit from {path}"):
+        return from_dict(parse_json(Path(path).read_bytes()))
 
 
 def from_dict(content: Any) -> Fit:
     """The inverse of `to_dict`. The data may be an array."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"it is not a saved fit, which would have the format {FORMAT!r}")
-    if (version := vine_storage.field(content, "format_version", int)) > FORMAT_VERSION:
-        raise ValueError(
-            f"it has format version {version}, which is newer than this release of bayesvine "
-            f"reads (up to {FORMAT_VERSION}); upgrade bayesvine"
-        )
+    check_format_version("it", field(content, "format_version", int), FORMAT_VERSION)
     try:
         return _fit(content)
     except KeyError as error:
@@ -82,8 +80,8 @@ def to_dict(fit: Fit) -> dict[str, Any]:
 
 
 def _fit(content: dict[str, Any]) -> Fit:
-    if content["format_version"] < 1 or not isinstance(content["converged"], bool):
-        raise ValueError("its version or its state of convergence makes no sense")
+    if not isinstance(content["converged"], bool):
+        raise ValueError("the entry 'converged' must be true or false")
     problem = _problem(content)
     values = stacked_values(problem.vine, problem.margins)
     found = Estimate(

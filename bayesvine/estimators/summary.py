@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from bayesvine.estimators.constraints import FIXED
 from bayesvine.estimators.dependence import MEASURES
+from bayesvine.support.phrases import counted
 
 if TYPE_CHECKING:
     from bayesvine.estimators.result import Fit
@@ -49,7 +50,7 @@ def summarise(fit: "Fit", level: float) -> Summary:
     ]
     heading = [
         f"{_TITLES[fit.method]}: {fit.vine.dim} variables, {fit.nobs} rows, "
-        f"{fit.n_params} free parameter{'s' * (fit.n_params != 1)}",
+        f"{counted(fit.n_params, 'free parameter')}",
         f"Log-likelihood {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
         f"{100 * level:g}% intervals from {_covariance_phrase(fit)}",
     ]

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine.builders import Joint
 from bayesvine.vine.edge import Conditional, Variable
 from bayesvine.vine.structure import Forest

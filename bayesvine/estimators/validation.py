@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _PROBED_ROWS = 32
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesvine.families.family import Family
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 RANKS_ADVICE = (
     "To put data on the copula scale, take ranks with bayesvine.pseudo_observations(data), or "

@@ -16,7 +16,7 @@ from bayesvine.numerics.elementary import (
 )
 from bayesvine.numerics.formula import ZERO, Expr, where
 from bayesvine.numerics.scales import LOGLOG
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def _phi(a: Expr, theta: Expr) -> Expr:

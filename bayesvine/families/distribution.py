@@ -11,7 +11,7 @@ from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.program import elementwise
 from bayesvine.numerics.quadrature import integrate
 from bayesvine.numerics.scales import LOGIT, UNIFORM, convert, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def pair_cdf(family: Family, rotation: int, params: Floats, u: Floats, v: Floats) -> Floats:

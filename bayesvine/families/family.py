@@ -10,7 +10,7 @@ from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import Interval, Parameter
 from bayesvine.numerics.quadrature import integrate
 from bayesvine.numerics.scales import LOGIT, LOGLOG, MIRROR, Scale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 LARGEST = 1e4  # fits search this far; Kendall's tau is then above 0.999
 

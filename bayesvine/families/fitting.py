@@ -10,7 +10,7 @@ from bayesvine.families.pair import PairCopula
 from bayesvine.families.rotation import EdgeFormula
 from bayesvine.numerics.formula_fit import FormulaFit, correlation
 from bayesvine.numerics.optimise import Optimum
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _ROUGH = 1e-3  # twice the log-likelihood that a rough search may leave unclaimed
 

@@ -22,7 +22,7 @@ from bayesvine.families.rotation import (
 )
 from bayesvine.numerics.program import elementwise
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
 

@@ -15,7 +15,7 @@ from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.scales import NORMAL
 from bayesvine.numerics.student import log_peak
 from bayesvine.numerics.student_scores import deviance, normal_score
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _HUGE = (
     300.0  # past exp(300), log(1 + s^2) is 2 log s, so the rest of an exponent can be added after

@@ -10,7 +10,7 @@ from bayesvine.families.family import Family, TailDependence, from_one, share, u
 from bayesvine.numerics.elementary import exp, expm1, exprel, log, log1prel, log_mix
 from bayesvine.numerics.formula import Expr, minimum, where
 from bayesvine.numerics.scales import LOGLOG
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _SHARPEST = 500.0
 

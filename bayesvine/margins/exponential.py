@@ -5,7 +5,7 @@ from bayesvine.numerics.elementary import log, softplus
 from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.scales import CLOGLOG, LOGIT, convert
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def _log_density(x: Expr, scale: Expr) -> Expr:

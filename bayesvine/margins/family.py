@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.interval import POSITIVE, REAL, Interval, Parameter
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 # How a parameter moves when the data x becomes a + b x (with a = 0 for positive data):
 #   location      becomes a + b value

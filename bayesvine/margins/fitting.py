@@ -11,7 +11,7 @@ from bayesvine.margins.registry import MARGINS
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.optimise import Optimum, maximise
 from bayesvine.numerics.program import single_step
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _MOST_STARTS, _MOST_ITERATIONS = 3, 200
 # A search stops at a fraction of a standard error, so a magnified likelihood gives 2 more digits.

@@ -7,7 +7,7 @@ from bayesvine.margins.family import SCALE, SHAPE, Known, MarginFamily
 from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula import Expr, sqrt
 from bayesvine.numerics.interval import POSITIVE
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def _prentice(shape: Expr, scale: Expr) -> tuple[Expr, Expr, Expr]:

@@ -23,7 +23,7 @@ from bayesvine.numerics.elementary import exp, log, log1prel
 from bayesvine.numerics.formula import Expr, sqrt, where
 from bayesvine.numerics.interval import POSITIVE, REAL
 from bayesvine.numerics.roots import solve
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 # As |Q| grows the density tends to a power of x with a sharp end, and the likelihood levels off.
 _Q = MarginParameter("Q", REAL, (-15.0, 15.0), role="shape", default=1.0)

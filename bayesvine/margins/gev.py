@@ -14,7 +14,7 @@ from bayesvine.numerics.elementary import exp, expm1, log, log1prel, log_softplu
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.scales import LOGIT, LOGLOG, convert
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 # From -1 down, the likelihood is largest with the upper end on the largest observation.
 _SHAPE = MarginParameter("shape", REAL, (-0.95, 10.0), role="shape", default=0.0)

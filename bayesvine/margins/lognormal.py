@@ -7,7 +7,7 @@ from bayesvine.margins.family import MU, SIGMA, Known, MarginFamily
 from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import POSITIVE
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def _log_density(x: Expr, mu: Expr, sigma: Expr) -> Expr:

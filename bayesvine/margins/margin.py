@@ -13,7 +13,7 @@ from bayesvine.margins.family import MarginFamily, MarginParameter
 from bayesvine.margins.registry import find_family
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
 
 Params = Mapping[str, float] | Sequence[float] | Floats | float | None

@@ -8,7 +8,7 @@ from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def log_density(x: Expr, loc: Expr, scale: Expr) -> Expr:

@@ -1,13 +1,13 @@
 """From the ``margins=`` argument to one `Margin` per variable."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from bayesvine.margins.fitting import check_support, choose_margin
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.registry import MARGINS
-from bayesvine.numerics.sweep import Floats
-from bayesvine.support.errors import check_choice, unknown
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice, explaining, unknown
 
 
 def resolve_margins(
@@ -24,27 +24,30 @@ def resolve_margins(
     """
     resolved = []
     for k, entry in enumerate(_by_variable(margins, variables)):
-        try:
+        with explaining(f"column {variables[k]!r}"):
             margin = _as_margin(entry, None if columns is None else columns[k])
-        except ValueError as error:
-            raise ValueError(f"column {variables[k]!r}: {error}") from None
         if columns is not None:
             check_support(margin, columns[k], variables[k], rows)
         resolved.append(margin)
     return tuple(resolved)
 
 
+def margins_in_order(margins: Mapping[Any, Any], variables: Sequence[Hashable]) -> list[Any]:
+    """The entries of a mapping that must have one for each variable, and no other."""
+    wanted = set(variables)
+    for variable in margins:
+        if variable not in wanted:
+            raise unknown("variable in margins:", variable, variables)
+    if missing := [variable for variable in variables if variable not in margins]:
+        raise ValueError(f"margins has no entry for {', '.join(map(repr, missing))}")
+    return [margins[variable] for variable in variables]
+
+
 def _by_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
     if isinstance(margins, str):
         check_choice("margin", margins, [*MARGINS, "auto"])
     if hasattr(margins, "keys"):
-        entries, wanted = dict(margins), set(variables)
-        for variable in entries:
-            if variable not in wanted:
-                raise unknown("variable in margins:", variable, variables)
-        if missing := [variable for variable in variables if variable not in entries]:
-            raise ValueError(f"margins has no entry for {', '.join(map(repr, missing))}")
-        return [entries[variable] for variable in variables]
+        return margins_in_order(dict(margins), variables)
     if isinstance(margins, list | tuple):
         if len(margins) != len(variables):
             raise ValueError(f"there are {len(variables)} variables but {len(margins)} margins")

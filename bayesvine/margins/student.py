@@ -10,7 +10,7 @@ from bayesvine.numerics import student
 from bayesvine.numerics.elementary import asinh, expm1, log, log_cosh
 from bayesvine.numerics.formula import Expr, sqrt, where
 from bayesvine.numerics.interval import POSITIVE, REAL
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 # On light-tailed data the likelihood rises for ever in nu, so the search needs an end.
 _NU = MarginParameter("nu", POSITIVE, (0.05, 1000.0), role="shape", default=5.0)

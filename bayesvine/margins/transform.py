@@ -8,7 +8,7 @@ import numpy as np
 from bayesvine.margins.margin import Margin
 from bayesvine.numerics.program import Builder, Program
 from bayesvine.numerics.scales import LOGIT, Conversion, Scale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 Sources = Sequence[tuple[int, Scale]]
 

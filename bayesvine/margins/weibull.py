@@ -8,7 +8,7 @@ from bayesvine.numerics.elementary import exp, log, log_softplus
 from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.scales import CLOGLOG, LOGIT, convert
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 def _log_hazard(x: Expr, shape: Expr, scale: Expr) -> Expr:

@@ -16,7 +16,8 @@ from bayesvine.numerics.interval import Parameter, SearchSpace
 from bayesvine.numerics.kernels import Formula, Shape, value_kernel
 from bayesvine.numerics.native import LANES, call_kernel, compile_lock, compiled
 from bayesvine.numerics.optimise import TOLERANCE, Optimum, climber
-from bayesvine.numerics.sweep import Floats, aligned_zeros, dot, fill, total
+from bayesvine.numerics.sweep import aligned_zeros, dot, fill, total
+from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_threads, row_parts
 
 _BLOCK, _MOST_ITERATIONS = 256, 200

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 @dataclass(frozen=True)

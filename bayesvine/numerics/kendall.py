@@ -5,13 +5,11 @@ from itertools import combinations
 
 import numpy as np
 from numba import types
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bayesvine.numerics.native import compiled, reading
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.threads import map_threads
-
-Integers = NDArray[np.int64]
 
 
 class Ranking:

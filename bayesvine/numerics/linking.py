@@ -15,14 +15,12 @@ from llvmlite import ir
 from numba import carray, types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
-from numpy.typing import NDArray
 
 from bayesvine.numerics.native import source_digest
 from bayesvine.numerics.plan import Mode
 from bayesvine.numerics.program import Program
-from bayesvine.numerics.sweep import Floats, sweep
-
-Integers = NDArray[np.int64]
+from bayesvine.numerics.sweep import sweep
+from bayesvine.support.arrays import Floats, Integers
 
 # A record is these five numbers, and then a plan.
 LENGTH, SWEEP, N_INPUTS, N_PARAMS, N_OUTPUTS, PLAN = range(6)

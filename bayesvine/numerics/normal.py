@@ -10,7 +10,7 @@ from scipy import special
 
 from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.formula import Expr, iterate, polynomial, primitive, sqrt, where
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

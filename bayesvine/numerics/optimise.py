@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload, register_jitable
 
 from bayesvine.numerics.interval import Parameter, SearchSpace
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 # The search ends when the next step is this many squared standard errors long.
 TOLERANCE = 1e-11

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesvine.numerics import sweep
 from bayesvine.numerics.kernels import Formula, Shape, gradient_kernels, value_kernel
 from bayesvine.numerics.native import LANES
+from bayesvine.support.arrays import Integers
 
 _CACHE_BUDGET = 2**16  # numbers in a block's workspace: half a megabyte stays in the L2 cache
 _SMALLEST_BLOCK, _LARGEST_BLOCK = 64, 256
@@ -42,7 +42,7 @@ class Mode(NamedTuple):
 
 def lay_out(
     steps: Sequence[Step], n_slots: int, n_params: int, outputs: Sequence[int], mode: Mode
-) -> NDArray[np.int64]:
+) -> Integers:
     """The plan for one mode. It holds addresses, so it is valid in this process only."""
     shapes = [
         Shape(s.formula, len(s.inputs), len(s.params), s.adds, mode.params_by_row and any_params)
@@ -123,7 +123,7 @@ def _derivatives_needed(steps: Sequence[Step], mode: Mode) -> list[bool | None]:
     return needed
 
 
-def _flatten(header: list[int], calls: list[tuple[int, list[int]]]) -> NDArray[np.int64]:
+def _flatten(header: list[int], calls: list[tuple[int, list[int]]]) -> Integers:
     directory: list[int] = []
     tables: list[int] = []
     for address, table in calls:

@@ -6,11 +6,12 @@ from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.plan import Mode, Step, lay_out
-from bayesvine.numerics.sweep import Floats, sweep
+from bayesvine.numerics.sweep import sweep
+from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.threads import map_threads, row_parts
 
 _NOTHING = np.empty((0, 0))
@@ -45,10 +46,10 @@ class Program:
         return Program, (self.n_inputs, self.n_params, self.n_slots, self.steps, self.outputs)
 
     @cached_property
-    def _plans(self) -> dict[Mode, NDArray[np.int64]]:
+    def _plans(self) -> dict[Mode, Integers]:
         return {}
 
-    def plan(self, mode: Mode) -> NDArray[np.int64]:
+    def plan(self, mode: Mode) -> Integers:
         """The array that `sweep` walks, which lives as long as the program does."""
         if mode not in self._plans:
             plan = lay_out(self.steps, self.n_slots, self.n_params, self.outputs, mode)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.program import single_step
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 _PANELS, _BATCH, _DEPTH = 4, 2048, 30
 # On the gap to the rule of half the order. The rule that is kept is many digits better.

@@ -26,7 +26,7 @@ from bayesvine.numerics.elementary import (
 )
 from bayesvine.numerics.formula import ONE, Expr, primitive, where
 from bayesvine.numerics.program import single_step
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 
 class Tails(NamedTuple):

@@ -27,7 +27,7 @@ from bayesvine.numerics.formula import (
 )
 from bayesvine.numerics.kernels import with_fallback
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 
 LARGEST_SCORE, SMALLEST_NU = 6.0, 1.5  # the table's range
 

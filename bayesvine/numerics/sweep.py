@@ -8,11 +8,9 @@ per row of the block.
 import numpy as np
 from numba import types
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
 from bayesvine.numerics.native import LANES, call_kernel, compiled, reading
-
-Floats = NDArray[np.float64]
+from bayesvine.support.arrays import Floats, Integers
 
 BLOCK, SIZE, ADJOINTS, PARAMS, SCORES, FORWARD, BACKWARD, PARAMS_BY_ROW, SCORES_BY_ROW = range(9)
 HEADER = 9
@@ -69,7 +67,7 @@ _WRITING = types.float64[:, :]
     types.float64[:],
 )
 def sweep(
-    plan: NDArray[np.int64],
+    plan: Integers,
     inputs: Floats,
     params: Floats,
     weights: Floats,

@@ -111,8 +111,9 @@ def _bayesian(comparison: "Comparison") -> list[str]:
             if sampling.sampler in _SAMPLERS
             else "was approximated by Laplace's method at its mode"
         )
+        mean = "mean" + " (for degrees of freedom, its median)" * comparison.shows_medians
         sentences.append(
-            f"Each posterior {how}, and is summarised by its mean and equal-tailed "
+            f"Each posterior {how}, and is summarised by its {mean} and equal-tailed "
             f"{text.percent(comparison.level)} interval."
         )
     return sentences

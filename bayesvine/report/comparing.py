@@ -10,8 +10,7 @@ from bayesvine.report.comparison import Comparison
 from bayesvine.report.plan import Plan, usual_methods
 from bayesvine.report.running import run_plan
 from bayesvine.support.errors import check_choice
-from bayesvine.support.replicates import root_seed
-from bayesvine.support.seeds import Seed
+from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine import Vine
 
 

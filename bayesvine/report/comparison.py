@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayesvine.report.layout import TRUTH, Wide, parameter_rows, widen
 from bayesvine.report.methods import METHODS
+from bayesvine.report.tables import has_no_mean
 from bayesvine.support.errors import check_count
 from bayesvine.support.files import write_atomically
 
@@ -117,6 +119,16 @@ class Comparison:
     def copula_scale(self) -> bool:
         """Whether the data was taken to be on the copula scale already."""
         return {margin.name for margin in self.fitted_margins} == {"uniform"}
+
+    @property
+    def shows_medians(self) -> bool:
+        """Whether the table has posterior medians, for Student's nu. Release 0.1 stored means."""
+        if not self.posteriors or not (skewed := has_no_mean(self.vine)).any():
+            return False
+        method, draws = next(iter(self.posteriors.items()))
+        estimates = self.table["estimate"][self.table["method"] == method].to_numpy()
+        medians = np.median(draws["posterior"]["theta"], axis=(0, 1))
+        return np.allclose(estimates[skewed], medians[skewed])
 
     def uses_ranks(self, method: str) -> bool:
         """Whether a method left the margins aside."""

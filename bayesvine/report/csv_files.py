@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-# A leading apostrophe is guarded too, so that reading can always remove one.
-_NEEDS_GUARD = re.compile(r"\s*[=+\-@]|['\t\r]")
+from bayesvine.support.phrases import never_a_formula
+
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 _NUMBERS = ("estimate", "se", "lower", "upper")
 
@@ -30,7 +30,7 @@ def _cell(value: object) -> str:
         return "" if math.isnan(value) else repr(float(value))
     if not isinstance(value, str):
         return str(value)
-    text = "'" + value if _NEEDS_GUARD.match(value) else value
+    text = never_a_formula(value)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 

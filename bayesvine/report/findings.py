@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesvine.report import text
 from bayesvine.report.contrasts import Contrasts
 from bayesvine.report.layout import parameter_rows
 from bayesvine.report.methods import name_of
+from bayesvine.support.arrays import Floats
+from bayesvine.support.phrases import counted
 
 if TYPE_CHECKING:
     from bayesvine.report.comparison import Comparison
@@ -77,23 +80,25 @@ def _strength(comparison: "Comparison") -> str:
 
 
 def _tails(comparison: "Comparison") -> str:
-    sentences = []
-    for measure, end in (("upper_tail", "high"), ("lower_tail", "low")):
-        tails = _first_tree(comparison, measure)["estimate"]
-        clear = tails[tails >= _WEAK_TAIL]
-        if len(clear):
-            span = " to ".join(
-                dict.fromkeys(f"{chance:.0%}" for chance in (min(clear), max(clear)))
-            )
-            every = len(clear) == len(tails)
-            links = "" if every else f"for {len(clear)} of {len(tails)} direct links, "
-            sentences.append(
-                text.capital(
-                    f"{links}if one of a linked pair is extremely {end}, the model gives the "
-                    f"other a chance of {span} of being so too."
-                )
-            )
-    return " ".join(sentences)
+    tails = {
+        end: _first_tree(comparison, measure)["estimate"].to_numpy()
+        for measure, end in (("upper_tail", "high"), ("lower_tail", "low"))
+    }
+    if np.array_equal(tails["high"], tails["low"]):
+        tails = {"high or low": tails["high"]}
+    return " ".join(filter(None, map(_tail_sentence, tails, tails.values())))
+
+
+def _tail_sentence(end: str, tails: Floats) -> str:
+    clear = tails[tails >= _WEAK_TAIL]
+    if not clear.size:
+        return ""
+    span = " to ".join(dict.fromkeys(f"{chance:.0%}" for chance in (clear.min(), clear.max())))
+    links = "" if clear.size == tails.size else f"for {clear.size} of {tails.size} direct links, "
+    return text.capital(
+        f"{links}if one of a linked pair is extremely {end}, the model gives the other a chance "
+        f"of {span} of being so too."
+    )
 
 
 def _model(comparison: "Comparison") -> list[str]:
@@ -102,7 +107,7 @@ def _model(comparison: "Comparison") -> list[str]:
     counts = text.joined((f"{n} {text.family_name(name)}" for name, n in families.items()), 20)
     criterion = spec and spec.vine.selected_by
     origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
-    trees = f"{vine.n_trees} tree{'s' * (vine.n_trees > 1)}"
+    trees = counted(vine.n_trees, "tree")
     sentences = [f"The vine {origin}. It has {trees} and these pair-copulas: {counts}."]
     by_margin: dict[str, list[object]] = {}
     for variable, margin in zip(vine.variables, comparison.fitted_margins, strict=False):

@@ -13,6 +13,7 @@ from bayesvine.report.comparison import Comparison
 from bayesvine.report.csv_files import csv_text, read_csv
 from bayesvine.report.replacing import check_writable, replacing
 from bayesvine.report.respec import DATA_FILE, spec_text
+from bayesvine.support.errors import check_format_version
 from bayesvine.support.progress import announce
 
 if TYPE_CHECKING:
@@ -107,11 +108,8 @@ def _read_manifest(folder: Path) -> dict[str, Any] | None:
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         return None
     version, files = manifest.get("format_version"), manifest.get("files")
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise ValueError(
-            f"{folder} is a report of format version {version}, but this release of bayesvine "
-            f"knows only up to {FORMAT_VERSION}; upgrade bayesvine"
-        )
+    if isinstance(version, int):
+        check_format_version(f"the report {folder}", version, FORMAT_VERSION)
     listed = isinstance(files, list) and all(isinstance(name, str) for name in files)
     return manifest if listed and version == FORMAT_VERSION else None
 

@@ -1,20 +1,19 @@
 """The long table of estimates laid out as the paper's: a row a parameter, a column a method."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from bayesvine.report import text
+from bayesvine.report.latex import tabulars
 from bayesvine.report.methods import METHODS
 
 if TYPE_CHECKING:
     from bayesvine.vine import Edge, Vine
 
 TRUTH = "True value"
-_LATEX_COLUMNS, _LATEX_ROWS = 4, 12  # what fits an A4 page
 
 
 class Cell(NamedTuple):
@@ -75,13 +74,8 @@ class Wide:
         return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def to_latex(self) -> str:
-        """As many ``tabular`` blocks as it takes to fit a page. They need no package."""
-        blocks = [
-            "\n".join(_tabular(self.headings[columns], self.rows[rows], columns))
-            for columns in _even_slices(len(self.headings), _LATEX_COLUMNS)
-            for rows in _even_slices(len(self.rows), _LATEX_ROWS)
-        ]
-        return "\n\n\\medskip\n".join(blocks) + "\n"
+        """Blocks of ``tabular`` that each fit a page."""
+        return tabulars(self.headings, self.rows)
 
 
 def edge_title(edge: "Edge") -> str:
@@ -130,34 +124,3 @@ def _cell(figure: tuple[float, float, float] | None, places: int, *, bare: bool)
     if estimate == lower == upper == 0:
         return Cell("0")
     return Cell(text.number(estimate, places), "" if bare else text.interval(lower, upper, places))
-
-
-def _even_slices(count: int, most: int) -> list[slice]:
-    blocks = max(1, -(-count // most))
-    size = max(1, -(-count // blocks))
-    return [slice(block * size, (block + 1) * size) for block in range(blocks)]
-
-
-def _tabular(headings: Sequence[str], rows: Sequence[Row], columns: slice) -> Iterator[str]:
-    def line(*cells: str) -> str:
-        return " & ".join(cells) + r" \tabularnewline"
-
-    def centred(top: str, bottom: str = "") -> str:
-        return rf"\centering {top}" + (rf"\par{{\scriptsize {bottom}}}" if bottom else "")
-
-    def maths(figure: str) -> str:
-        return f"${figure}$" if figure and not re.search("[a-z]", figure) else figure
-
-    yield r"\noindent{\footnotesize\setlength{\tabcolsep}{1pt}\renewcommand{\arraystretch}{1.2}"
-    yield r"\begin{tabular}{p{0.26\linewidth}" + r"p{0.175\linewidth}" * len(headings) + "}"
-    yield r"\hline"
-    yield line("Edge and parameter", *map(centred, headings))
-    for position, row in enumerate(rows):
-        if position == 0 or row.group != rows[position - 1].group:
-            yield r"\hline"
-        symbol = f"$\\{row.name}$" if row.name in text.SYMBOLS else text.latex(row.name)
-        label = rf"\raggedright {text.latex(row.subject)}\par\emph{{{row.family}}} {symbol}"
-        cells = (centred(maths(cell.estimate), maths(cell.interval)) for cell in row.cells[columns])
-        yield line(label, *cells)
-    yield r"\hline"
-    yield r"\end{tabular}}"

@@ -1,34 +1,23 @@
 """Running a plan: check the input, run every method, then check the model."""
 
-import contextlib
-import platform
 from collections.abc import Mapping
 from dataclasses import replace
-from importlib import metadata
 from typing import Any
 
 import pandas as pd
 
-import bayesvine
 from bayesvine.data import METHODS_WITH_MARGINS, tie_warnings
-from bayesvine.data.sections import AnalysisSpec
-from bayesvine.estimators import Fit
 from bayesvine.estimators.estimation import start_estimate
 from bayesvine.estimators.problem import Problem, prepare
-from bayesvine.report import text
 from bayesvine.report.cautions import Cautions
 from bayesvine.report.comparison import Comparison
-from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
+from bayesvine.report.methods import METHODS, is_posterior, name_of
+from bayesvine.report.model_checks import misfit_rows, predictive_rows
 from bayesvine.report.plan import Plan, margin_names, needs_margins, usual_methods
 from bayesvine.report.serial import serial_warning
 from bayesvine.report.tables import COLUMNS, Rows, as_table, fit_rows, posterior_rows
 from bayesvine.support.progress import announce
-
-_LIBRARIES = (
-    *("numpy", "scipy", "pandas", "numba", "llvmlite"),
-    *("pymc", "pytensor", "nutpie", "arviz"),
-)
-_CHECKED_POSTERIORS = ("posterior-joint", "posterior-calibrated", "posterior-ranks")
+from bayesvine.support.versions import versions
 
 
 def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
@@ -49,8 +38,8 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
     results = _run_methods(plan, rows, cautions)
     fits = {method: result for method, result in results.items() if not is_posterior(method)}
     posteriors = {method: result for method, result in results.items() if is_posterior(method)}
-    rows["tests"] = _misfit_tests(fits, cautions)
-    rows["predictive"] = _predictive_check(posteriors, plan.analysis)
+    rows["tests"] = misfit_rows(fits, cautions)
+    rows["predictive"] = predictive_rows(posteriors, plan.analysis)
     shows_margins = needs_margins(methods) or not problem.has_parametric_margins
     return Comparison(
         **{name: as_table(name, found) for name, found in rows.items()},
@@ -64,7 +53,7 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
         priors=_plain_priors(plan.priors),
         auto_margins=auto_margins and shows_margins,
         warnings=cautions.sentences,
-        versions=_versions(),
+        versions=versions(),
     )
 
 
@@ -90,22 +79,11 @@ def _checked_problem(plan: Plan) -> Problem:
 
 def _warn_of_data(frame: pd.DataFrame, plan: Plan, cautions: Cautions) -> None:
     # In the data's own order, these are the sentences that its reader may have given already.
-    analysis, order = plan.analysis, list(getattr(plan.data, "columns", ()))
+    order = list(getattr(plan.data, "columns", ()))
     for sentence in tie_warnings(frame[[name for name in order if name in frame] or list(frame)]):
         cautions.add(sentence)
-    if (serial := serial_warning(frame)) is None:
-        return
-    by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
-    if analysis.cov_type != "hac" and not by_blocks:
-        cautions.add(
-            f"{serial} The intervals and tests assume independent rows, so the intervals may be "
-            'too narrow. Set cov_type to "hac" (--cov-type hac) to allow for this.'
-        )
-    elif unaware := [
-        m for m in analysis.methods if covariance_of(m, analysis.cov_type) == "sandwich"
-    ]:
-        names = text.joined(map(name_of, unaware))
-        cautions.add(f"{serial} The intervals allow for this, except those of {names}.")
+    if serial := serial_warning(frame, plan.analysis):
+        cautions.add(serial)
 
 
 def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[str, Any]:
@@ -135,39 +113,6 @@ def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[
     return results
 
 
-def _misfit_tests(fits: Mapping[str, Fit], cautions: Cautions) -> Rows:
-    if "sp" not in fits:
-        return []
-    from bayesvine.estimators.checks import copulas_test, margins_test
-
-    parametric = [m for m in ("ml", "ifm") if m in fits and fits[m].problem.has_parametric_margins]
-    wanted = [("margins", margins_test, method) for method in parametric[:1]]
-    wanted += [("copulas", copulas_test, "ssp")] * ("ssp" in fits)
-    rows: Rows = []
-    for part, test, method in wanted:
-        try:
-            with cautions.about():
-                found = test(fits[method], fits["sp"])
-        except ValueError as error:
-            cautions.add(f"The test of the {part} was left out, because {error}")
-        else:
-            rows.append(
-                (part, method, "sp", found.statistic, found.df, found.pvalue, found.conclusion)
-            )
-    return rows
-
-
-def _predictive_check(posteriors: Mapping[str, Any], analysis: AnalysisSpec) -> Rows:
-    method = next((method for method in _CHECKED_POSTERIORS if method in posteriors), None)
-    if method is None:
-        return []
-    from bayesvine.bayes.answers import predictive_check
-
-    announce(f"checking the predictions of {name_of(method)}")
-    checks = predictive_check(posteriors[method], level=analysis.level, seed=analysis.seed)
-    return list(checks.assign(method=method)[COLUMNS["predictive"]].itertuples(index=False))
-
-
 def _plain_priors(priors: Any) -> str | dict[str, Any] | None:
     """The priors as a spec would state them, or None if they are objects."""
     if priors is None or isinstance(priors, str):
@@ -180,11 +125,3 @@ def _plain_priors(priors: Any) -> str | dict[str, Any] | None:
     ):
         return {key: dict(prior) for key, prior in priors.items()}
     return None
-
-
-def _versions() -> dict[str, str]:
-    versions = {"bayesvine": bayesvine.__version__, "python": platform.python_version()}
-    for name in _LIBRARIES:
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesvine.estimators import Fit
 from bayesvine.margins import Margin, to_stacy
+from bayesvine.support.arrays import Flags
 from bayesvine.vine import Vine
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ COLUMNS = {
     "diagnostics": ["method", "param", "r_hat", "ess_bulk", "ess_tail"],
 }
 """The columns of each table of a `Comparison`."""
+
+_ONE_SIGMA = (0.1587, 0.5, 0.8413)  # the quantiles that stand in for a mean and a deviation
 
 Rows = list[tuple[Any, ...]]
 
@@ -71,12 +74,20 @@ def posterior_rows(method: str, draws: "DataTree", level: float) -> dict[str, Ro
     ]
     # Laplace's draws are independent by construction, so R-hat and ESS would say nothing.
     chains = [] if draws.attrs["sampler"] == "laplace" else diagnose(draws).table.itertuples()
+    figures, skewed = _summarise(posterior.theta, level), has_no_mean(vine)
+    below, median, above = np.quantile(posterior.theta[:, skewed], _ONE_SIGMA, axis=0)
+    figures[:2, skewed] = median, (above - below) / 2
     return {
-        "table": _copula_rows(vine, method, _summarise(posterior.theta, level).T),
+        "table": _copula_rows(vine, method, figures.T),
         "margins": margins,
         "dependence": _dependence_rows(vine, method, posterior_dependence(draws, level=level)),
         "diagnostics": [(method, *row) for row in chains],
     }
+
+
+def has_no_mean(vine: Vine) -> Flags:
+    """Student's nu: its likelihood levels off, so by default its posterior mean is infinite."""
+    return np.array([parameter.name == "nu" for parameter in vine.parameters], dtype=bool)
 
 
 def _summarise(draws: np.ndarray, level: float) -> np.ndarray:

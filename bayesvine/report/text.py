@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from bayesvine.support.phrases import one_line
+
 SYMBOLS = {
     name: chr(letter)
     for name, letter in {"theta": 0x3B8, "rho": 0x3C1, "nu": 0x3BD, "delta": 0x3B4}.items()
@@ -31,11 +33,6 @@ _LATEX = {
     "*": "{*}",
 }
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
-
-
-def one_line(text: object) -> str:
-    """Text without line breaks or control characters."""
-    return "".join(sign if sign.isprintable() else " " for sign in str(text))
 
 
 def latex(text: object) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.margins import Margin
-from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.moments import METHODS, Moments
 from bayesvine.studies.truth import true_margins
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, warn
 from bayesvine.support.replicates import run_replicates
 from bayesvine.support.seeds import Seed

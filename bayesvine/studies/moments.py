@@ -11,13 +11,12 @@ import numpy as np
 
 from bayesvine.margins import Margin, MarginalTransform
 from bayesvine.numerics.scales import LOGIT, NORMAL
-from bayesvine.numerics.sweep import Floats
+from bayesvine.numerics.sobol import sobol_points
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 from bayesvine.vine.transforms import inverse_rosenblatt
 
 METHODS = ("ml", "ifm", "stepwise-ifm", "sp", "ssp")
-
-_BITS = 30
 
 
 @dataclass(frozen=True)
@@ -91,11 +90,8 @@ def normal_points(dim: int, count: int, rng: np.random.Generator) -> tuple[Float
     weights, which undo that, take the integrands to zero at the faces of the cube.
     """
     from scipy.special import ndtri
-    from scipy.stats import qmc
 
-    halves = [qmc.Sobol(dim, bits=_BITS, rng=rng).random(count // 2) for _ in range(2)]
-    cube = np.vstack(halves).T + 0.5 ** (_BITS + 1)  # the middle of a cell is never 0
-    narrow = ndtri(np.ascontiguousarray(cube))
+    narrow = ndtri(sobol_points(dim, count // 2, [rng] * 2))
     wide = narrow * (1 + 1.5 / (dim + 1))
     weights = np.exp(((narrow**2).sum(axis=0) - (wide**2).sum(axis=0)) / 2)
     return wide, weights / weights.sum()

@@ -13,11 +13,9 @@ from matplotlib.figure import Figure
 from bayesvine.estimators.intervals import critical_value
 from bayesvine.studies.kinds.coverage import series_names
 from bayesvine.studies.spec import StudySpec
+from bayesvine.support.colours import COLOURS, GREY, PALE
 
-# Okabe and Ito's colours, which readers with any colour blindness can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "osD^vP"
-_GREY, _PALE = "#66727f", "#e4e8ec"
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 9,
@@ -54,7 +52,7 @@ def _gaussian(figure: Figure, table: pd.DataFrame) -> None:
     for axes, rows in _panels(figure, table, "case", "entry", "method"):
         exact = rows.drop_duplicates("entry")["closed_form"]
         middles = np.arange(len(exact))
-        axes.vlines(exact, middles - 0.45, middles + 0.45, _GREY, lw=0.8, label="closed form")
+        axes.vlines(exact, middles - 0.45, middles + 0.45, GREY, lw=0.8, label="closed form")
         for group, y, style in _series(axes, rows, "entry", "method"):
             axes.plot(group["covariance"], y, **style)
         axes.set_xlabel("n times the covariance of two estimated correlations")
@@ -64,7 +62,7 @@ def _efficiency(figure: Figure, table: pd.DataFrame) -> None:
     # Several cases are compared within a panel; a single case has its parameters there.
     panel, row = ("param", "case") if table["case"].nunique() > 1 else ("case", "param")
     for axes, rows in _panels(figure, table, panel, row, "method"):
-        axes.axvline(1, color=_GREY, linewidth=0.8)
+        axes.axvline(1, color=GREY, linewidth=0.8)
         for group, y, style in _series(axes, rows, row, "method"):
             axes.plot(group["efficiency"], y, **style)
             if "published" in group:
@@ -75,9 +73,9 @@ def _efficiency(figure: Figure, table: pd.DataFrame) -> None:
                 axes.errorbar(group["simulated"], y, xerr=spread, **bars)
         axes.set_xlabel("efficiency relative to ML")
     if "published" in table:
-        axes.plot([], [], "o", color=_GREY, mfc="none", label="as published")
+        axes.plot([], [], "o", color=GREY, mfc="none", label="as published")
     if "simulated" in table:
-        axes.plot([], [], "-|", color=_GREY, linewidth=0.8, label="simulated, ± 2 SE")
+        axes.plot([], [], "-|", color=GREY, linewidth=0.8, label="simulated, ± 2 SE")
 
 
 def _coverage(figure: Figure, table: pd.DataFrame) -> None:
@@ -91,27 +89,27 @@ def _coverage(figure: Figure, table: pd.DataFrame) -> None:
 
 def _shares_covered(axes: Axes, rows: pd.DataFrame) -> None:
     level, error = rows[["level", "error"]].iloc[0]
-    axes.axvspan(level - 2 * error, min(level + 2 * error, 1), color=_PALE, label="level ± 2 SE")
-    axes.axvline(level, color=_GREY, linewidth=0.8)
+    axes.axvspan(level - 2 * error, min(level + 2 * error, 1), color=PALE, label="level ± 2 SE")
+    axes.axvline(level, color=GREY, linewidth=0.8)
     for group, y, style in _series(axes, rows, "param", "name"):
         axes.plot(group["coverage"], y, **style)
     axes.set_xlabel("share of intervals that hold the truth")
 
 
 def _half_widths(axes: Axes, rows: pd.DataFrame) -> None:
-    axes.axvline(1, color=_GREY, linewidth=0.8)
+    axes.axvline(1, color=GREY, linewidth=0.8)
     for group, y, style in _series(axes, rows, "param", "name"):
         needed = critical_value(rows["level"].iloc[0]) * group["sd"]
         axes.plot(group["half_width"] / needed, y, **style)
         axes.plot(group["published_half_width"] / needed, y, mfc="none", **style)[0].set_label(None)
-    axes.plot([], [], "o", color=_GREY, mfc="none", label="as published")
+    axes.plot([], [], "o", color=GREY, mfc="none", label="as published")
     axes.set_xlabel("width over what the estimates' spread needs")
 
 
 def _checks(figure: Figure, table: pd.DataFrame) -> None:
     for axes, rows in _panels(figure, table.assign(panel=""), "panel", "case", "test"):
         for size in rows["size"].unique():
-            axes.axvline(size, color=_GREY, linewidth=0.8, label="nominal level")
+            axes.axvline(size, color=GREY, linewidth=0.8, label="nominal level")
         for group, y, style in _series(axes, rows, "case", "test"):
             axes.errorbar(group["rejected"], y, xerr=2 * group["error"], elinewidth=0.8, **style)
         axes.set(xlabel="share of samples rejected, ± 2 SE", xlim=(-0.02, 1.02))
@@ -147,9 +145,9 @@ def _series(
     axes.set_ylim(len(labels) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     for edge in np.arange(len(labels) - 1) + 0.5:
-        axes.axhline(edge, color=_PALE, linewidth=0.6)
+        axes.axhline(edge, color=PALE, linewidth=0.6)
     heights = positions + 0.8 * ((table["series"] + 0.5) / table["count"] - 0.5)
     for name, group in table.assign(height=heights).groupby(series, sort=False):
         k = group["series"].iloc[0]
-        look = {"color": _COLOURS[k % 6], "marker": _MARKERS[(k + k // 6) % 6], "linestyle": ""}
+        look = {"color": COLOURS[k % 6], "marker": _MARKERS[(k + k // 6) % 6], "linestyle": ""}
         yield group, group["height"], {**look, "label": name}

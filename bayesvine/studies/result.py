@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesvine.studies.kinds import KINDS
-from bayesvine.studies.runner import versions
 from bayesvine.studies.spec import StudySpec
 from bayesvine.support.files import write_atomically
+from bayesvine.support.phrases import never_a_formula
+from bayesvine.support.versions import versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,8 +79,9 @@ class StudyResult:
             "versions": versions(),
             "warnings": self.warnings,
         }
+        table = self.table.map(lambda x: never_a_formula(x) if isinstance(x, str) else x)
         contents: dict[str, str | bytes] = {
-            "table.csv": self.table.map(_as_text).to_csv(index=False, lineterminator="\n"),
+            "table.csv": table.to_csv(index=False, lineterminator="\n"),
             "summary.txt": f"{self}\n",
             "plot.png": image.getvalue(),
             "study.toml": self.spec.to_toml(),
@@ -88,9 +90,3 @@ class StudyResult:
         for name, content in contents.items():
             write_atomically(target / name, content)
         return replace(self, files=tuple(target / name for name in contents))
-
-
-def _as_text(cell: object) -> object:
-    """Keep a spreadsheet from running a name as a formula."""
-    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if is_formula else cell

@@ -7,14 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from bayesvine.data import rules
 from bayesvine.studies.kinds import KINDS
 from bayesvine.studies.result import StudyResult
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import StudySpec, load_study
-from bayesvine.support.errors import warn
-from bayesvine.support.replicates import root_seed
-from bayesvine.support.seeds import Seed
+from bayesvine.support.errors import explaining, warn
+from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.support.workers import check_executor
 
 
@@ -60,7 +58,7 @@ def run_study(
         spec = replace(spec, cases=tuple(cases))
     kind = KINDS[spec.kind]
     for case in spec.cases:
-        with rules.naming(case.label):
+        with explaining(case.label):
             kind.check(case)
     check_executor(executor)
     folder = None if output is None else _make_folder(output)

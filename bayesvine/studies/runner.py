@@ -3,14 +3,14 @@
 import hashlib
 import json
 from dataclasses import dataclass, field, replace
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.spec import Case, StudySpec
+from bayesvine.support.arrays import Floats
 from bayesvine.support.checkpoint import Checkpoint
 from bayesvine.support.replicates import Task, run_replicates
+from bayesvine.support.versions import versions
 
 
 @dataclass
@@ -53,15 +53,3 @@ class Runner:
         alone = StudySpec(kind=self.spec.kind, seed=self.spec.seed, cases=(essence,))
         digest = hashlib.sha256((alone.to_toml() + json.dumps(versions())).encode())
         return Checkpoint(folder / f"case-{number}.jsonl", digest.hexdigest())
-
-
-def versions() -> dict[str, str]:
-    """The releases on which a study's figures depend."""
-    return {name: _version(name) for name in ("bayesvine", "numpy", "scipy", "pymc", "nutpie")}
-
-
-def _version(name: str) -> str:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return "not installed"

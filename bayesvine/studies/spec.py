@@ -24,7 +24,7 @@ from bayesvine.data.spec_vine import VineSpec
 from bayesvine.data.toml_files import read_toml, write_toml
 from bayesvine.estimators.problem import METHODS as ESTIMATORS
 from bayesvine.studies.truth import Truth, true_margins
-from bayesvine.support.errors import check_choice, unknown
+from bayesvine.support.errors import check_choice, check_format_version, explaining, unknown
 from bayesvine.vine import Vine
 
 FORMAT_VERSION = 1
@@ -110,9 +110,9 @@ class Case:
             rules.check_keys("params", values, [*names, *bare], required=keys)
             values = tuple(values[key] for key in keys)
         margins = _build_margins(self.margins, vine, "margins")
-        with rules.naming("params"):
+        with explaining("params"):
             vine = vine.with_params(values)
-        with rules.naming("margins"):
+        with explaining("margins"):
             return Truth(vine, true_margins(margins, vine.variables), self.autocorrelation)
 
     def fitted_vine(self) -> Vine:
@@ -184,7 +184,7 @@ def load_study(source: str | os.PathLike[str] | StudySpec) -> StudySpec:
         if path.suffix.lower() == ".toml":
             raise ValueError(f"the file {path} does not exist")
         raise unknown("study", os.fspath(source), _builtin_files())
-    with rules.naming(str(path)):
+    with explaining(str(path)):
         return _from_table(read_toml(path))
 
 
@@ -194,11 +194,7 @@ def _builtin_files() -> dict[str, Path]:
 
 def _from_table(table: dict[str, Any]) -> StudySpec:
     version = rules.count(1)("format_version", table.pop("format_version", FORMAT_VERSION))
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"this study has format_version {version}, but this release of bayesvine reads only "
-            f"up to {FORMAT_VERSION}; upgrade bayesvine"
-        )
+    check_format_version("this study", version, FORMAT_VERSION)
     if "kind" not in table:
         raise ValueError(f"a study needs the key 'kind', one of {', '.join(KEYS)}")
     check_choice("kind", table["kind"], KEYS)
@@ -209,7 +205,7 @@ def _from_table(table: dict[str, Any]) -> StudySpec:
     entries = rules.list_of(rules.table)("cases", table.pop("cases", [{}]))
     cases = []
     for number, entry in enumerate(entries, 1):
-        with rules.naming(f"case {number}"):
+        with explaining(f"case {number}"):
             settings = {"label": f"case {number}", **shared, **entry}
             rules.check_keys("cases", settings, keys, required=("vine", "params"))
             cases.append(Case(**settings))

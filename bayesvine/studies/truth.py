@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesvine.margins import Margin, resolve_margins
 from bayesvine.numerics.scales import LOGIT, NORMAL
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 from bayesvine.vine.transforms import inverse_rosenblatt
 

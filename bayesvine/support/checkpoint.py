@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
 from bayesvine.support.files import write_atomically
 
 FORMAT_VERSION = 1
 
-Outcome: TypeAlias = NDArray[np.float64] | str
+Outcome: TypeAlias = Floats | str
 """A replicate's result, or the reason why it has none."""
 
 

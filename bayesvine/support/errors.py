@@ -1,14 +1,16 @@
 """The package's warnings, and the checks and phrases that its errors share."""
 
+import contextlib
 import difflib
 import inspect
 import numbers
+import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class BayesvineWarning(UserWarning):
@@ -21,6 +23,17 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BayesvineWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def explaining(context: str) -> Iterator[None]:
+    """Put a file's name, a key or another context before the message of any ValueError."""
+    try:
+        yield
+    except FileNotFoundError:  # some are ValueErrors too, but they name their file already
+        raise
+    except (ValueError, OverflowError) as error:  # JSON's whole numbers can exceed a float
+        raise ValueError(f"{context}: {error}") from None
 
 
 def unknown(what: str, value: object, choices: Iterable[object]) -> ValueError:
@@ -50,3 +63,14 @@ def check_level(level: Any, what: str = "level") -> float:
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise ValueError(f"{what} must be strictly between 0 and 1, not {level!r}")
     return float(level)
+
+
+def check_format_version(what: str, version: int, newest: int) -> None:
+    """Raise unless this release reads stored data of that version."""
+    if version < 1:
+        raise ValueError(f"there is no format version {version}")
+    if version > newest:
+        raise ValueError(
+            f"{what} has format version {version}, which is newer than this release of bayesvine "
+            f"reads (up to {newest}); upgrade bayesvine"
+        )

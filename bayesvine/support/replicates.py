@@ -11,19 +11,15 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from bayesvine.support.arrays import Floats
+from bayesvine.support.blas import one_blas_thread
 from bayesvine.support.checkpoint import Checkpoint, Outcome
 from bayesvine.support.progress import progress_bar
-from bayesvine.support.seeds import Seed, generator
+from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.support.threads import thread_count, threads
-from bayesvine.support.workers import (
-    InlineExecutor,
-    check_executor,
-    completed,
-    local_processes,
-    one_blas_thread,
-)
+from bayesvine.support.workers import InlineExecutor, check_executor, completed, local_processes
 
 Task: TypeAlias = Callable[[np.random.Generator], ArrayLike]
 _Batches: TypeAlias = Generator[dict[int, Outcome], None, None]
@@ -36,7 +32,7 @@ _WORTH_PROCESSES = 10.0  # seconds of work; starting them takes a few
 class Replicates:
     """The results of the replicates that succeeded, in order, and why each other one failed."""
 
-    values: NDArray[np.float64]
+    values: Floats
     reasons: tuple[str, ...]
 
     @property
@@ -54,12 +50,6 @@ class Replicates:
         if len(self.values) < minimum:
             raise ValueError(f"{what} has too few results: {self.warning}")
         return self
-
-
-def root_seed(seed: Seed) -> int:
-    """The number from which the replicates' seeds derive. A Generator advances by one draw."""
-    rng = generator(seed)
-    return int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(2**53))
 
 
 def run_replicates(

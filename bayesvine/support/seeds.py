@@ -16,3 +16,9 @@ def generator(seed: Seed) -> np.random.Generator:
     ):
         raise ValueError(f"seed must be a whole number of 0 or more, or a Generator, not {seed!r}")
     return np.random.default_rng(seed)
+
+
+def root_seed(seed: Seed) -> int:
+    """The number from which further seeds derive. A Generator advances by one draw."""
+    rng = generator(seed)
+    return int(seed) if isinstance(seed, int | np.integer) else int(rng.integers(2**53))

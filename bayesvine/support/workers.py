@@ -11,7 +11,6 @@ import threading
 import types
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from functools import lru_cache
 from typing import Any
 
 from bayesvine.support.errors import check_count, warn
@@ -154,38 +153,6 @@ def _follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, args=[multiprocessing.parent_process()], daemon=True).start()
-
-
-class _OneBlasThread:
-    """BLAS has one limit for the whole process: the first to enter sets it, the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._limit = contextlib.ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                pools = _thread_pools(len(sys.modules))
-                self._limit.enter_context(pools.limit(limits=1, user_api="blas"))
-            self._users += 1
-
-    def __exit__(self, *_error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.close()
-
-
-one_blas_thread = _OneBlasThread()
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(_modules_loaded: int) -> Any:
-    # Finding the libraries is slow, and only an import can add one.
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def _is_dask_client(executor: Any) -> bool:

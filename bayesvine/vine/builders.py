@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from bayesvine.families import PairCopula
+from bayesvine.support.errors import explaining
 from bayesvine.vine.edge import Edge, Variable, edge_label
 from bayesvine.vine.structure import arrange, plain_variable
 
@@ -72,7 +73,5 @@ def _parsed(entry: Sequence[Any]) -> Edge:
 
 
 def _edge(joint: Joint, family: Any) -> Edge:
-    try:
+    with explaining(f"edge {edge_label(*joint)}"):
         return Edge(*joint, family if isinstance(family, PairCopula) else PairCopula(family))
-    except ValueError as error:
-        raise ValueError(f"edge {edge_label(*joint)}: {error}") from None

@@ -15,18 +15,19 @@ from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula import Expr, maximum, where
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Conversion, convert
-from bayesvine.numerics.sweep import Floats
+from bayesvine.numerics.sobol import sobol_points
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine.edge import HFUNC, Variable
 from bayesvine.vine.form import Form
 from bayesvine.vine.structure import drawing_edges, sampling_order
 from bayesvine.vine.tables import copula_columns
+from bayesvine.vine.transforms import innovation
 from bayesvine.vine.vine import Vine
-from bayesvine.vine.wiring import Wiring, marginal
+from bayesvine.vine.wiring import Wiring
 
 SCRAMBLINGS = 16
-_BITS = 30
 _NUMBERS_AT_ONCE = 2**21
 
 
@@ -54,12 +55,8 @@ def cdf(vine: Vine, u: Any, *, points: int = 8192, seed: Seed = 0, error: bool =
 
 def _sobol(dim: int, points: int, rng: np.random.Generator) -> Floats:
     """Points strictly inside the unit cube, of shape (dim, points), a scrambling after another."""
-    from scipy.stats import qmc
-
-    exponent = math.ceil(math.log2(points / SCRAMBLINGS))
-    seeds = rng.integers(2**63, size=SCRAMBLINGS)
-    sets = [qmc.Sobol(dim, bits=_BITS, rng=seed).random_base2(exponent) for seed in seeds]
-    return np.concatenate(sets).T + 0.5 ** (_BITS + 1)
+    count = 2 ** math.ceil(math.log2(points / SCRAMBLINGS))
+    return sobol_points(dim, count, rng.integers(2**63, size=SCRAMBLINGS))
 
 
 def _estimates(vine: Vine, bounds: Floats, noise: Floats) -> Floats:
@@ -103,8 +100,7 @@ def _log_integrand(form: Form, first: Variable) -> Program:
     for noise, (variable, edges) in enumerate(drawing_edges(vine, order).items(), start=vine.dim):
         inputs = [_limit(wiring, vine, position[variable], edges), position[variable], noise]
         (drawn,) = builder.call(_below, inputs, total=total)
-        own = list(vine.edges[edges[-1][0]].results)[edges[-1][1]] if edges else marginal(variable)
-        wiring.put(own, LOGIT, drawn)
+        wiring.put(innovation(vine, variable, edges), LOGIT, drawn)
         for k, side in reversed(edges) if variable != order[-1] else ():
             wiring.invert(k, side)
     return builder.build([total])

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesvine.numerics.scales import LOGIT, NORMAL, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.errors import unknown, warn
 from bayesvine.vine import particles
 from bayesvine.vine.edge import Variable
-from bayesvine.vine.particles import Indices, Mixing
+from bayesvine.vine.particles import Mixing
 from bayesvine.vine.route import Route, find_route
 from bayesvine.vine.tempering import paths_to
 from bayesvine.vine.transforms import conditional_program

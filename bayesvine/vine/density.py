@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import Scale, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.vine.wiring import Wiring, marginal, without_independence
 
 if TYPE_CHECKING:

@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 
 from bayesvine.families import FAMILIES, PairCopula
 from bayesvine.families.registry import spell
+from bayesvine.support.errors import explaining
 from bayesvine.support.files import write_atomically
+from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine.edge import Edge, edge_label
-from bayesvine.vine.r_matrices import from_r_matrices, variable_names
-from bayesvine.vine.storage import explaining, field, parse_json
+from bayesvine.vine.r_matrices import variable_names
 from bayesvine.vine.vine import Vine
-
-__all__ = ["from_pyvinecopulib", "from_r_matrices", "to_pyvinecopulib", "write_pyvinecopulib"]
 
 
 class _PeerFamily(NamedTuple):

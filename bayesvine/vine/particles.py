@@ -11,12 +11,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from bayesvine.numerics.sweep import Floats
-
-Indices = NDArray[np.intp]
+from bayesvine.support.arrays import Floats, Indices
 
 POOR = 0.05  # the error, in standard deviations, from which draws deserve a warning
 _MOST_STAGES, _MOVES_PER_STAGE, _MOST_LEAPS = 1000, 2, 16

@@ -15,9 +15,10 @@ from matplotlib.patches import Patch
 from scipy import special
 
 from bayesvine.families import PairCopula
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
+from bayesvine.support.colours import GREY, INK
 from bayesvine.vine.edge import Edge, Variable
-from bayesvine.vine.tree_drawing import GREY, INK, NEGATIVE, PLAIN, POSITIVE, TreeDrawing
+from bayesvine.vine.tree_drawing import NEGATIVE, PLAIN, POSITIVE, TreeDrawing
 from bayesvine.vine.vine import Vine
 
 Trees = int | Iterable[int] | None

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from bayesvine.families import FAMILIES, PairCopula
 from bayesvine.families.registry import spell
 from bayesvine.families.rotation import reverses
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import explaining
 from bayesvine.vine.edge import Edge
-from bayesvine.vine.storage import explaining
 from bayesvine.vine.vine import Vine
 
 _SYMMETRIC = {0: "independence", 1: "gaussian", 2: "student", 5: "frank"}

@@ -1,14 +1,15 @@
 """Vines as JSON, with a format version."""
 
-import contextlib
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bayesvine.families import PairCopula
+from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
+from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine.edge import Edge
 from bayesvine.vine.structure import plain_variable
 from bayesvine.vine.vine import Vine
@@ -60,32 +61,6 @@ def from_dict(record: Any) -> Vine:
     return Vine(edges, variables)
 
 
-@contextlib.contextmanager
-def explaining(context: str) -> Iterator[None]:
-    """Put the context before the message of any ValueError."""
-    try:
-        yield
-    except (ValueError, OverflowError) as error:  # JSON's whole numbers can exceed a float
-        raise ValueError(f"{context}: {error}") from None
-
-
-def parse_json(content: bytes | str) -> Any:
-    """The data in a file's content."""
-    try:
-        return json.loads(content)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is damaged, or not JSON ({error})") from None
-
-
-def field(record: Any, key: str, kind: Any = object) -> Any:
-    """An entry of a JSON object, which must be there and of this type."""
-    if not isinstance(record, Mapping) or key not in record:
-        raise ValueError(f"the entry {key!r} is missing")
-    if isinstance(record[key], bool) or not isinstance(record[key], kind):
-        raise ValueError(f"the entry {key!r} cannot be {record[key]!r:.60}")
-    return record[key]
-
-
 def _check_format(record: Any) -> None:
     found = record.get("format") if isinstance(record, Mapping) else None
     if found != FORMAT:
@@ -94,14 +69,7 @@ def _check_format(record: Any) -> None:
         if isinstance(found, str) and found.startswith("bayesvine") and found.endswith("fit"):
             raise ValueError("it holds a fit; its vine is Fit.load(path).vine")
         raise ValueError(f"it is not a saved vine, which would have the format {FORMAT!r}")
-    version = field(record, "format_version", int)
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"it has format version {version}, which is newer than this release of bayesvine "
-            f"reads (up to {FORMAT_VERSION}); upgrade bayesvine"
-        )
-    if version < 1:
-        raise ValueError(f"there is no format version {version}")
+    check_format_version("it", field(record, "format_version", int), FORMAT_VERSION)
 
 
 def _edge(entry: Any) -> Edge:

@@ -23,11 +23,12 @@ class Forest:
 
     def join(self, a: Any, b: Any) -> bool:
         """Connect two nodes; False if they were connected already."""
-        a, b = self._root(a), self._root(b)
+        a, b = self.root(a), self.root(b)
         self._parent[a] = b
         return a != b
 
-    def _root(self, item: Any) -> Any:
+    def root(self, item: Any) -> Any:
+        """The one node that stands for all those connected with this one."""
         while (parent := self._parent.setdefault(item, item)) != item:
             self._parent[item] = item = self._parent[parent]
         return item

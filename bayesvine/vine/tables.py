@@ -1,13 +1,13 @@
 """Between users' tables and the package's arrays, which hold one variable per row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvine.families.checks import RANKS_ADVICE
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
 from bayesvine.vine.edge import Variable
 
@@ -49,22 +49,28 @@ def copula_columns(u: Any, variables: Sequence[Variable], *, ends: bool = False)
     return columns
 
 
-def given_values(
-    given: Mapping[Any, Any], variables: Sequence[Variable], n: int
-) -> dict[Variable, Floats]:
-    """Copula-scale values to condition on: for each variable one number, or one per row."""
+def given_numbers(given: Any, variables: Sequence[Variable], n: int) -> dict[Variable, Floats]:
+    """Values to condition on: for each variable one finite number, or one per row."""
     if not hasattr(given, "items"):
         raise ValueError(f"given must map variables to values, not be {given!r}")
     held = {}
     for variable, value in given.items():
         if variable not in variables:
             raise unknown("variable", variable, variables)
-        if np.shape(value) not in ((), (n,)):
-            raise ValueError(
-                f"the given {variable!r} must be one number or {n}, not of shape {np.shape(value)}"
-            )
-        column = copula_columns(np.reshape(value, (-1, 1)), [variable])
-        held[variable] = column.reshape(np.shape(value))
+        try:
+            held[variable] = x = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise ValueError(f"the given value of {variable!r} is not a number") from None
+        if x.shape not in ((), (n,)) or not np.isfinite(x).all():
+            raise ValueError(f"the given value of {variable!r} must be one finite number, or {n}")
+    return held
+
+
+def given_values(given: Any, variables: Sequence[Variable], n: int) -> dict[Variable, Floats]:
+    """`given_numbers` on the copula scale."""
+    held = given_numbers(given, variables, n)
+    for variable, u in held.items():
+        copula_columns(u.reshape(-1, 1), [variable])
     return held
 
 

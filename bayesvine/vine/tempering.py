@@ -10,9 +10,9 @@ import numpy as np
 
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import LOGIT, NORMAL, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats, Indices
 from bayesvine.vine.edge import Variable
-from bayesvine.vine.particles import Indices, Path, State
+from bayesvine.vine.particles import Path, State
 from bayesvine.vine.route import Route
 from bayesvine.vine.structure import drawing_edges
 from bayesvine.vine.transforms import conditional_program

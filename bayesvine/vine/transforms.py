@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_threads, row_parts
 from bayesvine.vine.edge import Conditional, Variable
 from bayesvine.vine.structure import drawing_edges
@@ -78,7 +78,7 @@ def conditional_program(vine: Vine, order: Order, given_positions: Collection[in
     return _inverse(vine.form, tuple(order or vine.order), LOGIT, LOGIT, frozenset(given_positions))
 
 
-def _innovation(vine: Vine, variable: Variable, edges: list[tuple[int, int]]) -> Conditional:
+def innovation(vine: Vine, variable: Variable, edges: list[tuple[int, int]]) -> Conditional:
     """A variable given all that it depends on among those before it."""
     if not edges:
         return marginal(variable)
@@ -92,7 +92,7 @@ def _forward(form: Form, order: tuple[Variable, ...], source: Scale, target: Sca
     wiring, drawing = Wiring(vine, vine.dim), drawing_edges(vine, order)
     for slot, variable in enumerate(vine.variables):
         wiring.put(marginal(variable), source, slot)
-    results = [_innovation(vine, variable, drawing[variable]) for variable in vine.variables]
+    results = [innovation(vine, variable, drawing[variable]) for variable in vine.variables]
     return wiring.builder.build([wiring.get(result, target) for result in results])
 
 
@@ -113,7 +113,7 @@ def _inverse(
             for k, _ in edges:
                 wiring.add_density(k, total)
         else:
-            wiring.put(_innovation(vine, variable, edges), source, slots[variable])
+            wiring.put(innovation(vine, variable, edges), source, slots[variable])
             for k, side in reversed(edges):
                 wiring.invert(k, side)
     values = [wiring.get(marginal(variable), target) for variable in vine.variables]

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from bayesvine.support.colours import BLUE, GREY, INK, VERMILION
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.tree_layout import lay_out
 from bayesvine.vine.vine import Vine
 
-# Okabe and Ito's blue and vermilion, which stay apart under every common colour blindness.
-POSITIVE, NEGATIVE, GREY, INK = "#0072B2", "#D55E00", "#66727f", "#1f2933"
+POSITIVE, NEGATIVE = BLUE, VERMILION
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or _
 
 _NODE_FONT, _EDGE_FONT, _LINE_LENGTH = 9, 8, 24

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.families import CopulaParameter, PairCopula
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine import builders, display, transforms
@@ -336,6 +336,14 @@ class Vine:
         names: Sequence[str] | None = None,
     ) -> Vine:
         """The vine of the four matrices in an ``RVineMatrix`` of R's VineCopula."""
-        from bayesvine.vine import exchange
+        from bayesvine.vine.r_matrices import from_r_matrices
 
-        return exchange.from_r_matrices(matrix, family, par, par2, names=names)
+        return from_r_matrices(matrix, family, par, par2, names=names)
+
+
+def check_vine(vine: Any, what: str = "vine") -> Vine:
+    """Return the argument, or raise unless it is a vine."""
+    if not isinstance(vine, Vine):
+        hint = "; for a fit, pass fit.vine" if hasattr(vine, "vine") else ""
+        raise ValueError(f"{what} must be a Vine, not {type(vine).__name__}{hint}")
+    return vine

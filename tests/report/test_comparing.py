@@ -1,6 +1,6 @@
 import json
 import pickle
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
 import pandas as pd
@@ -182,3 +182,24 @@ def test_the_default_report_of_the_real_stations_samples_well(data_folder, tmp_p
         json.loads(draws.attrs["warnings"]) == [] for draws in comparison.posteriors.values()
     )
     assert comparison.save(tmp_path).stat().st_size < 5e6
+
+
+def test_a_posterior_reports_the_median_of_nu_and_the_mean_of_the_rest():
+    vine = bv.Vine.d_vine(["a", "b"], "student").with_params([0.5, 12])
+    options = {"methods": ["sp", "posterior-calibrated"], "progress": False, "seed": 1}
+    comparison = bv.compare(vine.simulate(600, seed=2), vine, **options)
+    rho, nu = comparison.posteriors["posterior-calibrated"]["posterior"]["theta"].to_numpy().T
+    estimates = figures(comparison, "posterior-calibrated")[:, 0]
+    assert estimates == pytest.approx([rho.mean(), np.median(nu)])
+    assert nu.mean() > 1.5 * np.median(nu)
+    assert "The calibrated posterior agrees with SP" in " ".join(comparison.findings)
+    assert comparison.shows_medians
+
+    with_means = comparison.table.assign(estimate=[*comparison.fits["sp"].params, 0.5, nu.mean()])
+    assert not replace(comparison, table=with_means).shows_medians
+
+
+def test_like_tails_share_a_sentence():
+    vine = bv.Vine.d_vine(["a", "b"], "student").with_params([0.5, 3])
+    dependence = bv.compare(vine.simulate(500, seed=1), vine, methods="ssp").findings[0]
+    assert dependence.count("extremely") == dependence.count("extremely high or low") == 1

@@ -15,7 +15,7 @@ from bayesvine.estimators.checks.outcome import (
 )
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level
 from bayesvine.support.replicates import run_replicates
 from bayesvine.support.seeds import Seed

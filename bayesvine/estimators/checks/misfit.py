@@ -20,7 +20,7 @@ from bayesvine.estimators.hac import long_run_covariance
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
 from bayesvine.estimators.validation import check_rows
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.support.replicates import run_replicates
 from bayesvine.support.seeds import Seed

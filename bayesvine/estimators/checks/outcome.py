@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bayesvine.estimators.hac import automatic_bandwidth
 from bayesvine.estimators.result import Fit
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
 from bayesvine.support.replicates import Replicates
 

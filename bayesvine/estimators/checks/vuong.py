@@ -10,7 +10,7 @@ from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.rank_correction import RankCorrection
 from bayesvine.estimators.result import Fit
 from bayesvine.numerics.scales import UNIFORM
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_level
 
 _SAME_DENSITY = 1e-5  # the spread of the rows' log-ratios that the optimisers' own error gives

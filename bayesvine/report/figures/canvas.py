@@ -13,14 +13,8 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesvine.report.text import one_line
-
-# Okabe and Ito's colours, which readers with any colour blindness can tell apart.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73"),
-    *("#CC79A7", "#E69F00", "#56B4E9"),
-)
-INK, GREY, PALE = "#1f2933", "#66727f", "#e4e8ec"
+from bayesvine.support.colours import GREY, INK
+from bayesvine.support.phrases import one_line
 
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,

@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesvine.report.figures.canvas import BLUE, GREY, INK, PALE, VERMILION, Panel, grid, styled
+from bayesvine.report.figures.canvas import Panel, grid, styled
 from bayesvine.report.layout import Row
 from bayesvine.report.methods import METHODS
 from bayesvine.report.text import percent
+from bayesvine.support.colours import BLUE, GREY, INK, PALE, VERMILION
 
 if TYPE_CHECKING:
     from bayesvine.report.comparison import Comparison

@@ -14,9 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from bayesvine.numerics.kendall import tau_matrix
-from bayesvine.report.figures.canvas import BLUE, GREY, INK, PALE, SKY, Panel, shortened
+from bayesvine.report.figures.canvas import Panel, shortened
 from bayesvine.report.serial import autocorrelations
 from bayesvine.report.text import MINUS, margin_name
+from bayesvine.support.colours import BLUE, GREY, INK, PALE, SKY
 
 if TYPE_CHECKING:
     from bayesvine.margins import Margin

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesvine.report.figures.canvas import COLOURS, INK, PALE, SKY, VERMILION, Panel, shortened
+from bayesvine.report.figures.canvas import Panel, shortened
+from bayesvine.support.colours import COLOURS, INK, PALE, SKY, VERMILION
 
 _MOST_DRAWS = 2000
 

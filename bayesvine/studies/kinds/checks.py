@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesvine.estimators import Fit
 from bayesvine.estimators.checks import copulas_test, gof_test, margins_test
-from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.kinds.shared import Trial, needs_samples, pivot, quietly
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import Case
+from bayesvine.support.arrays import Floats
 
 
 def check(case: Case) -> None:

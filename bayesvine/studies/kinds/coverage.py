@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesvine.estimators import Fit
 from bayesvine.estimators.bootstrap import KINDS as BOOTSTRAPS
-from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.kinds.shared import Trial, needs_samples, pivot, quietly
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import Case
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
 
 _POSTERIOR = "posterior-"

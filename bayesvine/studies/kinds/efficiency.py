@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.estimators.bootstrap import converged_estimate
-from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.asymptotics import COMPARED, efficiencies, integrate, jackknife
 from bayesvine.studies.kinds.shared import Trial, pivot
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import Case
+from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
 
 _RESAMPLES = 2000

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesvine.numerics.sweep import Floats
 from bayesvine.studies.asymptotics import covariance, integrate, jackknife
 from bayesvine.studies.kinds.shared import pivot
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import Case
+from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 
 _METHODS = ("ml", "ifm", "sp", "ssp")

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from bayesvine.data.cells import Kind, kind_of
 from bayesvine.data.content import check_cells
 from bayesvine.data.grid import Grid
-from bayesvine.data.table import Column, Notes, counted, shortened
+from bayesvine.data.table import Column, Notes
 from bayesvine.data.units import UNIT, kind_with_unit
+from bayesvine.support.phrases import counted, quoted
 
 _SEARCHED_ROWS = 200
 _SAMPLED_ROWS = 30
@@ -202,4 +203,4 @@ def _labels_rows(grid: Grid, rows: slice) -> bool:
 def _note_skipped(grid: Grid, rows: range, what: str, notes: Notes) -> None:
     if rows:
         text = " / ".join(" ".join(filter(None, grid.row(index))) for index in rows[:5])
-        notes.add(f"Skipped {counted(len(rows), grid.unit)} {what}: {shortened(text, 200)}.")
+        notes.add(f"Skipped {counted(len(rows), grid.unit)} {what}: {quoted(text, 200)}.")

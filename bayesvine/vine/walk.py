@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import Scale, rescale
-from bayesvine.numerics.sweep import Floats
+from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_columns
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
 from bayesvine.vine.wiring import marginal
@@ -14,7 +14,7 @@ from bayesvine.vine.wiring import marginal
 Held = dict[Conditional, tuple[Scale, Floats]]
 
 
-class Conditionals:
+class TreeWalk:
     """The conditional probabilities of every row, for one tree at a time."""
 
     def __init__(self, columns: Floats, variables: Sequence[Variable], scale: Scale) -> None:

@@ -1,0 +1,110 @@
+"""The ``bayesvine`` command."""
+
+import argparse
+import atexit
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from bayesvine.cli import commands
+from bayesvine.cli.options import FIT_GROUPS, REPORT_GROUPS, add_settings, names
+from bayesvine.cli.terminal import describe, is_interruption, say, terminal
+from bayesvine.support.progress import announcements
+
+_SOURCE = "simulated-rain, norway-rain, paper-rain, a TOML spec, or a CSV, Excel or Parquet file"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bayesvine",
+        description="Vine copulas with frequentist and Bayesian intervals side by side.",
+        epilog="To begin, try: bayesvine report simulated-rain",
+    )
+    parser.add_argument("--version", action="store_true", help="print the version")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(run: Any, usage: str) -> argparse.ArgumentParser:
+        name, summary = run.__name__, run.__doc__
+        added = subparsers.add_parser(name, prog=f"bayesvine {name}", help=summary)
+        added.description, added.usage = summary, f"%(prog)s {usage} [options]"
+        added.set_defaults(run=run)
+        added.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+        return added
+
+    report = command(commands.report, "SOURCE [-o DIR]")
+    report.add_argument("source", metavar="SOURCE", help=_SOURCE)
+    report.add_argument("-o", "--output", metavar="DIR", help="default: SOURCE-report")
+    report.add_argument("--methods", type=names, metavar="A,B", help="such as ssp,sp,ml")
+    add_settings(report, REPORT_GROUPS)
+
+    fit = command(commands.fit, "SOURCE [--method M] [--csv]")
+    fit.add_argument("source", metavar="SOURCE", help=_SOURCE)
+    fit.add_argument(
+        "--method",
+        default="ssp",
+        metavar="M",
+        help="ssp (default), sp, itau, ifm, stepwise-ifm, ml",
+    )
+    fit.add_argument("--csv", action="store_true", help="print the columns of estimates.csv")
+    add_settings(fit, FIT_GROUPS)
+
+    init = command(commands.init, "FILE [-o SPEC]")
+    init.add_argument("file", metavar="FILE", help="a data file, or the .toml file to write")
+    init.add_argument("-o", "--output", metavar="SPEC", help="default: FILE with the ending .toml")
+
+    study = command(commands.study, "[NAME] [-o DIR]")
+    study.add_argument("name", nargs="?", metavar="NAME", help="or a spec; without it, a list")
+    study.add_argument("-o", "--output", metavar="DIR", help="default: NAME-study; resumes there")
+    study.add_argument("--seed", type=int, metavar="N", help="in place of the study's own")
+    study.add_argument("--samples", type=int, metavar="N", help="how many samples to simulate")
+
+    for parallel in (report, fit, study):
+        group = parallel.add_argument_group("workers for bootstraps and studies")
+        group.add_argument("--jobs", type=int, metavar="N", help="default: the local cores")
+        group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status.
+
+    It is 0 on success, 1 for bad input or a failure to write, 2 for a mistake in the options
+    and 130 after an interruption.
+    """
+    atexit.register(gc.freeze)  # a last collection of Numba's objects would take half a second
+    parser = _parser()
+    try:
+        arguments = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if arguments.version:
+        from bayesvine import __version__
+
+        print(f"bayesvine {__version__}")
+        return 0
+    if "run" not in arguments:
+        parser.print_help(sys.stderr)
+        return 2
+    try:
+        with terminal(), announcements(not arguments.quiet):
+            arguments.run(arguments)
+            sys.stdout.flush()
+    except (KeyboardInterrupt, SystemError) as error:
+        if not is_interruption(error):
+            raise
+        print("bayesvine: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as under `| head`; Python would complain again on leaving
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, MemoryError) as error:
+        say("error", describe(error))
+        return 1
+    return 0

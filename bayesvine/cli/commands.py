@@ -1,0 +1,96 @@
+"""The subcommands. Each imports only what it needs, so as to start quickly."""
+
+import argparse
+import io
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesvine.cli.terminal import wrapped
+from bayesvine.support.files import write_atomically
+
+if TYPE_CHECKING:
+    from bayesvine.data import Spec
+
+
+def _spec(arguments: argparse.Namespace) -> "Spec":
+    from bayesvine.data import load_spec
+
+    options = {key: getattr(arguments, key, None) for key in arguments.keys}
+    given = {key: value for key, value in options.items() if value is not None}
+    spec = load_spec(arguments.source)
+    return spec.with_options(**given) if given else spec
+
+
+def report(arguments: argparse.Namespace) -> None:
+    """Compare every method's intervals, and write a report folder."""
+    from bayesvine.report import run_analysis
+    from bayesvine.report.folder import check_destination
+    from bayesvine.support.workers import open_executor
+
+    spec = _spec(arguments)
+    folder = arguments.output or f"{Path(arguments.source).stem}-report"
+    check_destination(folder)
+    with open_executor(arguments.jobs, arguments.scheduler) as executor:
+        comparison = run_analysis(spec, executor=executor, progress=not arguments.quiet)
+    page = comparison.save(folder)
+    if not arguments.quiet:
+        print(*map(wrapped, comparison.findings), sep="\n\n", end="\n\n")
+    print(f"Wrote {page}")
+
+
+def fit(arguments: argparse.Namespace) -> None:
+    """Print one estimator's estimates and intervals."""
+    from bayesvine.report.analysis import fit_analysis
+    from bayesvine.report.csv_files import csv_text
+    from bayesvine.report.tables import fit_table
+    from bayesvine.support.workers import open_executor
+
+    spec = _spec(arguments)
+    with open_executor(arguments.jobs, arguments.scheduler) as executor:
+        result = fit_analysis(
+            spec, arguments.method, executor=executor, progress=not arguments.quiet
+        )
+        level = spec.analysis.level
+        if arguments.csv:
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8")
+            print(csv_text(fit_table(result, level)), end="")
+        else:
+            print(result.summary(level=level))
+
+
+def init(arguments: argparse.Namespace) -> None:
+    """Write a commented spec to edit."""
+    from bayesvine.data import spec_template
+
+    file = Path(arguments.file).expanduser()
+    names_spec = file.suffix.lower() == ".toml"
+    target = Path(arguments.output or (file if names_spec else f"{file.stem}.toml")).expanduser()
+    if target.suffix.lower() != ".toml":
+        raise ValueError(f"a spec's name must end in .toml, which {target} does not")
+    if os.path.lexists(target):
+        raise ValueError(f"{target} exists and is not overwritten; name another file with -o")
+    write_atomically(target, spec_template(None if names_spec else file, folder=target.parent))
+    print(f"Wrote {target}. Edit it, then run: bayesvine report {target}")
+
+
+def study(arguments: argparse.Namespace) -> None:
+    """Recompute one of the paper's examples, or a coverage experiment."""
+    from bayesvine.studies import list_studies, run_study
+    from bayesvine.support.workers import open_executor
+
+    if arguments.name is None:
+        print(*(f"{name:24} {title}" for name, title in list_studies().items()), sep="\n")
+        return
+    with open_executor(arguments.jobs, arguments.scheduler) as executor:
+        result = run_study(
+            arguments.name,
+            output=arguments.output or f"{Path(arguments.name).name.removesuffix('.toml')}-study",
+            executor=executor,
+            seed=arguments.seed,
+            samples=arguments.samples,
+            progress=not arguments.quiet,
+        )
+    print(result, "", *(f"Wrote {file}" for file in result.files), sep="\n")

@@ -1,0 +1,129 @@
+"""The options that replace a spec's keys: their types, their help and their spelling."""
+
+import argparse
+import contextlib
+import csv
+import re
+from typing import Any
+
+_KEYWORD = re.compile(r"""\b(\w+)=(\[[^\]]*\]|"[^"]*"|'[^']*'|\w*)""")
+
+
+def names(text: str) -> list[str]:
+    """Names between commas; one that holds a comma goes in double quotes."""
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def _codes(text: str) -> list[str | float]:
+    codes: list[str | float] = [*names(text)]
+    for position, code in enumerate(codes):
+        with contextlib.suppress(ValueError):
+            codes[position] = float(code)
+    return codes
+
+
+def _count_or_name(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _name_or_false(text: str) -> str | bool:
+    return False if text.lower() == "false" else text
+
+
+# Each option overrides the spec's key of the same name: (type, placeholder, help).
+_DATA = {
+    "columns": (names, "A,B", "the columns or stations to analyse"),
+    "start": (str, "DATE", "the first day, month or year, such as 1990-01-31 or 1990"),
+    "end": (str, "DATE", "the last one"),
+    "positive": (bool, None, "keep the rows in which every column is above 0: wet days"),
+    "missing": (_codes, "A,B", "what stands for no value, as in --missing=-999,none"),
+}
+
+
+_READER = {
+    "sheet": (_count_or_name, "NAME", "a workbook's sheet, by name or counted from 1"),
+    "sep": (str, "MARK", "the separator, or tab or space"),
+    "decimal": (str, "MARK", "the decimal mark"),
+    "encoding": (str, "NAME", "such as utf-8 or cp1252"),
+    "header_line": (int, "N", "the line of the column names; 0 for none"),
+    "dayfirst": (bool, None, "whether 01/02/2024 is in February"),
+    "date_column": (_name_or_false, "NAME", "the column of dates, or false"),
+    "station_column": (str, "NAME", "the stations of a long table"),
+    "value_column": (str, "NAME", "the values of a long table"),
+}
+
+
+_MODEL = {
+    "margins": (str, "NAME", "one for every column, or auto, none or uniform"),
+    "structure": (str, "r|c|d", "the kind of vine to select"),
+    "candidates": (names, "A,B", "the families to select from, or all"),
+    "criterion": (str, "NAME", "aic, bic or mbicv"),
+    "trees": (_count_or_name, "N", "the number of trees to keep, or auto"),
+}
+
+
+_INTERVALS = {
+    "seed": (int, "N", "the seed of everything random"),
+    "level": (float, "P", "the intervals' level, such as 0.95"),
+    "ties": (str, "RULE", "average, max or random"),
+    "cov_type": (str, "KIND", "sandwich, hac (for autocorrelated rows), bootstrap or information"),
+    "bootstrap": (str, "KIND", "parametric, nonparametric or block"),
+    "replicates": (int, "N", "the size of the bootstrap"),
+}
+
+
+_SAMPLING = {
+    "priors": (str, "NAME", "default, flat or shrinkage"),
+    "sampler": (str, "NAME", "nutpie, pymc, or laplace for a quick look"),
+    "draws": (int, "N", "draws in each chain"),
+    "tune": (int, "N", "warm-up steps in each chain"),
+    "chains": (int, "N", "the number of chains"),
+    "target_accept": (float, "P", "raise it, say to 0.95, against divergences"),
+}
+
+
+FIT_GROUPS: dict[str, dict[str, Any]] = {
+    "choosing the data": _DATA,
+    "the model": _MODEL,
+    "the intervals": _INTERVALS,
+    "where a file is ambiguous": _READER,
+}
+
+
+REPORT_GROUPS: dict[str, dict[str, Any]] = {**FIT_GROUPS, "the posteriors": _SAMPLING}
+
+
+def add_settings(parser: argparse.ArgumentParser, groups: dict[str, dict[str, Any]]) -> None:
+    """Add these groups of options to a command."""
+    parser.set_defaults(keys=["methods", *(key for group in groups.values() for key in group)])
+    for title, settings in groups.items():
+        group = parser.add_argument_group(title)
+        for key, (kind, placeholder, summary) in settings.items():
+            flag = _flag(key)
+            if kind is bool:
+                group.add_argument(flag, action=argparse.BooleanOptionalAction, help=summary)
+            else:
+                group.add_argument(flag, type=kind, metavar=placeholder, help=summary)
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def with_flags(message: str) -> str:
+    """A message whose advice names Python's keywords, with the same advice as options.
+
+    Examples
+    --------
+    >>> with_flags("say which with dayfirst=True or dayfirst=False")
+    'say which with dayfirst=True or dayfirst=False [as options: --dayfirst, --no-dayfirst]'
+    """
+    kinds = {key: kind for group in REPORT_GROUPS.values() for key, (kind, *_) in group.items()}
+    flags = []
+    for key, value in _KEYWORD.findall(message):
+        if kinds.get(key) is bool:
+            flags.append(_flag(f"no_{key}" if value == "False" else key))
+        elif key in kinds:
+            bare = value.strip("[]\"'").lower() or '""'
+            flags.append(f"{_flag(key)}={bare}" if value else _flag(key))
+    return f"{message} [as options: {', '.join(dict.fromkeys(flags))}]" if flags else message

@@ -1,0 +1,21 @@
+"""The releases on which a result depends."""
+
+import contextlib
+import platform
+from importlib import metadata
+
+import bayesvine
+
+_LIBRARIES = (
+    *("numpy", "scipy", "pandas", "numba", "llvmlite"),
+    *("pymc", "pytensor", "nutpie", "arviz"),
+)
+
+
+def versions() -> dict[str, str]:
+    """Those of bayesvine, Python and the numerical libraries. None of them is imported."""
+    found = {"bayesvine": bayesvine.__version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
