@@ -13,10 +13,12 @@ from bayesvine.margins import Margin, fit_margin
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
+from bayesvine.support.threads import team
 from bayesvine.vine import Vine
 from bayesvine.vine.walk import TreeWalk
 
 
+@team()
 def estimate(problem: Problem) -> Estimate:
     """The estimate by the problem's method."""
     if problem.method in JOINT_METHODS:

@@ -1,15 +1,16 @@
 """Kernel estimates of the conditional distributions, in place of the fitted h-functions."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 
 import numpy as np
 
 from bayesvine.estimators.dominance import signed_sums
 from bayesvine.margins import pseudo_observations
-from bayesvine.numerics.scales import UNIFORM, rescale
+from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Edge
-from bayesvine.vine.wiring import marginal
+from bayesvine.vine.edge import Conditional
+from bayesvine.vine.walk import TreeWalk
 
 
 def default_smoothing(n_rows: int) -> float:
@@ -36,31 +37,20 @@ def conditional_distribution(target: Floats, given: Floats, half_width: float) -
     return result
 
 
-class KernelWalk:
+class KernelWalk(TreeWalk):
     """A `TreeWalk` in which no tree depends on the families below it."""
 
     def __init__(
         self, uniforms: Floats, variables: Sequence[Hashable], smoothing: float | None
     ) -> None:
+        super().__init__(uniforms, variables, UNIFORM)
         self._half_width = smoothing or default_smoothing(uniforms.shape[1])
-        self._values = dict(zip(map(marginal, variables), uniforms, strict=True))
 
-    def arguments(self, edge: Edge) -> Floats:
-        """The edge's two arguments, on its copula's scales."""
-        pairs = zip(edge.arguments, edge.copula.scales, strict=True)
-        return np.array([rescale(self._values[key], UNIFORM, scale) for key, scale in pairs])
-
-    def advance(self, fitted: Sequence[Edge], next_tree: Sequence[Edge]) -> None:
-        """Compute the next tree's arguments. Ranks make them uniform again."""
-        needed = {key for edge in next_tree for key in edge.arguments}
-        estimates = {}
-        for edge in fitted:
-            pair = [self._values[argument] for argument in edge.arguments]
-            for result, side in edge.results.items():
-                if result in needed:
-                    estimates[result] = conditional_distribution(
-                        pair[side], pair[1 - side], self._half_width
-                    )
-        # Rounding keeps equal estimates tied, whatever the order of the running sums.
-        ranks = pseudo_observations(np.round(list(estimates.values()), 9), "average", None)
-        self._values = dict(zip(estimates, ranks, strict=True))
+    def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
+        """Estimate the edge's results from its arguments alone. Ranks make them uniform again."""
+        pair = [self.value(*argument, UNIFORM) for argument in edge.arguments]
+        for result, side in edge.results.items():
+            if needed is None or result in needed:
+                estimates = conditional_distribution(pair[side], pair[1 - side], self._half_width)
+                # Rounding keeps equal estimates tied, whatever the order of the running sums.
+                self._next[result] = UNIFORM, pseudo_observations(estimates.round(9)[None])[0]

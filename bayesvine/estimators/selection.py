@@ -28,7 +28,7 @@ from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
 from bayesvine.support.progress import progress_bar
 from bayesvine.support.seeds import Seed
-from bayesvine.support.threads import map_threads
+from bayesvine.support.threads import map_columns, map_threads, team
 from bayesvine.vine import Edge, Vine
 from bayesvine.vine.builders import Joint
 from bayesvine.vine.edge import Conditional, Variable
@@ -113,7 +113,7 @@ def select(
         path = heaviest_path(np.abs(tau_matrix(columns)))
         template = Vine.d_vine([blank.variables[k] for k in path], [INDEPENDENT] * depth)
     walk, edges = TreeWalk(columns, blank.variables, scale), list[Edge]()
-    with progress_bar(depth, "selecting trees", progress) as bar:
+    with team(), progress_bar(depth, "selecting trees", progress) as bar:
         for number in range(1, depth + 1):
             tau = _tau_of(walk, problem.nobs)
             if template is None:
@@ -128,7 +128,9 @@ def select(
             tree = [Edge(*joint, c.copula) for joint, c in zip(joints, winners, strict=True)]
             edges += tree
             converged &= all(winner.converged for winner in winners)
-            walk.advance(tree, None if number < depth else ())
+            if number < depth:
+                map_columns(lambda e: walk.pass_on(e, walk.arguments(e), None), tree, problem.nobs)
+                walk.advance(tree)
             bar.update()
 
     chosen = Vine(edges, blank.variables)

@@ -1,6 +1,7 @@
 """Estimation tree by tree, with the earlier trees' estimates plugged in."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from bayesvine.numerics.program import Program, single_step
 from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_columns
 from bayesvine.vine import Edge, Vine
+from bayesvine.vine.builders import Joint
+from bayesvine.vine.edge import Conditional
 from bayesvine.vine.structure import Forest
+from bayesvine.vine.walk import TreeWalk
 
 # Fits edges of one tree that are tied by the constraints, given each one's arguments.
 GroupFitter = Callable[[Sequence[PairCopula], Sequence[Floats], Constraints], Optimum]
@@ -64,7 +68,7 @@ def maximise_edges(
 
 def fit_stepwise(
     vine: Vine,
-    walk: Any,
+    walk: TreeWalk,
     constraints: Constraints,
     n_rows: int,
     fit_group: GroupFitter = maximise_edges,
@@ -73,32 +77,35 @@ def fit_stepwise(
 
     A parameter shared across trees is estimated in the first tree that has it.
     """
-    values = np.empty(len(vine.parameters))
     known: dict[int, float] = {FIXED: 0.0}
     positions = iter([range(part.start, part.stop) for part in vine.param_slices])
-    copulas, loglik, converged = [], 0.0, True
+    copulas: dict[Joint, PairCopula] = {}
+    loglik, converged = 0.0, True
 
-    def fit_tied(group: list[tuple[Edge, range]]) -> Optimum:
+    def fit_tied(group: list[tuple[Edge, range]], needed: set[Conditional]) -> Optimum:
         local = _restricted(constraints, [i for _, part in group for i in part], known)
         arguments = [walk.arguments(edge) for edge, _ in group]
-        return fit_group([edge.copula for edge, _ in group], arguments, local)
+        optimum = fit_group([edge.copula for edge, _ in group], arguments, local)
+        values = iter(optimum.values.tolist())
+        for (edge, part), own in zip(group, arguments, strict=True):
+            fitted = edge.copula.with_params([next(values) for _ in part])
+            copulas[edge.first, edge.second, edge.given] = fitted
+            walk.pass_on(edge.with_copula(fitted), own, needed)
+        return optimum
 
     for tree, next_tree in zip(vine.trees, (*vine.trees[1:], ()), strict=False):
-        placed = [(edge, next(positions)) for edge in tree]
-        groups = _tied_groups(placed, constraints, known)
-        optima = map_columns(fit_tied, groups, n_rows)
+        groups = _tied_groups([(edge, next(positions)) for edge in tree], constraints, known)
+        needed = {argument for edge in next_tree for argument in edge.arguments}
+        walk.convert(tree)
+        optima = map_columns(partial(fit_tied, needed=needed), groups, n_rows)
+        walk.advance(tree)
         for group, optimum in zip(groups, optima, strict=True):
             indices = [i for _, part in group for i in part]
             for i, value in zip(indices, optimum.values.tolist(), strict=True):
-                values[i] = value
                 known.setdefault(constraints.sources[i], value)
             loglik, converged = loglik + optimum.maximum, converged and optimum.converged
-        fitted = [edge.copula.with_params(values[part.start : part.stop]) for edge, part in placed]
-        copulas += fitted
-        if next_tree:
-            edges = list(map(Edge.with_copula, tree, fitted))
-            walk.advance(edges, next_tree)
-    return Stepwise(vine.with_copulas(copulas), float(loglik), bool(converged))
+    in_order = [copulas[edge.first, edge.second, edge.given] for edge in vine.edges]
+    return Stepwise(vine.with_copulas(in_order), float(loglik), bool(converged))
 
 
 def _restricted(

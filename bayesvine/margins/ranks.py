@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.support.arrays import Floats
+from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.errors import check_choice
 from bayesvine.support.threads import map_threads
 
@@ -28,8 +28,8 @@ def pseudo_observations(
     result = np.empty(columns.shape)
 
     def rank(k: int) -> None:
-        order = columns[k].argsort()
-        result[k][order] = _shared_ranks(np.sort(columns[k]), untied, ties)  # quicker than a gather
+        order, ordered = _sorted(columns[k])
+        result[k][order] = _shared_ranks(ordered, untied, ties)
 
     if ties != "random":
         map_threads(rank, range(len(columns)), worthwhile=n > 10_000)
@@ -40,6 +40,26 @@ def pseudo_observations(
             # A stable sort, so that a seed gives the same ranks on every processor.
             u[shuffled[x[shuffled].argsort(kind="stable")]] = untied
     return result
+
+
+def _sorted(x: Floats) -> tuple[Integers, Floats]:
+    """The order of finite values, and those values in that order.
+
+    Each value's last bits make room for its position, since a plain sort is far quicker than
+    `argsort`. Only values that agree in all the other bits may then need a second look.
+    """
+    bits = (x.size - 1).bit_length()
+    keys = np.asarray(x, dtype=float).view(np.int64) >> bits << bits
+    keys |= np.arange(x.size)
+    keys.view(float).sort()
+    order = keys & ((1 << bits) - 1)
+    ordered = x.take(order)
+    if (ordered[1:] < ordered[:-1]).any():
+        alike = np.diff(keys >> bits) == 0
+        places = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
+        mended = places[ordered[places].argsort()]
+        order[places], ordered[places] = order[mended], ordered[mended]
+    return order, ordered
 
 
 def _shared_ranks(ordered: Floats, untied: Floats, ties: str) -> Floats:

@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from bayesvine.support.errors import check_count
@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 
 _SETTINGS = ("BAYESVINE_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 _WORK_PER_PART = 20_000  # rows times steps: more than it costs to hand a thread its work
-_MOST_PARTS = 32
+_MOST_PARTS, _MOST_THREADS = 32, 1024
 _ROWS_WORTH_THREADS = 4000  # below this, an edge's time goes to the interpreter
 _local = threading.local()
 
@@ -57,6 +57,22 @@ def threads(count: int) -> Iterator[None]:
         _local.limit = before
 
 
+@contextlib.contextmanager
+def team() -> Iterator[ThreadPoolExecutor]:
+    """Threads for every `map_threads` of a block, which then need not start its own.
+
+    They start when first needed, and end with the outermost block, so a later fork finds none.
+    """
+    if (pool := getattr(_local, "pool", None)) is not None:
+        yield pool
+        return
+    with ThreadPoolExecutor(_MOST_THREADS) as _local.pool:
+        try:
+            yield _local.pool
+        finally:
+            _local.pool = None
+
+
 def row_parts(n_rows: int, steps: float = 1) -> list[slice]:
     """Stretches of rows for threads to share. They depend on the size alone, so results do too.
 
@@ -74,10 +90,11 @@ def map_columns(
 
     Tasks left over from the last full round take all the threads in turn.
     """
+    if n_rows < _ROWS_WORTH_THREADS:
+        return [function(item) for item in items]
     spare = len(items) % thread_count()
     whole = len(items) - (spare if n_rows >= 2 * _WORK_PER_PART * spare else 0)
-    shared = map_threads(function, items[:whole], worthwhile=n_rows >= _ROWS_WORTH_THREADS)
-    return shared + [function(item) for item in items[whole:]]
+    return map_threads(function, items[:whole]) + [function(item) for item in items[whole:]]
 
 
 def map_threads(
@@ -85,8 +102,7 @@ def map_threads(
 ) -> list[Result]:
     """Apply a function that releases the GIL to every item, and keep the order.
 
-    The threads end with the call, so a later fork finds none, and they start no threads of
-    their own.
+    The threads start no threads of their own.
     """
     tasks = list(items)
     count = min(thread_count(), len(tasks)) if worthwhile and len(tasks) > 1 else 1
@@ -102,9 +118,12 @@ def map_threads(
         finally:
             deque(waiting, maxlen=0)  # after an error or an interrupt, nobody starts another task
 
-    with ThreadPoolExecutor(count - 1) as pool:
+    with team() as pool:
         others = [pool.submit(work) for _ in range(count - 1)]
-        work()  # the caller's core is awake already
+        try:
+            work()  # the caller's core is awake already
+        finally:
+            wait(others)
     for other in others:
         other.result()
     return [results[k] for k in range(len(tasks))]

@@ -1,6 +1,6 @@
 """The walk of stepwise estimation: a tree's arguments follow from the fitted tree below it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class TreeWalk:
         self._held: Held = {
             marginal(v): (scale, column) for v, column in zip(variables, columns, strict=True)
         }
+        self._next: Held = {}
         self._converted: dict[tuple[Conditional, Scale], Floats] = {}
 
     @property
@@ -42,23 +43,32 @@ class TreeWalk:
         pairs = zip(edge.arguments, edge.copula.scales, strict=True)
         return np.array([self.value(*argument, scale) for argument, scale in pairs])
 
-    def advance(self, fitted: Sequence[Edge], following: Sequence[Edge] | None = None) -> None:
-        """Move up a tree, keeping what the `following` edges take, or else everything."""
-        needed = None if following is None else {a for e in following for a in e.arguments}
+    def convert(self, tree: Sequence[Edge]) -> None:
+        """Put the arguments of these edges on their scales now, so that no two threads do it."""
+        wanted = dict.fromkeys(
+            (argument, scale)
+            for edge in tree
+            for argument, scale in zip(edge.arguments, edge.copula.scales, strict=True)
+            if edge.copula.values and scale is not self._held[argument][0]
+        )
+        map_columns(lambda pair: self.value(*pair[0], pair[1]), list(wanted), self._n_rows)
 
-        def passed_on(edge: Edge) -> Held:
-            wanted = {r: side for r, side in edge.results.items() if needed is None or r in needed}
-            copula = edge.copula
-            if not (wanted and copula.values):
-                return {r: self._held[edge.arguments[side]] for r, side in wanted.items()}
-            formula = copula.formula(*(HFUNC[side] for side in wanted.values()))
-            program = single_step(formula, 2, len(copula.values), len(wanted))
-            values = program.evaluate(self.arguments(edge), copula.values)
-            return {
-                result: (copula.scales[side], column)
-                for (result, side), column in zip(wanted.items(), values, strict=True)
-            }
+    def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
+        """Compute a fitted edge's results that are `needed`, or else both. Threads may share it."""
+        wanted = {r: side for r, side in edge.results.items() if needed is None or r in needed}
+        copula = edge.copula
+        if not (wanted and copula.values):
+            self._next.update({r: self._held[edge.arguments[side]] for r, side in wanted.items()})
+            return
+        formula = copula.formula(*(HFUNC[side] for side in wanted.values()))
+        values = single_step(formula, 2, len(copula.values), len(wanted)).evaluate(
+            arguments, copula.values
+        )
+        for (result, side), column in zip(wanted.items(), values, strict=True):
+            self._next[result] = copula.scales[side], column
 
-        parts = map_columns(passed_on, fitted, self._n_rows)
-        self._held = {result: held for part in parts for result, held in part.items()}
-        self._converted = {}
+    def advance(self, tree: Sequence[Edge]) -> None:
+        """Move up, to what the edges of this tree have passed on."""
+        results = (result for edge in tree for result in edge.results if result in self._next)
+        self._held = {result: self._next[result] for result in results}  # in no thread's order
+        self._next, self._converted = {}, {}

@@ -41,3 +41,11 @@ def test_empirical_quantile_inverts_the_ranks():
     assert_allclose(empirical_quantile(x, pseudo_observations(x[None])[0]), x)
     u = np.linspace(0, 1, 31)
     assert_allclose(empirical_quantile(x, u), np.quantile(x, u, method="weibull"))
+
+
+@given(st.integers(0, 1000), st.integers(1, 300))
+def test_values_that_differ_only_in_their_last_bits(seed, n):
+    rng = np.random.default_rng(seed)
+    x = rng.choice([-1e300, -1.0, -0.0, 0.0, 1e-310, 2.5, 1.7e9], n)
+    x = np.where(rng.random(n) < 0.8, x + rng.integers(-400, 400, n) * np.spacing(x), x)
+    assert np.array_equal(pseudo_observations(x[None])[0], stats.rankdata(x) / (n + 1))
