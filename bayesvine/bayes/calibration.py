@@ -4,7 +4,6 @@ In search coordinates the likelihood is evaluated at t + C (x - t), where t is t
 With H its curvature and V the covariance of t, C solves C' H C = V^-1.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.bayes.by_parameter import ByParameter
-from bayesvine.bayes.coordinates import ToSearch, search_coordinate
+from bayesvine.bayes.coordinates import ToSearch, sampled_interval, search_coordinate
 from bayesvine.estimators.covariance import CovarianceOptions, analytic_covariance
 from bayesvine.estimators.equations import linearise
 from bayesvine.estimators.estimation import estimate
@@ -24,9 +23,11 @@ from bayesvine.estimators.sandwich import solve_equations
 from bayesvine.numerics import elementary
 from bayesvine.numerics.derivative import derivatives
 from bayesvine.numerics.formula import Expr, maximum, minimum
-from bayesvine.numerics.interval import Interval, Parameter
+from bayesvine.numerics.interval import Interval, Levelling, Parameter
 from bayesvine.support.arrays import Flags, Floats
 from bayesvine.support.phrases import label_listing
+
+_LEVEL = 1e9  # a nu at which no likelihood can tell the Student copula from the Gaussian
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class _FromSearch:
 class Adjustment:
     """The likelihood is evaluated at the search coordinates ``offset + matrix @ x``."""
 
-    parameters: tuple[Parameter, ...]
+    intervals: tuple[Interval, ...]
     offset: Floats
     matrix: Floats
     warnings: tuple[str, ...] = ()
@@ -53,42 +54,39 @@ class Adjustment:
     @classmethod
     def none(cls, parameters: Sequence[Parameter]) -> "Adjustment":
         """The adjustment that changes nothing."""
-        return cls(tuple(parameters), np.zeros(len(parameters)), np.eye(len(parameters)))
+        count = len(parameters)
+        return cls(tuple(map(sampled_interval, parameters)), np.zeros(count), np.eye(count))
 
     @cached_property
     def values_and_slopes(self) -> ByParameter:
         """The parameters' values at adjusted coordinates, and their slopes."""
-        formulas = [_FromSearch(p.interval, with_slope=True) for p in self.parameters]
-        return ByParameter.of(formulas, [_ends(p) for p in self.parameters], 2)
+        formulas = [_FromSearch(interval, with_slope=True) for interval in self.intervals]
+        return ByParameter.of(formulas, list(map(_ends, self.intervals)), 2)
 
     def tensor(self, values: Any) -> Any:
         """Where the likelihood is evaluated, for a PyTensor vector on the natural scale."""
-        intervals = [parameter.interval for parameter in self.parameters]
-        ends = [_ends(parameter) for parameter in self.parameters]
+        intervals, ends = self.intervals, list(map(_ends, self.intervals))
         to_search = ByParameter.of([ToSearch(i) for i in intervals], [()] * len(intervals), 1)
         adjusted = self.offset + (to_search.tensor(values) * self.matrix).sum(axis=1)
         return ByParameter.of([_FromSearch(i) for i in intervals], ends, 1).tensor(adjusted)[0]
 
 
-def _ends(parameter: Parameter) -> tuple[float, float]:
+def _ends(interval: Interval) -> tuple[float, float]:
     """The least and the greatest search coordinate of a valid value."""
-    interval = parameter.interval
-    low, high = (search_coordinate(interval, end) for end in (interval.lower, interval.upper))
-    if low > -math.inf and not interval.includes_lower:
-        low = math.nextafter(low, math.inf) + 1e-100
-    return low, high
+    upper = _LEVEL if isinstance(interval, Levelling) else interval.upper
+    return search_coordinate(interval, interval.lower), search_coordinate(interval, upper)
 
 
 def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = False) -> Adjustment:
     """The adjustment for an SP problem. It leaves out the parameters for which it is not valid."""
-    found, parameters = estimate(problem), problem.parameters
-    pairs = list(zip(parameters, found.values.tolist(), strict=True))
-    centre = np.array([p.interval.to_search(value) for p, value in pairs])
-    slopes = np.array([p.interval.search_slope(value) for p, value in pairs])
+    found, intervals = estimate(problem), tuple(map(sampled_interval, problem.parameters))
+    pairs = list(zip(intervals, found.values.tolist(), strict=True))
+    centre = np.array([interval.to_search(value) for interval, value in pairs])
+    slopes = np.array([interval.search_slope(value) for interval, value in pairs])
     equations = linearise(problem, found)
     curvature = (equations.bread + equations.bread.T) / 2 * np.outer(slopes, slopes)
     at_bound = free_at_bound(problem, found)
-    vague = _vague(curvature, parameters, at_bound)
+    vague = _vague(curvature, intervals, at_bound)
 
     if options.cov_type == "bootstrap":
         covariance = Fit(problem, found, options, progress=progress).full_cov.to_numpy()
@@ -96,15 +94,15 @@ def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = Fal
         sandwich = solve_equations(equations, at_bound | vague)
         covariance = analytic_covariance(problem, sandwich, options)
     block = np.ix_(*[np.flatnonzero(~(at_bound | vague))] * 2)
-    matrix = np.eye(len(parameters))
+    matrix = np.eye(len(intervals))
     matrix[block] = _matching(curvature[block], (covariance / np.outer(slopes, slopes))[block])
     notes = _notes(np.array(problem.names), at_bound, vague, found.converged)
-    return Adjustment(parameters, centre - matrix @ centre, matrix, notes)
+    return Adjustment(intervals, centre - matrix @ centre, matrix, notes)
 
 
-def _vague(curvature: Floats, parameters: Sequence[Parameter], at_bound: Flags) -> Flags:
+def _vague(curvature: Floats, intervals: Sequence[Interval], at_bound: Flags) -> Flags:
     """The parameters in which the likelihood is too flat for its curvature to describe it."""
-    reaches = np.array([parameter.interval.search_reach for parameter in parameters])
+    reaches = np.array([interval.search_reach for interval in intervals])
     reaches[np.isinf(reaches)] = 100.0
     scaled = curvature * np.outer(reaches, reaches)
     vague = ~at_bound & ~np.isfinite(np.diagonal(scaled))

@@ -2,10 +2,9 @@
 
     whitened --linear--> free --bent away from finite ends--> search --> value
 
-Likelihoods are near quadratic in the optimiser's search coordinates, but these end where a
-range includes its end, or where a prior stops. A logarithm would remove such an end at the price
-of a steep wall on the other side. A softplus about one standard error wide leaves the rest
-straight.
+Likelihoods are near quadratic in the search coordinates, but these end where a range includes its
+end, at an infinite nu, or where a prior stops. A logarithm would remove such an end at the price of
+a steep wall on the other side. A softplus about one standard error wide leaves the rest straight.
 """
 
 import math
@@ -19,9 +18,9 @@ from bayesvine.bayes.by_parameter import ByParameter
 from bayesvine.bayes.prior_rules import Term
 from bayesvine.numerics import elementary
 from bayesvine.numerics.derivative import derivatives
-from bayesvine.numerics.elementary import expm1, log, log1p, softplus
+from bayesvine.numerics.elementary import expm1, log, softplus
 from bayesvine.numerics.formula import Expr, where
-from bayesvine.numerics.interval import Interval
+from bayesvine.numerics.interval import Interval, Levelling, Parameter
 from bayesvine.support.arrays import Floats
 
 _CLEARANCE = 0.5  # how far inside an end a chain starts, in widths of the bend
@@ -50,12 +49,7 @@ class ToSearch:
 
     def __call__(self, value: Expr) -> list[Expr]:
         """The formula."""
-        lower, upper = self.interval.lower, self.interval.upper
-        if self.interval.includes_upper or lower == -math.inf:
-            return [value]
-        if upper < math.inf:
-            return [log((value - lower) / (upper - value))]
-        return [(log1p if self.interval.includes_lower else log)(value - lower)]
+        return [self.interval.to_search(value, elementary)]
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,7 @@ class ToFree:
 
     def __call__(self, value: Expr, low: Expr, high: Expr, width: Expr) -> list[Expr]:
         """The formula."""
-        (search,) = ToSearch(self.interval)(value)
+        search = self.interval.to_search(value, elementary)
         raised = where(low > -math.inf, log(-expm1((low - search) / width)), 0.0)
         lowered = where(high < math.inf, log(-expm1((search - high) / width)), 0.0)
         return [search + width * (raised - lowered)]
@@ -99,10 +93,15 @@ class Coordinates:
         return self.from_free(self.origin + whitened @ self.factor.T)[0]
 
 
+def sampled_interval(parameter: Parameter) -> Interval:
+    """A parameter's range, with the search coordinate that a posterior uses."""
+    return Levelling() if getattr(parameter, "levels_off", False) else parameter.interval
+
+
 def search_coordinate(interval: Interval, value: float) -> float:
     """`Interval.to_search`, extended to the ends that it sends to infinity."""
     try:
-        return value if math.isinf(value) else interval.to_search(value)
+        return interval.to_search(value)
     except (ValueError, ZeroDivisionError):
         return -math.inf if value == interval.lower else math.inf
 
@@ -112,7 +111,7 @@ def first_coordinates(terms: Sequence[Term], start: Floats, scores: Floats) -> C
 
     A start on or beyond an end of the prior moves just inside it.
     """
-    intervals = tuple(term.parameter.interval for term in terms)
+    intervals = tuple(sampled_interval(term.parameter) for term in terms)
     bends, origin = [], []
     for term, interval, value, own in zip(terms, intervals, start.tolist(), scores, strict=True):
         low, high = (search_coordinate(interval, end) for end in term.support)

@@ -53,8 +53,8 @@ class LogPosterior:
         self, problem: Problem, prior: JointPrior, coordinates: Coordinates, adjustment: Adjustment
     ) -> None:
         formulas = [
-            _FreePrior(FromFree(term.parameter.interval), LogPrior(term.quantity.formula))
-            for term in prior.terms
+            _FreePrior(FromFree(interval), LogPrior(term.quantity.formula))
+            for interval, term in zip(coordinates.intervals, prior.terms, strict=True)
         ]
         free_prior = ByParameter.of(formulas, np.hstack([coordinates.bends, prior.constants]), 6)
         self._arguments = (

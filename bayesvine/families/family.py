@@ -39,12 +39,14 @@ class CopulaParameter(Parameter):
     """A parameter of a pair-copula.
 
     `strength` maps its range onto the bounded range `strengths`, on which default priors are
-    uniform. `independent` is the value at which it adds no dependence, if there is one.
+    uniform. `independent` is the value at which it adds no dependence, if there is one. It
+    `levels_off` if the copula tends to a regular limit as it grows.
     """
 
     strength: Callable[[Expr], Expr]
     strengths: tuple[float, float] = (0.0, 1.0)
     independent: float | None = None
+    levels_off: bool = False
 
 
 @dataclass(frozen=True, eq=False)

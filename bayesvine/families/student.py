@@ -78,9 +78,10 @@ def _nu_strength(nu: Expr) -> Expr:
     return nu / (nu + 10)
 
 
+_NU = CopulaParameter("nu", POSITIVE, (0.5, 1000.0), strength=_nu_strength, levels_off=True)
 STUDENT = Family(
     "student",
-    (CORRELATION, CopulaParameter("nu", POSITIVE, (0.5, 1000.0), strength=_nu_strength)),
+    (CORRELATION, _NU),
     NORMAL,
     _log_density,
     _hfunc1,

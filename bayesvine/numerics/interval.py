@@ -47,13 +47,13 @@ class Interval:
             return self.lower + (self.upper - self.lower) / (1 + maths.exp(-coordinate))
         return self.lower + (maths.expm1 if self.includes_lower else maths.exp)(coordinate)
 
-    def to_search(self, value: float) -> float:
-        """The inverse of `from_search`."""
+    def to_search(self, value: Any, maths: Any = math) -> Any:
+        """The inverse of `from_search`. `maths` supplies ``log`` and ``log1p``."""
         if self._is_own_coordinate:
             return value
         if self._is_open_and_bounded:
-            return math.log((value - self.lower) / (self.upper - value))
-        return (math.log1p if self.includes_lower else math.log)(value - self.lower)
+            return maths.log((value - self.lower) / (self.upper - value))
+        return (maths.log1p if self.includes_lower else maths.log)(value - self.lower)
 
     def search_slope(self, value: float) -> float:
         """The derivative of `from_search` at the coordinate of this value."""
@@ -75,6 +75,30 @@ class Interval:
     @property
     def _is_open_and_bounded(self) -> bool:
         return self.upper < math.inf and not self.includes_upper
+
+
+@dataclass(frozen=True)
+class Levelling(Interval):
+    """The positive numbers, for a likelihood that tends to a limit as the value grows.
+
+    The coordinate is log(x / (x + 10)). It is near -10 / x for large values, so it ends at 0, and
+    the likelihood is near quadratic up to that end. In log x it would have an endless plateau.
+    """
+
+    lower: float = 0.0
+    knee: float = 10.0
+
+    def from_search(self, coordinate: Any, maths: Any = math) -> Any:
+        """The value at a negative coordinate."""
+        return self.knee / maths.expm1(-coordinate)
+
+    def to_search(self, value: Any, maths: Any = math) -> Any:
+        """The inverse of `from_search`."""
+        return -maths.log1p(self.knee / value)
+
+    def search_slope(self, value: float) -> float:
+        """The derivative of `from_search` at the coordinate of this value."""
+        return value * (1 + value / self.knee)
 
 
 POSITIVE, REAL = Interval(0.0), Interval()

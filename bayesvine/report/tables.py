@@ -87,7 +87,7 @@ def posterior_rows(method: str, draws: "DataTree", level: float) -> dict[str, Ro
 
 def has_no_mean(vine: Vine) -> Flags:
     """Student's nu: its likelihood levels off, so by default its posterior mean is infinite."""
-    return np.array([parameter.name == "nu" for parameter in vine.parameters], dtype=bool)
+    return np.array([parameter.levels_off for parameter in vine.parameters], dtype=bool)
 
 
 def _summarise(draws: np.ndarray, level: float) -> np.ndarray:

@@ -51,6 +51,20 @@ def test_the_model_is_the_density_that_nutpie_samples(options):
     np.testing.assert_allclose(theta_at(model, model.initial_point()), bv.fit(X, VINE).params)
 
 
+@pytest.mark.parametrize("family", ["student", "frank", "clayton90", "bb1", "bb8", "tawn"])
+def test_every_kind_of_range_has_the_same_coordinates_in_the_model(family):
+    vine = bv.Vine.d_vine(
+        list("ab"), [bv.PairCopula.from_tau(family, -0.4 if "90" in family else 0.4)]
+    )
+    u = vine.simulate(1500, seed=1)
+    target = prepare_target(u, vine)
+    model, point = model_of(target), np.linspace(-1, 0.5, target.size)
+    value = model.compile_logp(mode=PYTHON)({"parameters_whitened__": point})
+    volume = np.linalg.slogdet(target.coordinates.factor)[1]
+    assert value == pytest.approx(target.log_posterior()(point)[0] + volume)
+    np.testing.assert_allclose(theta_at(model, model.initial_point()), bv.fit(u, vine).params)
+
+
 def test_pymcs_jitter_stays_near_ssp(interpreted):
     model, ssp = bv.build_model(X, VINE), bv.fit(X, VINE)
     jittered = pm.initial_point.make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
