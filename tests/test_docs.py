@@ -12,12 +12,14 @@ from bayesvine.families import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+WITH_EXAMPLES = [p for p in PAGES if "```python" in p.read_text("utf-8") and p.name != "data.md"]
 
 
 def run_examples(page):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
-        exec(block, names)
+        if "tcp://" not in block:  # that one needs a cluster
+            exec(block, names)
     return names
 
 
@@ -50,7 +52,7 @@ def test_the_example_of_a_new_family_works(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/families.md"])
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "bv" in run_examples(page)
+    assert set(run_examples(page)) & {"bv", "AMH"}

@@ -69,11 +69,11 @@ def choose_tuning(target: Target, settings: Settings, usual_accept: float = 0.8)
 
 
 def _nutpie_options(target: Target, settings: Settings) -> dict[str, Any]:
-    """On a normal posterior a draw takes three long steps, in place of about five."""
+    """Steps that are exact for a normal density are about twice as long as plain ones."""
     has_exact_steps = tuple(map(int, re.findall(r"\d+", version("nutpie"))[:3])) >= (0, 16, 11)
     tune, target_accept = choose_tuning(target, settings, 0.8 if has_exact_steps else 0.65)
     options: dict[str, Any] = {"tune": max(tune, 1), "target_accept": target_accept}  # 0 is refused
-    if has_exact_steps and target.is_near_normal:
+    if has_exact_steps and not target.is_far_from_normal:
         # Without a limit, steps grow to half a period, and each draw mirrors the one before.
         options |= {"exact_normal_trajectory": True, "max_step_size": 1.2}
     return options

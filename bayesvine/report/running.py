@@ -19,6 +19,8 @@ from bayesvine.report.tables import COLUMNS, Rows, as_table, fit_rows, posterior
 from bayesvine.support.progress import announce
 from bayesvine.support.versions import versions
 
+_LONG_WAIT = 200_000  # parameters times rows
+
 
 def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
     """The comparison. Every mistake in the input is found before the first long step."""
@@ -33,6 +35,7 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
     index = plan.data.index if isinstance(plan.data, pd.DataFrame) else None
     frame = pd.DataFrame(problem.columns.T, index, list(plan.vine.variables), copy=True)
     _warn_of_data(frame, plan, cautions)
+    _announce_long_wait(problem, plan)
 
     rows: dict[str, Rows] = {name: [] for name in COLUMNS}
     results = _run_methods(plan, rows, cautions)
@@ -84,6 +87,16 @@ def _warn_of_data(frame: pd.DataFrame, plan: Plan, cautions: Cautions) -> None:
         cautions.add(sentence)
     if serial := serial_warning(frame, plan.analysis):
         cautions.add(serial)
+
+
+def _announce_long_wait(problem: Problem, plan: Plan) -> None:
+    samples = any(map(is_posterior, plan.analysis.methods)) and plan.sampling.sampler != "laplace"
+    count = len(plan.vine.parameters)
+    if samples and count * problem.nobs > _LONG_WAIT:
+        announce(
+            f"with {count} parameters and {problem.nobs} rows, each posterior will take minutes; "
+            "for a quick report add --sampler laplace, or --methods ssp,sp"
+        )
 
 
 def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[str, Any]:
