@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayesvine.data import DEFAULT_METHODS, Spec, builtin_names, load_spec, spec_template
+from bayesvine.estimators.family_search import candidate_families
 from bayesvine.estimators.selection import select
+from bayesvine.families import FAMILIES
 from bayesvine.margins import Margin
 from bayesvine.vine import Vine
 
@@ -126,6 +128,13 @@ def test_a_bare_file_leaves_everything_to_be_chosen(write, clean):
         "families": ("frank",),
         "trees": "auto",
     }
+
+
+def test_all_candidates_are_those_of_select(rain_csv):
+    spec = load_spec("rain.csv").with_options(candidates=["all"], columns=["Ås", "Ski"])
+    asked = candidate_families(spec.vine.select_options()["families"])
+    assert asked == candidate_families(None)
+    assert {copula.base.name for copula in asked} == set(FAMILIES)
 
 
 def test_without_margins_the_default_methods_are_those_on_ranks():

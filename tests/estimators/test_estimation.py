@@ -192,6 +192,14 @@ def test_threads_change_nothing(method):
     assert results[0] == results[1]
 
 
+def test_a_long_fit_is_the_same_on_any_number_of_threads():
+    u = Vine.d_vine(range(4), [PairCopula("student", [0.5, 5])]).simulate(50_000, seed=1)
+    vine = Vine.d_vine(range(4), ["student"])
+    one, two = (threads(count)(fit)(u, vine) for count in (1, 2))
+    assert one.vine == two.vine
+    assert (np.abs(one.params - [0.5, 5] * 3) < 4 * one.se).all()
+
+
 def test_random_ties_follow_the_seed():
     x = VINE.simulate(200, seed=15).round(1)
     first, again, other = (fit(x, VINE, ties="random", seed=seed).loglik for seed in (1, 1, 2))

@@ -10,8 +10,9 @@ from bayesvine import PairCopula
 from bayesvine.families import FAMILIES
 from bayesvine.families.registry import ROTATIONS, spell
 from bayesvine.numerics.program import single_step
-from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
+from bayesvine.numerics.scales import LOGIT
 from tests.families import oracle
+from tests.families.inputs import native
 
 PARAMS = {
     "gaussian": [[1e-9], [0.6], [-0.9], [0.99988], [-0.99988]],
@@ -92,9 +93,7 @@ def our_slopes(copula, u, v):
     program = single_step(
         copula.formula("log_density", "hfunc1", "hfunc2"), 2, len(copula.values), 3
     )
-    inputs = np.array(
-        [rescale([x] * 3, UNIFORM, s) for x, s in zip((u, v), copula.scales, strict=True)]
-    )
+    inputs = native(copula, [u] * 3, [v] * 3)
     pulled = program.pullback(
         inputs, copula.params, np.eye(3), keep_outputs=True, in_inputs=True, by_row=True
     )
@@ -137,9 +136,7 @@ def test_nothing_is_nan_down_to_1e_300(name):
             values = method(*closed)
             assert ((values >= 0) & (values <= 1)).all(), (copula, method.__name__)
         program = single_step(copula.log_density, 2, len(params))
-        inputs = np.array(
-            [rescale(x.ravel(), UNIFORM, s) for x, s in zip((u, v), copula.scales, strict=True)]
-        )
+        inputs = native(copula, u.ravel(), v.ravel())
         pulled = program.pullback(inputs, params, in_inputs=True, by_row=True)
         assert not np.isnan(pulled.inputs).any(), copula
         assert not np.isnan(pulled.params).any(), copula

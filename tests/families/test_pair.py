@@ -12,7 +12,7 @@ from bayesvine.families import FAMILIES
 from bayesvine.families.fitting import fit_pair
 from bayesvine.families.registry import ROTATIONS, spell
 from bayesvine.numerics.program import elementwise, single_step
-from bayesvine.numerics.scales import UNIFORM, rescale
+from tests.families.inputs import native
 
 NAMES = [
     spell(family, rotation)
@@ -29,10 +29,6 @@ def with_tau(name, size):
 
 def moderate(name):
     return PairCopula(name, [0.4, 0.9, 3]) if "tawn" in name else with_tau(name, 0.45)
-
-
-def native(copula, u, v):
-    return np.array([rescale(x, UNIFORM, s) for x, s in zip((u, v), copula.scales, strict=True)])
 
 
 def slope(copula, u, v, k=0):

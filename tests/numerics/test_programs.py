@@ -1,4 +1,4 @@
-"""Programs, their cache, their threads, and the optimiser."""
+"""Programs, the formulas that they run, their cache and their threads."""
 
 import multiprocessing
 import os
@@ -11,12 +11,9 @@ import pytest
 import bayesvine as bv
 from bayesvine.families import FAMILIES
 from bayesvine.numerics.elementary import exp, log
-from bayesvine.numerics.formula import where
-from bayesvine.numerics.formula_fit import FormulaFit
-from bayesvine.numerics.interval import POSITIVE, Interval, Parameter
-from bayesvine.numerics.optimise import maximise
-from bayesvine.numerics.program import Builder, single_step
-from bayesvine.support.threads import map_threads
+from bayesvine.numerics.formula import matrix_product, where
+from bayesvine.numerics.kernels import with_fallback
+from bayesvine.numerics.program import Builder, elementwise, single_step
 
 
 def grow(x, rate):
@@ -47,6 +44,32 @@ def test_a_nan_on_the_side_not_taken_goes_nowhere():
     pulled = program.pullback(np.array([[-2.0, 1.0]]), (), keep_outputs=True, in_inputs=True)
     assert pulled.outputs.tolist() == [[2, 0]]
     assert pulled.inputs.tolist() == [[-1, 1]]
+
+
+@pytest.mark.parametrize("rows", [1, 3, 8])
+@pytest.mark.parametrize("by_row", [False, True])
+def test_a_matrix_product_is_numpys(rows, by_row):
+    rng = np.random.default_rng(1)
+    matrix, x = rng.normal(size=(rows, 3)), rng.normal(size=(1, 40))
+    params = rng.normal(size=(2, 40) if by_row else 2)
+
+    def formula(x, a, b):
+        return [x * entry for entry in matrix_product(matrix.tolist(), [1.0, a, b])]
+
+    vectors = np.insert(params.reshape(2, -1), 0, 1.0, axis=0)
+    found = single_step(formula, 1, 2, rows).evaluate(x, params)
+    np.testing.assert_allclose(found, x * (matrix @ vectors), rtol=1e-12)
+
+
+@pytest.mark.parametrize("untrusted", [[], [0], [33, 69], list(range(70))], ids=len)
+def test_a_fallback_serves_exactly_the_rows_that_are_not_trusted(untrusted):
+    def formula(x, rate):
+        return with_fallback(x > 0, log(x), grow, x, rate)
+
+    x = np.linspace(0.5, 3, 70)
+    x[untrusted] *= -1
+    expected = np.where(x > 0, np.log(abs(x)), np.exp(0.3 * x))
+    np.testing.assert_allclose(elementwise(formula, x, params=[0.3]), expected, rtol=1e-14)
 
 
 def test_only_what_a_vine_uses_is_compiled_and_a_damaged_cache_heals(tmp_path):
@@ -81,42 +104,3 @@ def test_forking_after_a_threaded_call():
     expected = threaded_total()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(threaded_total).get(timeout=120) == expected
-
-
-def normal_log_density(x, mean, spread):
-    return -log(spread) - 0.5 * ((x - mean) / spread) * ((x - mean) / spread)
-
-
-@pytest.mark.parametrize("centre", [3.0, 0.2])
-def test_the_compiled_optimiser_inside_and_on_a_bound(centre):
-    x = np.random.default_rng(1).normal(centre, 0.5, (1, 500))
-    mean = Parameter("mean", Interval.parse("[1, inf)"), (1, 1e4))
-    found = FormulaFit(normal_log_density, 1, [mean, Parameter("sd", POSITIVE)]).maximise(x, [9, 4])
-    expected = max(x.mean(), 1)
-    assert found.converged
-    assert found.values == pytest.approx([expected, np.sqrt(np.mean((x - expected) ** 2))])
-
-
-def test_a_search_that_cannot_end_says_so():
-    parameters = [Parameter("x", Interval())]
-    found = maximise(
-        lambda x: (x[0], np.ones(1)),
-        lambda x: np.eye(1),
-        parameters,
-        np.zeros(1),
-        max_iterations=20,
-    )
-    assert not found.converged
-
-
-def test_a_long_fit_is_the_same_on_any_number_of_threads():
-    u = bv.Vine.d_vine(range(4), [bv.PairCopula("student", [0.5, 5])]).simulate(50_000, seed=1)
-    vine = bv.Vine.d_vine(range(4), ["student"])
-    one, two = (bv.threads(count)(bv.fit)(u, vine) for count in (1, 2))
-    assert one.vine == two.vine
-    assert (np.abs(one.params - [0.5, 5] * 3) < 4 * one.se).all()
-
-
-def test_an_error_on_any_thread_reaches_the_caller():
-    with bv.threads(3), pytest.raises(ZeroDivisionError):
-        map_threads(lambda k: 1 / (k - 5), range(20))

@@ -75,7 +75,7 @@ def test_the_spec_of_a_moved_folder_gives_the_same_estimates(sampled, sampled_fo
     pd.testing.assert_frame_equal(again.table, sampled.table, check_exact=True)
 
 
-def test_a_loaded_report_draws_the_same_page(small, quick, tmp_path):
+def test_a_loaded_report_draws_the_same_page(quick, tmp_path):
     page = quick.save(tmp_path / "out")
     loaded = bv.load_report(page.parent)
     assert list(loaded.data.columns) == [0, 1]

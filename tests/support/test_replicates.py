@@ -151,25 +151,6 @@ def test_the_first_format_still_loads(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"jobs": 0}, "jobs must be a whole number"),
-        ({"jobs": 2, "scheduler": "unused"}, "not both"),
-        ({"scheduler": ""}, "must be an address"),
-    ],
-)
-def test_bad_workers_are_refused(options, message):
-    with pytest.raises(ValueError, match=message), open_executor(**options):
-        pass
-
-
-def test_a_scheduler_without_dask_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ValueError, match=r"bayesvine\[dask\]"), open_executor(scheduler="unused"):
-        pass
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
         ({"seed": -1}, "seed must be"),
         ({"seed": 1.5}, "seed must be"),
         ({"seed": 1, "executor": 4}, "executor must be"),

@@ -13,22 +13,10 @@ import pytest
 
 import bayesvine as bv
 from bayesvine.cli import main
-from bayesvine.estimators.family_search import candidate_families
-from bayesvine.families import FAMILIES
+
+pytestmark = pytest.mark.usefixtures("rain_csv")
 
 QUICK = ["--candidates", "gaussian,gumbel", "--methods", "ssp,sp"]
-
-
-@pytest.fixture(autouse=True)
-def rain(tmp_path, monkeypatch):
-    """A table in the working directory, with dates, dry days and a missing-value code."""
-    vine = bv.Vine.d_vine(["Ås", "Ski", "Moss, by"], ["gumbel"]).with_params([2.5, 2.0])
-    table = vine.simulate(200, seed=1).apply(bv.Margin("lognormal", [1, 0.5]).ppf).round(3)
-    table.index = pd.date_range("2020-01-01", periods=200, name="date")
-    table.iloc[5::20, 0], table.iloc[7, 1] = 0.0, -999.0
-    monkeypatch.chdir(tmp_path)
-    table.to_csv("rain.csv")
-    return table
 
 
 def in_new_process(code):
@@ -37,8 +25,8 @@ def in_new_process(code):
     return subprocess.run([sys.executable, "-c", code], **options).stdout
 
 
-def test_a_bare_workbook_gives_a_report_that_runs_again(rain, capsys):
-    rain.to_excel("rain.xlsx")
+def test_a_bare_workbook_gives_a_report_that_runs_again(rain_csv, capsys):
+    rain_csv.to_excel("rain.xlsx")
     assert main(["report", "rain.xlsx", "--positive", "--seed", "7", *QUICK]) == 0
     shown = capsys.readouterr()
     assert "chosen from the data by AIC" in shown.out
@@ -54,32 +42,10 @@ def test_a_bare_workbook_gives_a_report_that_runs_again(rain, capsys):
     )
     assert first == again
 
-    rain.iloc[0, 0] += 0.001
-    rain.to_excel("rain.xlsx")
+    rain_csv.iloc[0, 0] += 0.001
+    rain_csv.to_excel("rain.xlsx")
     assert main(["report", "rain-report/spec.toml", "-o", "again"]) == 1
     assert "the data has changed" in capsys.readouterr().err
-
-
-def test_many_zeros_get_a_model_that_cannot_chase_them(rain):
-    rain[rain < 2.5] = 0
-    rain.to_csv("dry.csv")
-    with pytest.warns(bv.BayesvineWarning):
-        comparison = bv.run_analysis("dry.csv", sampler="laplace", draws=50)
-    assert sum("Many values are zero" in note for note in comparison.warnings) == 1
-    assert any("no margins were fitted" in note for note in comparison.warnings)
-    assert comparison.spec.margins == "none"
-    assert {len(edge.copula.params) for edge in comparison.vine.edges} <= {0, 1}
-
-
-def test_a_wide_table_is_truncated_or_asks_what_to_do():
-    vine = bv.Vine.d_vine([f"x{k}" for k in range(51)], ["gaussian"]).with_params([0.7] * 50)
-    vine.simulate(200, seed=1).to_csv("wide.csv", index=False)
-    options = {"methods": ["ssp"], "candidates": ["independence", "gaussian"]}
-    with pytest.raises(ValueError, match="--trees"):
-        bv.run_analysis("wide.csv", **options)
-    narrower = bv.run_analysis("wide.csv", columns=vine.variables[:12], **options)
-    expected = bv.select(narrower.data, families=options["candidates"], trees="auto").vine
-    assert narrower.vine.n_trees == expected.n_trees < 11
 
 
 def test_independent_columns_still_get_intervals(capsys):
@@ -91,20 +57,11 @@ def test_independent_columns_still_get_intervals(capsys):
     assert pd.read_csv(io.StringIO(shown.out)).eval("lower < 0 < upper").all()
 
 
-def test_the_chosen_margins_are_named_and_pinned():
-    with pytest.warns(bv.BayesvineWarning):
-        comparison = bv.run_analysis(
-            "rain.csv", positive=True, methods=["ifm"], candidates=["gumbel"]
-        )
-    assert "margins were chosen by AIC" in " ".join(comparison.findings)
-    assert list(comparison.spec.margins.values()) == [m.name for m in comparison.fitted_margins]
-
-
-def test_fit_prints_what_python_computes(rain, capsys):
+def test_fit_prints_what_python_computes(rain_csv, capsys):
     options = ["--columns", 'Ås,"Moss, by"', "--start", "2020-02", "--positive", "--level", "0.9"]
     assert main(["fit", "rain.csv", "--csv", "--candidates", "gaussian", *options]) == 0
     printed = pd.read_csv(io.StringIO(capsys.readouterr().out))
-    wet = rain.loc["2020-02":, ["Ås", "Moss, by"]].query("Ås > 0")
+    wet = rain_csv.loc["2020-02":, ["Ås", "Moss, by"]].query("Ås > 0")
     fit = bv.fit(wet, bv.Vine.d_vine(wet.columns, "gaussian"))
     assert list(printed) == [
         "param",
@@ -201,12 +158,13 @@ def test_a_request_to_end_while_writing_leaves_nothing_behind(monkeypatch, capsy
     assert os.listdir() == ["rain.csv"]
 
 
-def test_an_interruption_of_compiled_code_shows_no_traceback(monkeypatch):
+def test_an_interruption_of_compiled_code_shows_no_traceback(monkeypatch, capsys):
     def interrupted(_):
         raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
 
     monkeypatch.setattr("bayesvine.data.load_spec", interrupted)
     assert main(["fit", "rain.csv"]) == 130
+    assert "Traceback" not in capsys.readouterr().err
 
 
 def test_help_and_version(capsys):
@@ -231,10 +189,3 @@ def test_an_error_spells_its_advice_as_an_option_that_works(first_row, cell, opt
     assert main(command) == 1
     assert option in capsys.readouterr().err
     assert main([*command, *shlex.split(option)]) == 0
-
-
-def test_all_candidates_are_those_of_select(rain):
-    spec = bv.load_spec("rain.csv").with_options(candidates=["all"], columns=["Ås", "Ski"])
-    asked = candidate_families(spec.vine.select_options()["families"])
-    assert asked == candidate_families(None)
-    assert {copula.base.name for copula in asked} == set(FAMILIES)
