@@ -131,5 +131,6 @@ def main() -> bool:
         reached.append(peer / ours >= case.must)
     plain, own = sampling.ess_per_second(bv.load_example("norway-rain"))
     title = "smallest bulk ESS per second (peer: plain PyMC)"
-    print_row(title, f"{plain:.0f}/s", f"{own:.0f}/s", f"{own / plain:.0f}x", "4x", "10x")
-    return all(reached) and own / plain >= 4
+    must, cells = 4, (f"{plain:.0f}/s", f"{own:.0f}/s", f"{own / plain:.0f}x")
+    print_row(title, *cells, f"{must}x", "10x")
+    return all(reached) and own / plain >= must

@@ -12,6 +12,7 @@ from bayesvine.families import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+# The example of data.md reads the reader's own workbook.
 WITH_EXAMPLES = [p for p in PAGES if "```python" in p.read_text("utf-8") and p.name != "data.md"]
 
 

@@ -73,8 +73,8 @@ class Target:
 
     @property
     def is_near_normal(self) -> bool:
-        """Whether a sampler may count on the normal approximation."""
-        return self.roughness < 0.2
+        """Whether a sampler may count on the normal approximation. Large models get more room."""
+        return self.roughness < 0.2 + 0.025 * max(self.size - 30, 0)
 
     @property
     def is_far_from_normal(self) -> bool:

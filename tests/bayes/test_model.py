@@ -1,3 +1,5 @@
+import functools
+
 import cloudpickle
 import numpy as np
 import nutpie
@@ -21,8 +23,13 @@ def theta_at(model, point):
     return model.compile_fn(theta, mode=PYTHON)(point)
 
 
+@functools.cache
+def draws_of_nutpie():
+    return bv.sample(X, VINE, seed=2)["posterior"]["theta"].to_numpy()
+
+
 def assert_same_posterior(theta):
-    expected = bv.sample(X, VINE, seed=2)["posterior"]["theta"].to_numpy()
+    expected = draws_of_nutpie()
     spread = expected.std(axis=(0, 1))
     assert np.abs((np.mean(theta, axis=(0, 1)) - expected.mean(axis=(0, 1))) / spread).max() < 0.2
     np.testing.assert_allclose(np.std(theta, axis=(0, 1)), spread, rtol=0.15)

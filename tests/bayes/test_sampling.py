@@ -88,8 +88,31 @@ def test_draws_follow_the_posterior_found_by_quadrature(truth, prior, log_prior)
     assert stats.kstest(np.interp(theta, grid, cdf), "uniform").statistic < 0.03
 
 
+@pytest.mark.parametrize("nu", [3, 40])
+def test_students_nu_agrees_with_quadrature_also_on_its_plateau(nu):
+    vine = bv.Vine.d_vine([0, 1], "student").with_params([0.5, nu])
+    u = vine.simulate(300, seed=1)
+    # The default prior is uniform on these two, so their posterior is the likelihood.
+    taus, strengths = np.linspace(0.15, 0.5, 36), (np.arange(100) + 0.5) / 100
+    logs = np.array(
+        [
+            [
+                vine.with_params([np.sin(np.pi / 2 * t), 10 * s / (1 - s)]).logpdf(u).sum()
+                for t in taus
+            ]
+            for s in strengths
+        ]
+    )
+    weights = np.exp(logs - logs.max()).sum(axis=1)
+    cdf = (np.cumsum(weights) - weights / 2) / weights.sum()
+    drawn = theta_of(bv.sample(u, vine, margins="uniform", draws=2000, seed=1))[:, 1]
+    levels = np.interp(drawn / (drawn + 10), strengths, cdf)
+    assert stats.kstest(levels, "uniform").statistic < 0.03
+
+
 @short_run
 def test_every_chain_starts_at_ssp_with_its_own_small_jitter(monkeypatch):
+    """nutpie stores no start, so this watches which of the jittered points it evaluates."""
     options, evaluate, visited, firsts = samplers._nutpie_options, LogPosterior.__call__, [], []
 
     def from_here_on(target, settings):
