@@ -132,6 +132,7 @@ def _trace_panels(comparison: Comparison, method: str) -> list[Panel]:
         for position in sorted(sizes.argsort(kind="stable")[:most]):
             label = labels[position]
             quality = "R-hat {r_hat:.3f}, bulk ESS {ess_bulk:.0f}".format(**checks.loc[label])
-            title = titles.get(label) or ": ".join(label.rsplit(":", 1))
-            panels.append(posterior.trace_panel(title, quality, values[..., position]))
+            owner, parameter = label.rsplit(":", 1)
+            title = titles.get(label) or f"{owner}: {parameter}"
+            panels.append(posterior.trace_panel(title, quality, parameter, values[..., position]))
     return panels

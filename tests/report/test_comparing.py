@@ -194,6 +194,10 @@ def test_a_posterior_reports_the_median_of_nu_and_the_mean_of_the_rest():
     assert nu.mean() > 1.5 * np.median(nu)
     assert "The calibrated posterior agrees with SP" in " ".join(comparison.findings)
     assert comparison.shows_medians
+    assert "equal-tailed interval.\nFor" in comparison.to_html()
+    panels = comparison.plot().axes
+    assert [axes.get_xscale() for axes in panels] == ["linear", "log"]
+    assert panels[1].get_xlim()[0] > 1
 
     with_means = comparison.table.assign(estimate=[*comparison.fits["sp"].params, 0.5, nu.mean()])
     assert not replace(comparison, table=with_means).shows_medians

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayesvine.report.figures.canvas import Panel, grid, styled
+from bayesvine.report.figures.canvas import Panel, grid, needs_log_scale, styled, use_log_scale
 from bayesvine.report.layout import Row
 from bayesvine.report.methods import METHODS
 from bayesvine.report.text import percent
@@ -39,16 +39,19 @@ def forest_panels(comparison: "Comparison", rows: list[Row]) -> list[Panel]:
     truth = comparison.true_values
     colours = [BLUE if comparison.uses_ranks(method) else VERMILION for method in methods]
     labels = 0.25 + 0.06 * max(len(METHODS[method].name) for method in methods)
-    return [
-        Panel(
+
+    def panel(row: Row) -> Panel:
+        estimates = by_param[row.key]
+        in_logs = needs_log_scale(row.name, estimates[["lower", "upper"]].to_numpy())
+        return Panel(
             row.subject,
-            f"{row.family} {row.symbol}, {row.group.lower()}",
-            partial(_draw, by_param[row.key], colours, comparison.level, truth.get(row.key)),
+            f"{row.family} {row.symbol}, {row.group.lower()}{', log scale' * in_logs}",
+            partial(_draw, estimates, colours, comparison.level, truth.get(row.key), in_logs),
             size=(3.3, 0.4 + _ROW_HEIGHT * len(methods)),
             space=(labels, 0.28, 0.2, 0.02),
         )
-        for row in rows
-    ]
+
+    return list(map(panel, rows))
 
 
 def forest_caption(comparison: "Comparison") -> str:
@@ -66,7 +69,12 @@ def forest_caption(comparison: "Comparison") -> str:
 
 
 def _draw(
-    estimates: pd.DataFrame, colours: list[str], level: float, truth: float | None, axes: Axes
+    estimates: pd.DataFrame,
+    colours: list[str],
+    level: float,
+    truth: float | None,
+    in_logs: bool,
+    axes: Axes,
 ) -> None:
     methods = [METHODS[method] for method in estimates["method"]]
     heights = list(range(len(methods), 0, -1))
@@ -74,6 +82,9 @@ def _draw(
     _plot_forest(axes, estimates, level, y=heights, color=colours, marker=markers)
     if truth is not None:
         axes.axvline(truth, color=INK, linestyle=(0, (4, 2)), linewidth=1, zorder=1.5)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    if in_logs:
+        use_log_scale(axes, "x")
     low, high = axes.get_xlim()
     if low < 0 < high:
         axes.axvline(0, color=GREY, linewidth=0.6, zorder=1)
@@ -81,7 +92,6 @@ def _draw(
     axes.set_ylim(0.3, len(methods) + 0.6)
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.grid(axis="x", color=PALE, linewidth=0.6)
     axes.set_axisbelow(True)
 
