@@ -17,6 +17,7 @@ from bayesvine.estimators.covariance import covariance_options
 from bayesvine.estimators.estimation import start_estimate
 from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import Estimate, Problem, prepare
+from bayesvine.estimators.serial import serial_notes
 from bayesvine.numerics.interval import REAL, Parameter
 from bayesvine.numerics.optimise import maximise
 from bayesvine.support.arrays import Floats
@@ -47,6 +48,7 @@ class Target:
     adjustment: Adjustment
     coordinates: Coordinates
     mode: Floats | None = None
+    data_notes: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -56,7 +58,8 @@ class Target:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What needs care in the posterior itself, however well it is sampled."""
-        return (*self.adjustment.warnings, *filter(None, [_improper_note(self.prior)]))
+        improper = filter(None, [_improper_note(self.prior)])
+        return (*self.data_notes, *self.adjustment.warnings, *improper)
 
     @cached_property
     def roughness(self) -> float:
@@ -120,7 +123,8 @@ def prepare_target(
         # Chains stay at a sharp peak, but would otherwise drift for ever.
         if (note := _improper_note(prior)) and target.is_far_from_normal:
             raise ValueError(note)
-    return target
+    serial = serial_notes(problem, options, takes_covariance=kind == "calibrated")
+    return replace(target, data_notes=serial)
 
 
 def _kind(posterior: str | None, margins: Any) -> str:

@@ -24,6 +24,7 @@ from bayesvine.estimators.intervals import critical_value, wald_intervals
 from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.sandwich import Sandwich, solve_equations
+from bayesvine.estimators.serial import serial_notes
 from bayesvine.estimators.simulation import simulate_columns
 from bayesvine.estimators.summary import Summary, summarise
 from bayesvine.support.arrays import Floats
@@ -165,7 +166,8 @@ class Fit:
     def warnings(self) -> tuple[str, ...]:
         """What needs care in the estimate and, once it has been computed, in the covariance."""
         of_covariance = self._covariance[1] if "_covariance" in vars(self) else ()
-        return (*notes.estimate_notes(self.problem, self.estimate, self.method), *of_covariance)
+        of_estimate = notes.estimate_notes(self.problem, self.estimate, self.method)
+        return (*of_estimate, *serial_notes(self.problem, self.options), *of_covariance)
 
     @property
     def bandwidth(self) -> float | None:

@@ -19,6 +19,7 @@ from bayesvine.estimators.family_search import (
 from bayesvine.estimators.fitting import stepwise_fit
 from bayesvine.estimators.problem import prepare
 from bayesvine.estimators.result import Fit
+from bayesvine.estimators.serial import serial_notes
 from bayesvine.estimators.tree_search import heaviest_path, possible_joints, spanning_tree, star
 from bayesvine.estimators.validation import check_rows
 from bayesvine.families import PairCopula
@@ -139,6 +140,8 @@ def select(
     )
     if not converged:
         warn("the fit of a chosen family or margin did not converge; see the result's warnings")
+    for note in serial_notes(result.problem, result.options):
+        warn(note)
     return result
 
 

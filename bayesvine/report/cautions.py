@@ -2,6 +2,7 @@
 
 import warnings
 
+from bayesvine.estimators import serial
 from bayesvine.report import text
 from bayesvine.report.methods import METHODS
 from bayesvine.support.errors import BayesvineWarning, warn
@@ -51,7 +52,7 @@ class _Recording:
     def __exit__(self, *_error: object) -> None:
         self._catcher.__exit__(None, None, None)
         for found in self._caught:
-            if issubclass(found.category, BayesvineWarning):
-                self._cautions.add(str(found.message), self._method)
-            else:
+            if not issubclass(found.category, BayesvineWarning):
                 warnings.warn_explicit(found.message, found.category, found.filename, found.lineno)
+            elif not str(found.message).startswith(serial.OPENING):  # said once, of the data
+                self._cautions.add(str(found.message), self._method)

@@ -7,15 +7,18 @@ from typing import Any
 import pandas as pd
 
 from bayesvine.data import METHODS_WITH_MARGINS, tie_warnings
+from bayesvine.data.sections import AnalysisSpec
 from bayesvine.estimators.estimation import start_estimate
 from bayesvine.estimators.problem import Problem, prepare
+from bayesvine.estimators.serial import serial_dependence
+from bayesvine.margins import pseudo_observations
 from bayesvine.report.cautions import Cautions
 from bayesvine.report.comparison import Comparison
-from bayesvine.report.methods import METHODS, is_posterior, name_of
+from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
 from bayesvine.report.model_checks import misfit_rows, predictive_rows
 from bayesvine.report.plan import Plan, margin_names, needs_margins, usual_methods
-from bayesvine.report.serial import serial_warning
 from bayesvine.report.tables import COLUMNS, Rows, as_table, fit_rows, posterior_rows
+from bayesvine.report.text import joined
 from bayesvine.support.progress import announce
 from bayesvine.support.versions import versions
 
@@ -85,8 +88,26 @@ def _warn_of_data(frame: pd.DataFrame, plan: Plan, cautions: Cautions) -> None:
     order = list(getattr(plan.data, "columns", ()))
     for sentence in tie_warnings(frame[[name for name in order if name in frame] or list(frame)]):
         cautions.add(sentence)
-    if serial := serial_warning(frame, plan.analysis):
+    if serial := _serial_warning(frame, plan.analysis):
         cautions.add(serial)
+
+
+def _serial_warning(frame: pd.DataFrame, analysis: AnalysisSpec) -> str | None:
+    """What to say if the rows are a series that some interval does not allow for."""
+    if (found := serial_dependence(pseudo_observations(frame.to_numpy().T))) is None:
+        return None
+    finding = found.describe(list(frame.columns))
+    if found.wanders:
+        return finding
+    by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
+    if analysis.cov_type != "hac" and not by_blocks:
+        return (
+            f"{finding}. The intervals and tests assume independent rows, so the intervals may be "
+            'too narrow. Set cov_type to "hac" (--cov-type hac) to allow for this.'
+        )
+    unaware = [m for m in analysis.methods if covariance_of(m, analysis.cov_type) == "sandwich"]
+    names = joined(map(name_of, unaware))
+    return f"{finding}. The intervals allow for this, except those of {names}." if names else None
 
 
 def _announce_long_wait(problem: Problem, plan: Plan) -> None:

@@ -13,9 +13,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
+from bayesvine.estimators.serial import autocorrelation
 from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report.figures.canvas import Panel, shortened
-from bayesvine.report.serial import autocorrelations
 from bayesvine.report.text import MINUS, margin_name
 from bayesvine.support.colours import BLUE, GREY, INK, PALE, SKY
 
@@ -94,7 +94,8 @@ def _autocorrelation(data: pd.DataFrame, axes: Axes) -> None:
     axes.axhspan(-band, band, color=PALE, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     style: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "markersize": 2.5, "alpha": 0.6}
-    axes.plot(range(1, lags + 1), autocorrelations(data, lags), "o-", **style)
+    ranks, steps = data.rank().to_numpy().T, range(1, lags + 1)
+    axes.plot(steps, [autocorrelation(ranks, lag) for lag in steps], "o-", **style)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set(xlabel="lag, in rows", ylabel="autocorrelation")

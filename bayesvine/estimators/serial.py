@@ -1,0 +1,159 @@
+"""Whether neighbouring rows are alike, which the plain intervals assume they are not.
+
+Ranks have the shape (variables, rows), on any scale, and NaN is a gap.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.estimators.covariance import CovarianceOptions
+from bayesvine.estimators.problem import Problem
+from bayesvine.margins import pseudo_observations
+from bayesvine.support.arrays import Flags, Floats
+from bayesvine.support.phrases import label_listing
+
+OPENING = "successive rows are not independent"
+_NEGLIGIBLE = 0.08
+_FALSE_ALARMS = 0.004  # a bound over all columns, about four times the chance itself
+_UNTIED_KURTOSIS = 1.8
+# For a random walk n (1 - r) stays below 30 however long it is; for a stationary series it grows.
+_WANDERING, _FEWEST_RETURNS = 0.8, 30
+
+
+class SerialDependence(NamedTuple):
+    """The columns that are clearly autocorrelated, or those that wander if any does."""
+
+    columns: Flags
+    strongest: float
+    wanders: bool
+
+    def describe(self, variables: Sequence[Hashable]) -> str:
+        """What was found and, for series that wander, the only remedy."""
+        names = label_listing([str(variables[k]) for k in np.flatnonzero(self.columns)])
+        finding = (
+            f"{OPENING} in {names}: the lag-1 autocorrelation of the ranks reaches "
+            f"{self.strongest:.2f}"
+        )
+        if not self.wanders:
+            return finding
+        return (
+            f"{finding}. Series that wander like this, as prices and trends do, look dependent "
+            "even when they are unrelated, and no covariance repairs that; model their changes "
+            "or returns from row to row instead"
+        )
+
+
+def autocorrelation(ranks: Floats, lag: int = 1) -> Floats:
+    """Each column's autocorrelation. A gap counts as the mean, and a constant column gives 0.
+
+    Examples
+    --------
+    >>> autocorrelation(np.array([[1.5, 3.5, 1.5, 3.5]])).tolist()
+    [-0.75]
+    """
+    centred = _centred(ranks)
+    return _dot(centred[:, lag:], centred[:, :-lag]) / (_dot(centred, centred) + 1e-300)
+
+
+def serial_dependence(ranks: Floats) -> SerialDependence | None:
+    """The autocorrelation that is both clear and large enough to matter, if there is any.
+
+    Examples
+    --------
+    >>> walks = np.random.default_rng(1).normal(size=(2, 500)).cumsum(axis=1)
+    >>> serial_dependence(pseudo_observations(walks)).wanders
+    True
+    >>> serial_dependence(pseudo_observations(np.diff(walks))) is None
+    True
+    """
+    needed, n = math.log(len(ranks) / _FALSE_ALARMS), ranks.shape[1]
+    first = autocorrelation(ranks)
+    # Gaps and ties only weaken the evidence, so nearly all independent rows end here.
+    clear = np.abs(first) > max(_NEGLIGIBLE, math.sqrt(2 * needed / n) - 1 / n)
+    if not clear.any():
+        return None
+    keys = [column for column in ranks[clear] if _is_sorted(column)]
+    wandering = np.zeros_like(clear)
+    for k in np.flatnonzero(clear):
+        evidence, first[k], wandering[k] = _examine(ranks[k])
+        clear[k] = evidence > needed and all(_has_momentum(ranks[k], key, needed) for key in keys)
+    if not clear.any():
+        return None
+    wandering &= clear
+    columns = wandering if wandering.any() else clear
+    return SerialDependence(columns, float(max(first[columns], key=abs)), bool(wandering.any()))
+
+
+def serial_notes(
+    problem: Problem, options: CovarianceOptions, *, takes_covariance: bool = True
+) -> tuple[str, ...]:
+    """The warning, if the rows are a series that this covariance does not allow for."""
+    # Random ties would hide that a column is sorted.
+    ranks = pseudo_observations(problem.columns) if problem.ties == "random" else problem.uniforms
+    if (found := serial_dependence(ranks)) is None:
+        return ()
+    finding = found.describe(problem.vine.variables)
+    if found.wanders:
+        return (finding,)
+    if options.cov_type == "hac" or options.bootstrap == "block":
+        return ()
+    remedy = "cov_type='hac'"
+    if not takes_covariance:
+        remedy = f"posterior='calibrated' with {remedy}"
+    elif problem.method == "kernel-ssp":
+        remedy = "bootstrap='block'"
+    return (f"{finding}, so the intervals may be too narrow; to allow for this use {remedy}",)
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    return np.einsum("...j,...j->...", first, second)
+
+
+def _centred(ranks: Floats) -> Floats:
+    totals = ranks.sum(axis=-1, keepdims=True)
+    if not np.isnan(totals).any():
+        return ranks - totals / ranks.shape[-1]
+    counts = np.maximum((~np.isnan(ranks)).sum(axis=-1, keepdims=True), 1)
+    return np.nan_to_num(ranks - np.nansum(ranks, axis=-1, keepdims=True) / counts)
+
+
+def _examine(column: Floats) -> tuple[float, float, bool]:
+    """Minus the log of the autocorrelation's chance, its size, and whether the column wanders."""
+    steps = np.diff(column)
+    steps, count = steps[~np.isnan(steps)], int((~np.isnan(column)).sum())
+    centred = _centred(column)
+    scores = centred / math.sqrt(centred @ centred / count)
+    first = float(scores[1:] @ scores[:-1]) / (steps.size + 1)
+    # Where most values are equal, the sum counts rare coincidences, and has a Poisson's long tail.
+    jump = max(float(scores**2 @ scores**2) / count - _UNTIED_KURTOSIS, 1e-3)
+    excess = jump * abs(first + 1 / count)
+    evidence = steps.size * ((1 + excess) * math.log1p(excess) - excess) / jump**2
+    # This is 1 - r, less the share of the two ends, which is large in a walk.
+    movement = float(steps @ steps / (centred @ centred)) * count / (2 * steps.size)
+    # One long run of a rare value, such as a single wet spell, is no walk.
+    wanders = movement < min(1 - _WANDERING, _FEWEST_RETURNS / count) and jump < 1
+    return evidence, float(np.clip(first, -1, 1)), wanders
+
+
+def _is_sorted(column: Floats) -> bool:
+    steps = np.diff(column[~np.isnan(column)])
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _has_momentum(column: Floats, key: Floats, needed: float) -> bool:
+    """Whether a column is a series although the rows are in the order of another, the key.
+
+    Sorting leaves a smooth curve plus independent noise, whose successive steps have a correlation
+    of -1/2. Those of a walk have none. Rows with equal keys may be sorted again, and are left out.
+    """
+    steps = np.where(np.abs(np.diff(key)) > 0, np.diff(column), np.nan)
+    usable = ~np.isnan(steps[1:] + steps[:-1])
+    if _is_sorted(column) or usable.sum() < 2:
+        return False
+    before, after = _centred(np.array([steps[:-1][usable], steps[1:][usable]]))
+    correlation = 2 * (before @ after) / (before @ before + after @ after + 1e-300)
+    margin = max(0.25, math.sqrt(2 * needed / before.size))
+    return bool(before.any() and correlation + 0.5 > margin)
