@@ -11,7 +11,7 @@ from bayesvine.data import checksum
 from bayesvine.report import records
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.csv_files import csv_text, read_csv
-from bayesvine.report.replacing import check_writable, replacing
+from bayesvine.report.replacing import check_closed, check_writable, replacing
 from bayesvine.report.respec import DATA_FILE, spec_text
 from bayesvine.support.errors import check_format_version
 from bayesvine.support.progress import announce
@@ -27,6 +27,12 @@ _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # what a file browser leave
 def check_destination(folder: str | os.PathLike[str]) -> list[str]:
     """Raise unless a report may be written there. Return the files of the earlier one, if any."""
     path = Path(folder).expanduser()
+    owned = _earlier_files(path)
+    check_closed(path, owned)
+    return owned
+
+
+def _earlier_files(path: Path) -> list[str]:
     check_writable(path.resolve())
     if not path.exists() or all(_is_litter(entry.name) for entry in path.iterdir()):
         return []
@@ -45,10 +51,10 @@ def _is_litter(name: str) -> bool:
 def save_report(comparison: Comparison, folder: str | os.PathLike[str]) -> Path:
     """Write the folder, all or nothing, and return the path of its page."""
     path = Path(folder).expanduser()
-    check_destination(path)
+    _earlier_files(path)  # an open file is no reason to stop: the work is done, and will be kept
     files = _render(comparison, path)
     # Drawing took a while, so the folder is looked at again.
-    owned = check_destination(path)
+    owned = _earlier_files(path)
     source = comparison.spec and comparison.spec.data.file
     if source and source.parent == path.resolve() and source.name == DATA_FILE in owned:
         files[DATA_FILE] = source.read_bytes()  # the spec may read only a part of it

@@ -1,11 +1,13 @@
 """Putting a report's files in place, all of them or none, and never over anyone else's."""
 
 import contextlib
+import itertools
 import os
 import shutil
-import tempfile
 from collections.abc import Collection, Iterator
 from pathlib import Path
+
+from bayesvine.support.files import IN_USE, patiently, scratch_path, try_writing
 
 Moves = list[tuple[Path, Path]]
 
@@ -15,10 +17,17 @@ def check_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
     if not nearest.is_dir():
         raise ValueError(f"cannot write a report to {folder}: {nearest} is a file, not a folder")
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(nearest)) from None
+    try_writing(nearest)
+
+
+def check_closed(folder: Path, names: Collection[str]) -> None:
+    """Raise now if a file could not be moved away, as when Windows has it open in Excel."""
+    for path in sorted(path for path in folder.glob("*") if path.name in names):
+        try:
+            patiently(os.rename, path, path)  # this changes nothing, but needs the same access
+        except PermissionError as error:
+            reason = f"cannot replace the file: {IN_USE}; close it, or choose another folder"
+            raise PermissionError(error.errno, reason, str(path)) from None
 
 
 @contextlib.contextmanager
@@ -26,27 +35,26 @@ def replacing(folder: Path, owned: Collection[str]) -> Iterator[Path]:
     """Yield an empty draft whose files, once the block ends well, take the place of `owned`.
 
     The folder is exchanged as a whole where that is possible. If it also holds the user's own
-    files, or cannot be moved, the report's files are exchanged inside it.
+    files, or cannot be moved, the report's files are exchanged inside it. If one of them cannot be
+    moved either, the draft is kept under another name, which the error gives.
     """
     present = {path.name for path in folder.iterdir()} if folder.exists() else set()
     whole = present <= set(owned) and _movable(folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    home = folder.parent if whole else folder
-    scratch = Path(tempfile.mkdtemp(prefix=".bayesvine-", dir=home))
+    scratch = scratch_path(folder.parent if whole else folder)
     draft, earlier = scratch / "draft", scratch / "earlier"
     try:
-        draft.mkdir()
+        draft.mkdir(parents=True)
         yield draft
         _flush(draft)
-        if not whole:
-            earlier.mkdir()
-            moves = _file_moves(folder, draft, earlier, present, set(owned))
-        elif folder.exists():
-            shutil.copymode(folder, draft)
-            moves = [(folder, earlier), (draft, folder)]
-        else:
-            moves = [(draft, folder)]
-        _move_all(moves)
+        try:
+            if not (whole and _exchange_folder(folder, draft, earlier)):
+                earlier.mkdir()
+                _move_all(_file_moves(folder, draft, earlier, present, set(owned)))
+        except PermissionError as error:
+            name = Path(error.filename or folder).name
+            reason = f"cannot replace {name}: {IN_USE}. The new report is in {_keep(draft, folder)}"
+            raise PermissionError(error.errno, reason) from None
     except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
         for empty in (earlier, scratch):  # if a move could not be undone, its files stay
@@ -59,8 +67,41 @@ def replacing(folder: Path, owned: Collection[str]) -> Iterator[Path]:
 def _movable(folder: Path) -> bool:
     if not folder.exists():
         return True
-    in_use = folder == Path.cwd().resolve() or os.path.ismount(folder)
-    return not in_use and os.access(folder.parent, os.W_OK)
+    try:
+        try_writing(folder.parent)
+    except OSError:
+        return False
+    return folder != Path.cwd().resolve() and not os.path.ismount(folder)
+
+
+def _exchange_folder(folder: Path, draft: Path, earlier: Path) -> bool:
+    """Whether it worked. Windows moves no folder that a program is looking at."""
+    if not folder.exists():
+        _move_all([(draft, folder)])
+        return True
+    shutil.copymode(folder, draft)
+    try:
+        _move_all([(folder, earlier), (draft, folder)])
+    except PermissionError:
+        if not folder.exists():
+            raise
+        return False
+    return True
+
+
+def _keep(draft: Path, folder: Path) -> Path:
+    """Give the draft a name of its own: beside the folder, or failing that, inside it."""
+
+    def move_to(home: Path) -> Path:
+        names = (home / f"{folder.name}-{number}" for number in itertools.count(2))
+        free = next(path for path in names if not os.path.lexists(path))
+        patiently(draft.rename, free)
+        return free
+
+    try:
+        return move_to(folder.parent)
+    except OSError:
+        return move_to(folder)
 
 
 def _flush(draft: Path) -> None:
@@ -90,9 +131,9 @@ def _move_all(moves: Moves) -> None:
     try:
         for source, target in moves:
             begun.append((source, target))
-            source.rename(target)
+            patiently(source.rename, target)
     except BaseException:
         for source, target in reversed(begun):
             if not os.path.lexists(source):
-                target.rename(source)
+                patiently(target.rename, source)
         raise

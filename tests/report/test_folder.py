@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -114,6 +115,7 @@ def test_a_users_file_with_one_of_our_names_is_not_overwritten(quick, earlier):
     assert contents(earlier) == before
 
 
+@pytest.mark.skipif(os.name != "posix", reason="a link needs a privilege on Windows")
 def test_the_working_directory_and_a_link_stay_usable(quick, rendered, earlier, monkeypatch):
     (earlier.parent / "link").symlink_to(earlier)
     quick.save(earlier.parent / "link")
@@ -171,6 +173,57 @@ def test_a_failure_at_any_step_leaves_the_earlier_report_whole(
             break
     assert failing >= 2
     assert contents(earlier).items() >= rendered.items()
+
+
+def hold_open(monkeypatch, held):
+    """As on Windows: neither an open file nor any folder above it can be moved."""
+    rename = os.rename
+
+    def refusing(source, target):
+        if held.is_relative_to(source):
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        rename(source, target)
+
+    monkeypatch.setattr(os, "rename", refusing)
+
+
+@pytest.mark.parametrize("own_file", [False, True])
+def test_a_file_open_in_excel_loses_neither_report(quick, rendered, earlier, monkeypatch, own_file):
+    if own_file:
+        (earlier / "notes.txt").write_text("mine")
+    before = contents(earlier)
+    hold_open(monkeypatch, earlier / "estimates.csv")
+    for kept in ("out-2", "out-3"):
+        with pytest.raises(PermissionError, match=rf"estimates\.csv: it is open.* is in .*{kept}"):
+            quick.save(earlier)
+        assert contents(earlier.with_name(kept)) == rendered
+    assert contents(earlier) == before
+    assert sorted(os.listdir(earlier.parent)) == ["out", "out-2", "out-3"]
+
+
+def test_an_open_file_is_named_before_the_work_starts(earlier, monkeypatch):
+    hold_open(monkeypatch, earlier / "estimates.csv")
+    with pytest.raises(PermissionError, match=r"open in another program.*estimates\.csv"):
+        folder_module.check_destination(earlier)
+
+
+def test_a_folder_that_a_program_looks_at_gets_new_files(quick, rendered, earlier, monkeypatch):
+    hold_open(monkeypatch, earlier)
+    quick.save(earlier)
+    assert contents(earlier) == rendered
+    assert os.listdir(earlier.parent) == ["out"]
+
+
+def test_a_folder_that_cannot_be_written_is_refused_at_once(quick, tmp_path, deny_writing):
+    deny_writing(tmp_path)
+    with pytest.raises(PermissionError, match="Access is denied"):
+        quick.save(tmp_path / "out")
+
+
+def test_only_the_report_folder_needs_to_be_writable(quick, rendered, earlier, deny_writing):
+    deny_writing(earlier.parent)
+    quick.save(earlier)
+    assert contents(earlier) == rendered
 
 
 def test_a_report_from_a_newer_release_is_neither_read_nor_replaced(quick, earlier):
