@@ -6,7 +6,6 @@ A direct call would copy the loop into every caller and optimise it again, at se
 import hashlib
 import threading
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -57,10 +56,9 @@ def publish(numbers: Integers) -> str:
     return name
 
 
-def cache_key(caller: str, *details: object) -> str:
-    """A key for cached code that changes with the caller's file, and with this package."""
-    fingerprint = repr((source_digest(), details)).encode()
-    return hashlib.sha256(Path(caller).read_bytes() + fingerprint).hexdigest()
+def cache_key(*details: object) -> str:
+    """A key for cached code that changes with the machine, and with any of our Numba code."""
+    return hashlib.sha256(repr((source_digest(), details)).encode()).hexdigest()
 
 
 @intrinsic(prefer_literal=True)

@@ -3,8 +3,11 @@
 import contextlib
 import hashlib
 import os
+import pickle
+import re
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -12,17 +15,25 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import serialize
+from numba.core.caching import NullCache
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
-from bayesvine.support.files import cache_folder, write_atomically
+import bayesvine
+from bayesvine.support.files import cache_home, read_cached, write_cached
 from bayesvine.support.progress import announce
 
 _CPU = numba.config.CPU_NAME or llvm.get_host_cpu_name()
 _FEATURES = numba.config.CPU_FEATURES
 _FEATURES = get_host_cpu_features() if _FEATURES is None else _FEATURES
+# Machines of different kinds can share a home folder, and so a cache.
+_MACHINE = (llvm.get_process_triple(), _CPU, _FEATURES, llvmlite.__version__)
+_NUMBA_CODE = re.compile(rb"\n *(?:from numba\b|import numba\b|@(?:\w+\.)?compiled\()")
 
 # Rows per loop iteration: several registers' worth, so that independent work hides the latency.
 LANES = 32 if "+avx512f" in _FEATURES else 16 if "+avx" in _FEATURES else 8
@@ -51,7 +62,7 @@ def _engine() -> Any:
 
 def kernel_name(code: str) -> str:
     """A kernel's symbol and file. It follows the code, so no edit can leave a stale entry."""
-    key = hashlib.sha256(f"{llvmlite.__version__}{_CPU}{_FEATURES}{code}".encode()).hexdigest()
+    key = hashlib.sha256(f"{_MACHINE}{code}".encode()).hexdigest()
     return f"kernel_{key[:32]}"
 
 
@@ -59,31 +70,20 @@ def kernel_name(code: str) -> str:
 def load_kernel(code: str, description: str) -> int:
     """The address of a kernel's machine code. Any kernel that it calls must be loaded first."""
     name = kernel_name(code)
-    path = cache_folder() / "kernels" / name
+    path = cache_home() / "kernels" / name
     with compile_lock:
         if address := _engine().get_function_address(name):
             return int(address)
-        image = _read_checked(path)
+        image = read_cached(path)
         if image is None:
             announce(f"compiling {description} (first use only)")
             module = llvm.parse_assembly(code.replace("@kernel(", f"@{name}("))
             module.triple = llvm.get_process_triple()
             image = _target().emit_object(module)
-            with contextlib.suppress(OSError):  # without a cache we are slower, but still right
-                path.parent.mkdir(exist_ok=True)
-                write_atomically(path, hashlib.sha256(image).digest() + image)
+            write_cached(path, image)
         _engine().add_object_file(llvm.ObjectFileRef.from_data(image))
         _engine().finalize_object()
         return int(_engine().get_function_address(name))
-
-
-def _read_checked(path: Path) -> bytes | None:
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return None
-    checksum, image = content[:32], content[32:]
-    return image if hashlib.sha256(image).digest() == checksum else None
 
 
 @intrinsic
@@ -102,11 +102,52 @@ def reading(dimensions: int, element: Any = types.float64) -> Any:
     return types.Array(element, dimensions, "A", readonly=True)
 
 
+def numba_sources(package: Path) -> dict[Path, bytes]:
+    """The files, at any depth, that import Numba or use `compiled`, and their content."""
+    sources = {path: path.read_bytes() for path in sorted(package.rglob("[!.]*.py"))}
+    return {path: text for path, text in sources.items() if _NUMBA_CODE.search(b"\n" + text)}
+
+
 @cache
 def source_digest() -> str:
-    """A fingerprint of all Numba code: Numba's own cache misses edits in a callee's file."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(sources + bytes([LANES])).hexdigest()[:16]
+    """A fingerprint of all Numba code, and of the machine and the compiler that it is for."""
+    tools = (_MACHINE, sys.version, numba.__version__, np.__version__)
+    sources = b"".join(numba_sources(Path(bayesvine.__file__).parent).values())
+    return hashlib.sha256(repr(tools).encode() + sources).hexdigest()[:16]
+
+
+class _CheckedCache(NullCache):
+    """One function's machine code in one file.
+
+    Numba's own cache misses edits in a callee's file, fails on a cut file or a full disk, loads
+    altered code unchecked, and writes into the package if its folder is read-only.
+    """
+
+    def __init__(self, path: Path, description: str) -> None:
+        self._path, self._description = path, description
+
+    def load_overload(self, _signature: Any, context: Any) -> Any:
+        context.refresh()
+        if (content := read_cached(self._path)) is not None:
+            with contextlib.suppress(Exception):  # whatever the cause, compiling is the cure
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        announce(f"compiling {self._description} (first use only)")
+        return None
+
+    def save_overload(self, _signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses hold in this process only
+            with contextlib.suppress(Exception):
+                write_cached(self._path, serialize.dumps(result._reduce()))
+
+
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """``NUMBA_DISABLE_JIT`` is for debugging other code: ours cannot call a kernel from Python."""
+    usual, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = usual
 
 
 class Compiled:
@@ -118,16 +159,14 @@ class Compiled:
     @cached_property
     def dispatcher(self) -> Any:
         """The function itself, which other Numba code can call."""
-        folder = cache_folder() / "numba" / source_digest()
-        with compile_lock:
-            if not any(folder.glob(f"*/*.{self._function.__name__}-*.nbi")):
-                announce(f"compiling {self._description} (first use only)")
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-            try:
-                options = {"cache": True, "nogil": True, "error_model": "numpy"}
-                return numba.njit([self._signature], **options)(self._function)
-            finally:
-                numba.config.CACHE_DIR = usual
+        name = f"{self._function.__module__}.{self._function.__name__}.nbc"
+        path = cache_home() / "numba" / source_digest() / name
+        with compile_lock, _jit_enabled():
+            dispatcher = numba.njit(nogil=True, error_model="numpy")(self._function)
+            dispatcher._cache = _CheckedCache(path, self._description)
+            dispatcher.compile(self._signature)
+            dispatcher.disable_compile()
+        return dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
         """Run the function."""

@@ -6,6 +6,7 @@ import numpy as np
 from numba.extending import register_jitable
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayesvine.bayes.program_ops.caching import discard_damaged
 from bayesvine.bayes.program_ops.nodes import ProgramPullback, ProgramValues, RememberedValues
 from bayesvine.numerics import linking
 from bayesvine.numerics.linking import N_INPUTS, N_OUTPUTS, N_PARAMS
@@ -27,7 +28,9 @@ def _check_shapes(numbers: Integers, inputs: Floats, params: Floats, by_row: boo
 def _link(op: Any, mode: Mode) -> tuple[Any, str]:
     """The function that finds an Op's record, and the key of its code in PyTensor's cache."""
     name = linking.publish(linking.record(op.program, mode))
-    return linking.finder(name), linking.cache_key(__file__, str(op), name, mode)
+    key = linking.cache_key(str(op), name, mode)
+    discard_damaged(key)
+    return linking.finder(name), key
 
 
 @register_funcify_and_cache_key(ProgramValues)
