@@ -10,12 +10,15 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
+import bayesvine
 from bayesvine.support.errors import check_count, warn
 
 _CONNECT_SECONDS = 10
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
+_MOST_ON_WINDOWS = 61  # processes that one pool can wait for
 
 
 @contextlib.contextmanager
@@ -26,9 +29,10 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iter
     ----------
     jobs
         The number of local processes; 1 keeps the work in this one. The processes do not import
-        the calling script, so it needs no ``if __name__ == "__main__"`` guard.
+        the calling script, so it needs no ``if __name__ == "__main__"`` guard. Windows allows 61
+        at most, and a larger number means 61 there.
     scheduler
-        The address of a running Dask scheduler, whose workers have bayesvine installed.
+        The address of a running Dask scheduler, whose workers have this release of bayesvine.
 
     Yields
     ------
@@ -84,30 +88,85 @@ def completed(
     """``function(shared, item)`` for each item, as they finish. Closing it cancels the rest."""
     if isinstance(executor, InlineExecutor):
         yield from (function(shared, item) for item in items)
-        return
-    options = {}
-    if _is_dask_client(executor):
-        # The data travels once. As a task, unlike scattered data, it outlives a lost worker.
-        options = {"pure": False}
-        shared = executor.submit(pickle.loads, pickle.dumps(shared), **options)
+    elif _is_dask_client(executor):
+        yield from _on_cluster(executor, function, shared, items)
+    else:
+        yield from _as_done(lambda item: executor.submit(function, shared, item), items)
+
+
+def _as_done(
+    submit: Callable[[Any], Any], items: Sequence[Any], is_open: Callable[[], bool] = lambda: True
+) -> Generator[Any, None, None]:
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     futures = []
     try:
         for item in items:
-            futures.append(executor.submit(function, shared, item, **options))
+            futures.append(submit(item))
             futures[-1].add_done_callback(done.put)
         for _ in items:
-            yield done.get().result()
+            yield _next_done(done, is_open).result()
     finally:
         for future in futures:
-            if not future.done():
+            if is_open() and not future.done():
                 future.cancel()
+
+
+def _next_done(done: queue.SimpleQueue[Any], is_open: Callable[[], bool]) -> Any:
+    while is_open() or not done.empty():
+        with contextlib.suppress(queue.Empty):
+            return done.get(timeout=_WAKE_SECONDS)
+    raise CancelledError
+
+
+def _on_cluster(
+    client: Any, function: Callable[[Any, Any], Any], shared: Any, items: Sequence[Any]
+) -> Generator[Any, None, None]:
+    def is_open() -> bool:
+        return client.status == "running"
+
+    task = _on_this_release(function)
+    try:
+        # The data travels once. As a task, unlike scattered data, it outlives a lost worker.
+        data = client.submit(_on_this_release(pickle.loads), pickle.dumps(shared), pure=False)
+        yield from _as_done(
+            lambda item: client.submit(task, data, item, pure=False), items, is_open
+        )
+    except Exception as error:
+        if is_open() and not isinstance(error, CancelledError):
+            raise
+        raise ValueError(
+            "the Dask cluster was closed, lost its connection or cancelled the work before it was "
+            "done; connect to a running cluster and try again, or use the local cores"
+        ) from None
+
+
+def _on_this_release(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A task that refuses a worker with another release, whose numbers could differ.
+
+    Every task checks, since workers can join at any time. Being local, the check is sent as code,
+    so it runs whatever the worker has installed.
+    """
+    ours = bayesvine.__version__
+
+    def task(*arguments: Any) -> Any:
+        import bayesvine as on_worker
+
+        if on_worker.__version__ != ours:
+            raise ValueError(
+                f"a Dask worker has bayesvine {on_worker.__version__}, but this is version {ours}; "
+                "install the same release on every worker, and restart them"
+            )
+        return function(*arguments)
+
+    task.__name__ = function.__name__  # Dask names the work by it
+    return task
 
 
 @contextlib.contextmanager
 def local_processes(count: int) -> Iterator[Executor]:
     """A pool of new processes. An error or Ctrl-C ends them without waiting for their work."""
     context = _FreshContext()
+    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     pool = ProcessPoolExecutor(count, mp_context=context, initializer=_follow_parent)
     try:
         yield pool
