@@ -1,5 +1,6 @@
 """Three ways to draw from a prepared posterior. Each returns `Chains`."""
 
+import contextlib
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 
 from bayesvine.bayes.target import Target
 from bayesvine.support.arrays import Floats
+from bayesvine.support.phrases import listing, one_line
 from bayesvine.support.progress import announce, progress_bar
 
 JITTER = 0.5  # chains start within this many posterior standard deviations of SSP
@@ -25,6 +27,8 @@ _STATISTICS = {
     "tree_depth": "depth",
     "reached_max_treedepth": "maxdepth_reached",
 }
+# How a change in nutpie's undocumented names, arguments or results would show.
+_CHANGED = (ImportError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,23 +72,54 @@ def choose_tuning(target: Target, settings: Settings, usual_accept: float = 0.8)
     )
 
 
+def _documented_options(
+    target: Target, settings: Settings, usual_accept: float = 0.65
+) -> dict[str, Any]:
+    tune, target_accept = choose_tuning(target, settings, usual_accept)
+    return {"tune": max(tune, 1), "target_accept": target_accept}  # 0 is refused
+
+
 def _nutpie_options(target: Target, settings: Settings) -> dict[str, Any]:
     """Steps that are exact for a normal density are about twice as long as plain ones."""
     has_exact_steps = tuple(map(int, re.findall(r"\d+", version("nutpie"))[:3])) >= (0, 16, 11)
-    tune, target_accept = choose_tuning(target, settings, 0.8 if has_exact_steps else 0.65)
-    options: dict[str, Any] = {"tune": max(tune, 1), "target_accept": target_accept}  # 0 is refused
-    if has_exact_steps and not target.is_far_from_normal:
-        # Without a limit, steps grow to half a period, and each draw mirrors the one before.
-        options |= {"exact_normal_trajectory": True, "max_step_size": 1.2}
-    return options
+    if not has_exact_steps or target.is_far_from_normal:
+        return _documented_options(target, settings)
+    # Without a limit, steps grow to half a period, and each draw mirrors the one before.
+    exact = {"exact_normal_trajectory": True, "max_step_size": 1.2}
+    return _documented_options(target, settings, 0.8) | exact
 
 
 def run_nutpie(target: Target, settings: Settings) -> Chains:
-    """NUTS on threads, which call the compiled density without a PyTensor graph between."""
+    """NUTS on threads. The quickest way rests on undocumented parts of nutpie, so it has spares."""
+    density, options = target.log_posterior(), _nutpie_options(target, settings)
+    documented = _documented_options(target, settings)
+    try:
+        return _run_density(density, target, settings, options)
+    except _CHANGED as error:
+        failure = f"nutpie {version('nutpie')} failed with {one_line(repr(error))}"
+    if options != documented:
+        with contextlib.suppress(*_CHANGED):
+            chains = _run_density(density, target, settings, documented)
+            return _with_note(chains, failure, "its documented settings alone")
+    chains = _run_model(target, settings, documented)
+    return _with_note(chains, failure, "its public interface for PyMC models")
+
+
+def _with_note(chains: Chains, failure: str, remedy: str) -> Chains:
+    note = (
+        f"{failure}, so the sampler fell back to {remedy}. That is slower, but draws from the same "
+        "posterior; a newer bayesvine may know this nutpie"
+    )
+    return chains._replace(warnings=(note, *chains.warnings))
+
+
+def _run_density(
+    density: Callable[[Floats], Any], target: Target, settings: Settings, options: dict[str, Any]
+) -> Chains:
+    """The threads call the compiled density without a PyTensor graph between."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    density, options = target.log_posterior(), _nutpie_options(target, settings)
     total = settings.chains * (options["tune"] + settings.draws)
     with progress_bar(total, f"sampling the {target.kind} posterior", settings.progress) as bar:
 
@@ -102,26 +137,57 @@ def run_nutpie(target: Target, settings: Settings) -> Chains:
             make_initial_point_fn=lambda seed: _jitter(target.size, seed),
         )
         started = time.perf_counter()
-        running = nutpie.sample(
-            model,
-            draws=settings.draws,
-            chains=settings.chains,
-            cores=settings.cores,
-            seed=settings.seed,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,
-            **options,
-        )
+        running = nutpie.sample(model, blocking=False, **_run_options(settings), **options)
         try:
             trace = running.wait()
         except KeyboardInterrupt:  # left to itself, nutpie would return the unfinished chains
             running.cancel()
             raise
     seconds = time.perf_counter() - started
-    statistics = {name: trace["sample_stats"][own].to_numpy() for name, own in _STATISTICS.items()}
     values = target.coordinates.values(trace["posterior"]["whitened"].to_numpy())
-    return Chains(values, statistics, seconds)
+    return _nutpie_chains(values, trace["sample_stats"], seconds)
+
+
+def _run_model(target: Target, settings: Settings, options: dict[str, Any]) -> Chains:
+    """The model of `build_model`, through nothing but what nutpie documents."""
+    import nutpie
+
+    from bayesvine.bayes.compat import quiet
+    from bayesvine.bayes.model import model_of
+    from bayesvine.bayes.program_ops.caching import despite_the_cache
+
+    announce("compiling the PyMC model")
+    with quiet():
+        model = despite_the_cache(lambda: nutpie.compile_pymc_model(model_of(target)))
+    started = time.perf_counter()
+    trace = nutpie.sample(model, **_run_options(settings), **options)
+    seconds = time.perf_counter() - started
+    return _nutpie_chains(_finished(trace, settings), trace["sample_stats"], seconds)
+
+
+def _run_options(settings: Settings) -> dict[str, Any]:
+    shared = {name: getattr(settings, name) for name in ("draws", "chains", "cores", "seed")}
+    return shared | {"save_warmup": False, "progress_bar": False}
+
+
+def _nutpie_chains(values: Floats, recorded: Any, seconds: float) -> Chains:
+    statistics = {
+        name: recorded[key].to_numpy()
+        for name, own in _STATISTICS.items()
+        for key in (name, own)
+        if key in recorded
+    }
+    missing = [name for name in _STATISTICS if name not in statistics]
+    note = f"nutpie no longer reports {listing(missing)}, so the checks of the chains do without"
+    return Chains(values, statistics, seconds, (note,) if missing else ())
+
+
+def _finished(trace: Any, settings: Settings) -> Floats:
+    """The model's draws. PyMC and nutpie swallow an interrupt, and return what they have."""
+    values = trace["posterior"]["parameters"].to_numpy()
+    if values.shape[:2] != (settings.chains, settings.draws) or np.isnan(values).any():
+        raise KeyboardInterrupt
+    return values
 
 
 def _jitter(size: int, seed: int) -> Floats:
@@ -134,10 +200,10 @@ def run_pymc(target: Target, settings: Settings) -> Chains:
 
     from bayesvine.bayes.compat import quiet
     from bayesvine.bayes.model import model_of
+    from bayesvine.bayes.program_ops.caching import despite_the_cache
 
-    announce("compiling the PyMC model")
-    with quiet():
-        trace = pm.sample(
+    def run() -> Any:
+        return pm.sample(
             settings.draws,
             chains=settings.chains,
             cores=settings.cores,
@@ -151,9 +217,11 @@ def run_pymc(target: Target, settings: Settings) -> Chains:
             compute_convergence_checks=False,
             **choose_tuning(target, settings)._asdict(),
         )
-    values = trace["posterior"]["parameters"].to_numpy()
-    if values.shape[:2] != (settings.chains, settings.draws):  # PyMC swallows an interrupt
-        raise KeyboardInterrupt
+
+    announce("compiling the PyMC model")
+    with quiet():
+        trace = despite_the_cache(run)
+    values = _finished(trace, settings)
     statistics = {name: trace["sample_stats"][name].to_numpy() for name in _STATISTICS}
     return Chains(values, statistics, trace["posterior"].attrs["sampling_time"])
 
