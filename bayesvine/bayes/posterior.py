@@ -1,12 +1,14 @@
 """A posterior's draws as plain arrays, with the model that they belong to."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from bayesvine.margins import Margin
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
@@ -47,12 +49,12 @@ class Posterior:
 
     @classmethod
     def read(cls, draws: Any) -> "Posterior":
-        """Take the result of `sample`, or the same read back from its NetCDF file."""
-        vine = stored_vine(draws)
+        """Take the result of `sample`, its NetCDF file read back, or a selection of its draws."""
+        vine, record = stored_vine(draws), _record(draws)
         theta = theta_draws(draws, vine)
-        columns = np.array(draws["constant_data"]["data"], dtype=float).T.copy()
-        margins = tuple(Margin(**record) for record in json.loads(draws.attrs["margins"]) or ())
-        return cls(vine, theta, columns, margins, _margin_values(draws, margins, len(theta)))
+        margins = tuple(Margin(**fields) for fields in json.loads(record["margins"]) or ())
+        values = _margin_values(draws, vine, margins, len(theta))
+        return cls(vine, theta, _columns(draws, vine), margins, values)
 
     @cached_property
     def _sorting(self) -> np.ndarray:
@@ -116,31 +118,92 @@ class Posterior:
 
 def stored_vine(draws: Any) -> Vine:
     """The vine that `sample` recorded."""
-    if "vine" not in getattr(draws, "attrs", {}):
-        raise ValueError("draws must be the result of bayesvine.sample, which records its model")
-    return storage.from_dict(json.loads(draws.attrs["vine"]))
+    return storage.from_dict(json.loads(_record(draws)["vine"]))
 
 
 def theta_draws(draws: Any, vine: Vine, name: str = "theta") -> Floats:
     """The copula's parameters, with the chains one after another."""
-    posterior = draws["posterior"]
-    if name not in posterior:
-        raise unknown("variable of the posterior:", name, posterior.data_vars)
-    values = np.asarray(posterior[name].transpose("chain", "draw", ...), dtype=float)
-    if values.shape[2:] != (len(vine.params),) and (values.ndim, len(vine.params)) != (2, 1):
+    variables = _variables(draws)
+    if name not in variables:
+        raise unknown("variable of the posterior:", name, variables)
+    return _table(variables[name], vine.param_names)
+
+
+def _variables(draws: Any) -> Mapping[Any, xr.DataArray]:
+    """The posterior's variables, from all the groups, from that group, or from one variable."""
+    if isinstance(draws, xr.DataArray):
+        return {draws.name: draws}
+    group = getattr(draws, "posterior", None)
+    if group is None:
+        group = draws.get("posterior", draws) if isinstance(draws, Mapping) else draws
+    return getattr(group, "data_vars", {})
+
+
+def _record(draws: Any) -> Mapping[str, Any]:
+    """The attributes that describe the model. Release 0.2.0 kept them on the root alone."""
+    for holder in (_variables(draws).get("theta"), getattr(draws, "root", draws)):
+        if "vine" in getattr(holder, "attrs", {}):
+            return holder.attrs  # type: ignore[union-attr]
+    raise ValueError(
+        "draws must be the result of bayesvine.sample, which records its model. If a step has "
+        "dropped that record, select from the whole result: draws.isel(draw=slice(0, None, 5))"
+    )
+
+
+def _columns(draws: Any, vine: Vine) -> Floats:
+    if "columns" in (record := _record(draws)):
+        return np.array(record["columns"], dtype=float).reshape(vine.dim, -1)
+    try:
+        data = getattr(draws, "root", draws)["constant_data"]["data"]
+    except KeyError:
+        raise ValueError("draws has lost its group constant_data, which holds the data") from None
+    return np.array(_in_order(data, "variable", vine.variables).transpose("variable", ...), float)
+
+
+def _table(variable: xr.DataArray, labels: Sequence[str]) -> Floats:
+    """A row for each draw, whichever of their dimensions a selection has left."""
+    along: list[str] = [dim for dim in ("chain", "draw") if dim in variable.dims]
+    along = along or ["sample"] * ("sample" in variable.dims)  # the two, as ArviZ stacks them
+    within = [dim for dim in variable.dims if dim not in along]
+    shape = tuple(variable.sizes[dim] for dim in within)
+    if shape != (len(labels),) and (shape, len(labels)) != ((), 1):
         raise ValueError(
-            f"{name} has the shape {values.shape[2:]} in each draw, "
-            f"but the vine's parameters have ({len(vine.params)},)"
+            f"{variable.name} has the shape {shape} in each draw, "
+            f"but the model's parameters have ({len(labels)},)"
         )
-    return values.reshape(values.shape[0] * values.shape[1], len(vine.params))
+    count = math.prod(variable.sizes[dim] for dim in along)
+    if not count:
+        raise ValueError("the selection holds no draws")
+    ordered = _in_order(variable, within[0], labels) if within else variable
+    values = np.asarray(ordered.transpose(*along, ...), dtype=float).reshape(count, len(labels))
+    if np.isnan(values).any():
+        raise ValueError(f"some draws of {variable.name} are missing; drop them with dropna")
+    return values
 
 
-def _margin_values(draws: Any, margins: Sequence[Margin], count: int) -> tuple[Floats, ...]:
+def _in_order(variable: xr.DataArray, dim: Any, labels: Sequence[Any]) -> xr.DataArray:
+    """Undo any reordering of these labels. A model of the user's may have others, or none."""
+    found = [str(label) for label in variable[dim].to_numpy()]
+    wanted = [str(label) for label in labels]
+    if found == wanted or sorted(found) != sorted(wanted):
+        return variable
+    return variable.isel({dim: [found.index(label) for label in wanted]})
+
+
+def _margin_values(
+    draws: Any, vine: Vine, margins: Sequence[Margin], count: int
+) -> tuple[Floats, ...]:
     """Only the free parameters were sampled, one margin's after another's."""
     tables = tuple(np.repeat(margin.values[:, None], count, axis=1) for margin in margins)
-    free = [table[k] for table, margin in zip(tables, margins, strict=True) for k in margin.free]
+    free = [
+        (f"{variable}:{margin.parameters[k].name}", table[k])
+        for variable, margin, table in zip(vine.variables, margins, tables, strict=False)
+        for k in margin.free
+    ]
     if free:
-        sampled = draws["posterior"]["margins"].transpose(..., "chain", "draw").to_numpy()
-        for row, values in zip(free, sampled, strict=True):
-            row[:] = values.ravel()
+        if "margins" not in (variables := _variables(draws)):
+            raise ValueError("draws has lost its variable margins; select it along with theta")
+        sampled = _table(variables["margins"], [label for label, _ in free])
+        for (_, row), values in zip(free, sampled.T, strict=True):
+            row[:] = values
     return tables

@@ -160,6 +160,10 @@ def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
         margins=json.dumps(margins),
         priors=json.dumps({term.label: repr(term.prior) for term in target.prior.terms}),
     )
+    # ArviZ's `thin` and `extract` keep a variable's attributes, but no others and no other group.
+    tree["posterior"]["theta"].attrs.update(
+        vine=tree.attrs["vine"], margins=tree.attrs["margins"], columns=problem.columns.flatten()
+    )
     return tree
 
 
