@@ -1,9 +1,11 @@
 """The manual stays true to the package."""
 
 import re
+import textwrap
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -11,20 +13,26 @@ import bayesvine as bv
 from bayesvine.families import FAMILIES
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
-# The example of data.md reads the reader's own workbook.
-WITH_EXAMPLES = [p for p in PAGES if "```python" in p.read_text("utf-8") and p.name != "data.md"]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def examples(page):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    return [textwrap.dedent(block) for block in blocks if "tcp://" not in block]  # no cluster
 
 
 def run_examples(page):
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
-        if "tcp://" not in block:  # that one needs a cluster
-            exec(block, names)
+    for number, block in enumerate(examples(page), 1):
+        exec(compile(block, f"example {number} of {page}", "exec"), names)
     return names
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(
         r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
@@ -53,7 +61,14 @@ def test_the_example_of_a_new_family_works(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name_of)
+def test_the_examples_run(page, request, tmp_path, monkeypatch):
+    code = "".join(examples(page))
+    if "norway-rain" in code or "paper-rain" in code:
+        monkeypatch.setenv("BAYESVINE_DATA", str(request.getfixturevalue("data_folder")))
     monkeypatch.chdir(tmp_path)
-    assert set(run_examples(page)) & {"bv", "AMH"}
+    if "rain.xlsx" in code:  # it stands for a workbook of the reader's own
+        rain = np.random.default_rng(1).gamma(2, size=(100, 2)).round(1)
+        days = pd.date_range("2000-01-01", periods=100, name="date")
+        pd.DataFrame(rain, days, ["Ås", "Ski"]).to_excel("rain.xlsx")
+    assert set(run_examples(page)) - {"__builtins__"}

@@ -22,6 +22,7 @@ def snapshot(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 def test_the_main_job_runs_from_a_wheel_and_from_git(tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT)
     venv.create(tmp_path / "env", with_pip=True)

@@ -137,6 +137,7 @@ def test_threads_give_the_serial_result():
         np.testing.assert_array_equal(bootstrap(fit, replicates=30, executor=pool).values, serial)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_a_dask_cluster_gives_the_serial_result_although_a_worker_is_killed(fit):
     distributed = pytest.importorskip("distributed")
 

@@ -186,6 +186,7 @@ def test_the_summary_shows_the_numbers_and_escapes_names(data):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs the module resource")
 @pytest.mark.parametrize(("variables", "rows"), [(50, 2000), (5, 1_000_000)])
 def test_ssp_with_standard_errors_needs_less_than_two_gigabytes(variables, rows):
     script = f"""

@@ -99,6 +99,7 @@ def threaded_total():
         return chain().evaluate(np.linspace(0, 1, 300_000)[None], [0.3, 0.7]).sum()
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_forking_after_a_threaded_call():
     expected = threaded_total()
