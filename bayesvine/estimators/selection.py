@@ -33,7 +33,7 @@ from bayesvine.support.threads import map_columns, map_threads, team
 from bayesvine.vine import Edge, Vine
 from bayesvine.vine.builders import Joint
 from bayesvine.vine.edge import Conditional, Variable
-from bayesvine.vine.tables import own_variables
+from bayesvine.vine.tables import in_table_order, own_variables
 from bayesvine.vine.vine import check_vine
 from bayesvine.vine.walk import TreeWalk
 
@@ -157,11 +157,8 @@ def _template(vine: Any, structure: Any) -> Vine | None:
 
 
 def _variables(data: Any, template: Vine | None) -> Sequence[Variable]:
-    """All the columns, or the template's variables in the order that a DataFrame has them."""
-    if template is None:
-        return own_variables(data)
-    place = {name: k for k, name in enumerate(getattr(data, "columns", ()))}
-    return sorted(template.variables, key=lambda variable: place.get(variable, len(place)))
+    """All the columns, or the template's variables in the order that the table has them."""
+    return own_variables(data) if template is None else in_table_order(data, template.variables)
 
 
 def _level(test: bool | float | None) -> float | None:

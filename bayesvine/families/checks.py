@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.families.family import Family
 from bayesvine.support.arrays import Floats
+from bayesvine.support.labels import in_order
 
 RANKS_ADVICE = (
     "To put data on the copula scale, take ranks with bayesvine.pseudo_observations(data), or "
@@ -14,12 +15,14 @@ RANKS_ADVICE = (
 
 def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
     """The parameters as floats, or an error that names the one outside its range."""
+    own = [parameter.name for parameter in family.parameters]
+    named = in_order(params, own, f"{family.name} parameter", "params", _without_edge)
     try:
-        values = tuple(np.asarray(params, dtype=float).ravel().tolist())
+        values = tuple(np.asarray(params if named is None else named, dtype=float).ravel().tolist())
     except (TypeError, ValueError):
         raise ValueError(f"{family.name} parameters must be numbers, not {params!r}") from None
     if len(values) != len(family.parameters):
-        names = ", ".join(parameter.name for parameter in family.parameters) or "none"
+        names = ", ".join(own) or "none"
         raise ValueError(
             f"the {family.name} copula takes {len(family.parameters)} parameter(s) ({names}), "
             f"not {len(values)}"
@@ -32,6 +35,11 @@ def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
                 f"not {value!r}{hint if family.rotates and value < 0 else ''}"
             )
     return values
+
+
+def _without_edge(label: object) -> str:
+    """A fit labels its parameters as ``a,b:rho``."""
+    return str(label).rpartition(":")[2]
 
 
 def unit_pair(

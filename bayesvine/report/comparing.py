@@ -10,8 +10,10 @@ from bayesvine.report.comparison import Comparison
 from bayesvine.report.plan import Plan, usual_methods
 from bayesvine.report.running import run_plan
 from bayesvine.support.errors import check_choice
+from bayesvine.support.labels import as_frame
 from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine import Vine
+from bayesvine.vine.vine import check_vine
 
 
 def compare(
@@ -82,7 +84,9 @@ def compare(
     sampling = SamplingSpec(
         draws=draws, tune=tune, chains=chains, sampler=sampler, target_accept=target_accept
     )
-    plan = Plan(data, vine, margins, priors, analysis, sampling, executor, progress)
+    frame = as_frame(data, check_vine(vine, "the second argument").variables)
+    table = data if frame is None else frame  # the report shows the rows' labels
+    plan = Plan(table, vine, margins, priors, analysis, sampling, executor, progress)
     return run_plan(plan, Cautions())
 
 

@@ -11,6 +11,7 @@ from bayesvine.families.rotation import reverses
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import explaining
 from bayesvine.vine.edge import Edge
+from bayesvine.vine.structure import plain_variable
 from bayesvine.vine.vine import Vine
 
 _SYMMETRIC = {0: "independence", 1: "gaussian", 2: "student", 5: "frank"}
@@ -30,29 +31,41 @@ def from_r_matrices(
     par2: ArrayLike | None = None,
     names: Sequence[Hashable] | None = None,
 ) -> Vine:
-    """The vine of R's lower triangular ``Matrix``, ``family``, ``par`` and ``par2``.
+    """The vine of R's triangular ``Matrix``, ``family``, ``par`` and ``par2``.
 
     R's variable k becomes k - 1, or ``names[k - 1]``. R writes a truncated vine with trees of
-    independence, and those are left out.
+    independence, and those are left out. Upper triangular matrices have their rows and columns
+    reversed, as in R.
     """
-    labels = _labels(matrix)
-    d = len(labels)
+    structure = _square("matrix", matrix)
+    d = len(structure)
     variables = variable_names(names, d)
     codes, first = _square("family", family, d), _square("par", par, d)
     second = np.full((d, d), np.nan) if par2 is None else _square("par2", par2, d)
+    is_upper = _has_upper_part(structure)
+    if is_upper:
+        structure, codes, first, second = map(np.flip, (structure, codes, first, second))
+    labels = _labels(structure)
     if np.nan_to_num(np.triu(codes)).any():
-        raise ValueError("family must be zero on and above its diagonal, as R prints it")
+        side = "below" if is_upper else "above"
+        raise ValueError(f"family must be zero on and {side} its diagonal, to go with matrix")
     # The bottom row is the first tree.
     top = next((i for i in range(1, d) if codes[i, :i].any()), d - 1)
     edges = []
     for i in range(d - 1, top - 1, -1):
         for j in range(i):
-            with explaining(f"cell [{i + 1}, {j + 1}] of the R matrices"):
+            row, column = (d - i, d - j) if is_upper else (i + 1, j + 1)
+            with explaining(f"cell [{row}, {column}] of the R matrices"):
                 copula = _copula(codes[i, j], first[i, j], second[i, j])
             a, *given = (variables[k - 1] for k in labels[i:, j])
             edges.append(Edge(a, variables[labels[j, j] - 1], tuple(given[::-1]), copula))
-    with explaining("the R matrix is not a regular vine"):
+    try:
         return Vine(edges, variables)
+    except ValueError as error:
+        raise ValueError(
+            f"the R matrix is not a regular vine: {error}. R fills a matrix column by column, so a "
+            "copied vector may need transposing"
+        ) from None
 
 
 def variable_names(names: Sequence[Hashable] | None, d: int) -> list[Hashable]:
@@ -61,7 +74,7 @@ def variable_names(names: Sequence[Hashable] | None, d: int) -> list[Hashable]:
         return list(range(d))
     if isinstance(names, str) or len(names) != d or len(set(names)) != d:
         raise ValueError(f"names must list {d} different names, one per variable, not {names!r}")
-    return list(names)
+    return list(map(plain_variable, names))
 
 
 def _square(what: str, values: ArrayLike, d: int | None = None) -> Floats:
@@ -75,14 +88,14 @@ def _square(what: str, values: ArrayLike, d: int | None = None) -> Floats:
     return array
 
 
-def _labels(matrix: ArrayLike) -> np.ndarray:
-    array = _square("matrix", matrix)
+def _has_upper_part(array: Floats) -> bool:
+    return bool(np.nan_to_num(np.triu(array, 1)).any())
+
+
+def _labels(array: Floats) -> np.ndarray:
     d = len(array)
-    if np.nan_to_num(np.triu(array, 1)).any():
-        raise ValueError(
-            "matrix must be lower triangular, as R prints it; R fills a matrix column by column, "
-            "so a copied vector may need transposing"
-        )
+    if _has_upper_part(array):
+        raise ValueError("matrix must be lower triangular or upper triangular, as R prints it")
     lower = array[np.tril_indices(d)]
     if not np.isin(lower, range(1, d + 1)).all() or len(set(array.diagonal())) != d:
         raise ValueError(f"matrix must hold the labels 1 to {d}, each once on its diagonal")

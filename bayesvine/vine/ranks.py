@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bayesvine import margins
+from bayesvine.support.labels import as_frame, column_axis, is_data_array
 from bayesvine.support.seeds import Seed, generator
-from bayesvine.vine.tables import as_columns, like, own_variables
+from bayesvine.vine.tables import as_columns, own_variables
 
 
 def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) -> Any:
@@ -16,7 +17,7 @@ def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) 
     Parameters
     ----------
     data
-        A DataFrame or an array, with a row per observation; or a single column.
+        A table or an array, with a row per observation; or a single column.
     ties
         ``average``, ``max`` (the empirical distribution function) or ``random``.
     seed
@@ -24,8 +25,9 @@ def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) 
 
     Returns
     -------
-    DataFrame or ndarray
-        Of the same kind and shape as the data.
+    DataFrame, DataArray or ndarray
+        Of the same shape as the data, and with its labels. A labelled table of another kind
+        gives a DataFrame.
 
     Examples
     --------
@@ -36,10 +38,17 @@ def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) 
     """
     if isinstance(data, pd.Series):
         return pseudo_observations(data.to_frame(), ties=ties, seed=seed).iloc[:, 0]
-    if np.ndim(data) == 1:
-        return pseudo_observations(np.reshape(data, (-1, 1)), ties=ties, seed=seed)[:, 0]
-    variables = own_variables(data)
-    # Integer labels would be matched by name, and so reorder the columns.
-    table = data.set_axis(variables, axis=1) if isinstance(data, pd.DataFrame) else data
-    ranks = margins.pseudo_observations(as_columns(table, variables), ties, generator(seed))
-    return like(data, ranks, data.columns if isinstance(data, pd.DataFrame) else variables)
+    frame = None if is_data_array(data) and data.ndim == 1 else as_frame(data)
+    if frame is None:
+        table = np.reshape(np.asanyarray(data), (-1, 1)) if np.ndim(data) == 1 else data
+        variables = own_variables(table)
+    else:
+        # The columns stay where they are, whatever their labels.
+        variables = own_variables(frame)
+        table = frame.set_axis(list(variables), axis=1)
+    ranks = margins.pseudo_observations(as_columns(table, variables), ties, generator(seed)).T
+    if frame is None:
+        return ranks[:, 0] if np.ndim(data) == 1 else ranks
+    if is_data_array(data):
+        return data.copy(data=ranks if column_axis(data) else ranks.T).drop_attrs(deep=False)
+    return pd.DataFrame(ranks, frame.index, frame.columns, copy=False)

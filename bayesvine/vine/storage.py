@@ -11,10 +11,10 @@ from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine.edge import Edge
-from bayesvine.vine.structure import plain_variable
+from bayesvine.vine.structure import InOrder, plain_variable
 from bayesvine.vine.vine import Vine
 
-FORMAT, FORMAT_VERSION = "bayesvine.vine", 1
+FORMAT, FORMAT_VERSION = "bayesvine.vine", 2
 
 
 def save(vine: Vine, path: str | os.PathLike[str]) -> None:
@@ -35,7 +35,8 @@ def to_dict(vine: Vine) -> dict[str, Any]:
     """The vine as plain data."""
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        # Readers of version 1 sort numbered variables; every other vine stays open to them.
+        "format_version": FORMAT_VERSION if isinstance(vine.variables, InOrder) else 1,
         "variables": list(vine.variables),
         "edges": [
             {
@@ -58,7 +59,7 @@ def from_dict(record: Any) -> Vine:
     for number, entry in enumerate(field(record, "edges", list), start=1):
         with explaining(f"its edge {number} is damaged"):
             edges.append(_edge(entry))
-    return Vine(edges, variables)
+    return Vine(edges, InOrder(variables) if record["format_version"] > 1 else variables)
 
 
 def _check_format(record: Any) -> None:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import datetime
 import heapq
-import numbers
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from bayesvine.support.labels import is_position, label_text
 from bayesvine.vine.edge import Edge, Variable
 
 if TYPE_CHECKING:
@@ -34,14 +37,22 @@ class Forest:
         return item
 
 
+class InOrder(tuple[Variable, ...]):
+    """Variables that keep their order even if they are numbers, as the names of columns do."""
+
+    __slots__ = ()
+
+
 def plain_variable(variable: Any) -> Variable:
-    """A name as a str, or a position as an int."""
-    if isinstance(variable, str):
-        return str(variable)
-    whole = isinstance(variable, numbers.Integral) and not isinstance(variable, bool)
-    if whole and variable >= 0:
+    """A whole number from 0 as an int, and any other label of a column as its text."""
+    if is_position(variable):
         return int(variable)
-    raise ValueError(f"a variable is a name or a 0-based column position, not {variable!r}")
+    if isinstance(variable, str | tuple | datetime.date | pd.Period | pd.Interval):
+        return label_text(variable)
+    raise ValueError(
+        f"a variable is a name or a 0-based column position, not {variable!r}; for a column "
+        f"with that label, write {str(variable)!r}"
+    )
 
 
 def arrange(variables: Iterable[Any]) -> tuple[Variable, ...]:
@@ -53,7 +64,10 @@ def arrange(variables: Iterable[Any]) -> tuple[Variable, ...]:
         raise ValueError(f"a vine needs at least two variables, not {len(listed)}")
     if len({type(variable) for variable in listed}) > 1:
         raise ValueError("variables must be all names or all column positions, not a mixture")
-    return tuple(listed if isinstance(listed[0], str) else sorted(listed))
+    if isinstance(listed[0], str):
+        return tuple(listed)
+    keeps_order = isinstance(variables, InOrder) and listed != sorted(listed)
+    return InOrder(listed) if keeps_order else tuple(sorted(listed))
 
 
 def split_trees(edges: Sequence[Edge]) -> tuple[tuple[Edge, ...], ...]:

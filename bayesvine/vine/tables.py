@@ -8,21 +8,49 @@ import pandas as pd
 
 from bayesvine.families.checks import RANKS_ADVICE
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import unknown
+from bayesvine.support.errors import unknown, warn
+from bayesvine.support.labels import (
+    as_frame,
+    by_name,
+    column_axis,
+    is_data_array,
+    is_numbering,
+    is_position,
+    label_text,
+    labelled_items,
+    places,
+)
 from bayesvine.vine.edge import Variable
+from bayesvine.vine.structure import InOrder
 
 
 def own_variables(data: Any) -> tuple[Variable, ...]:
     """The variables that a table brings: its column names, or else its positions."""
-    if isinstance(data, pd.DataFrame | dict) and all(isinstance(name, str) for name in data):
-        return tuple(data)
-    if np.ndim(data) != 2:
-        raise ValueError(f"the data must be a table, not of shape {np.shape(data)}")
-    return tuple(range(np.shape(data)[1]))
+    frame = as_frame(data)
+    if frame is None:
+        if np.ndim(data) != 2:
+            raise ValueError(f"the data must be a table, not of shape {np.shape(data)}")
+        return tuple(range(np.shape(data)[1]))
+    labels = frame.columns.tolist()
+    positions = tuple(range(len(labels)))
+    if not frame.columns.is_unique and not all(isinstance(x, str | tuple) for x in labels):
+        return positions  # repeated numbers, as joining tables leaves them, name nothing
+    if not all(map(is_position, labels)):
+        return tuple(map(label_text, labels))
+    return positions if set(labels) == set(positions) else InOrder(map(int, labels))
+
+
+def in_table_order(data: Any, variables: Sequence[Variable]) -> Sequence[Variable]:
+    """Named variables in the order that a table has them. Numbered ones keep theirs."""
+    frame = None if isinstance(data, dict) else as_frame(data, variables)
+    if frame is None or not isinstance(variables[0], str):
+        return variables
+    at = dict(zip(variables, places(frame.columns, variables), strict=True))
+    return sorted(variables, key=at.__getitem__)
 
 
 def as_columns(data: Any, variables: Sequence[Variable]) -> Floats:
-    """Finite data as a new array of shape (variables, rows). A DataFrame is matched by name."""
+    """Finite data as a new array of shape (variables, rows). Labels are matched by name."""
     columns = _numbers(_chosen(data, variables), variables)
     if not np.isfinite(columns).all():
         k, row = _first(~np.isfinite(columns))
@@ -51,12 +79,12 @@ def copula_columns(u: Any, variables: Sequence[Variable], *, ends: bool = False)
 
 def given_numbers(given: Any, variables: Sequence[Variable], n: int) -> dict[Variable, Floats]:
     """Values to condition on: for each variable one finite number, or one per row."""
-    if not hasattr(given, "items"):
+    numbered = isinstance(given, pd.Series | pd.DataFrame)
+    items = list(given.items()) if numbered else labelled_items(given)
+    if items is None:
         raise ValueError(f"given must map variables to values, not be {given!r}")
     held = {}
-    for variable, value in given.items():
-        if variable not in variables:
-            raise unknown("variable", variable, variables)
+    for variable, value in by_name(items, variables, "variable").items():
         try:
             held[variable] = x = np.asarray(value, dtype=float)
         except (TypeError, ValueError):
@@ -82,10 +110,18 @@ def labelled(columns: Floats, variables: Sequence[Variable], index: Any = None) 
 
 
 def like(data: Any, columns: Floats, variables: Sequence[Variable]) -> Any:
-    """Results for the rows of `data`: a DataFrame with its index if it is one, else an array."""
-    if isinstance(data, pd.DataFrame):
-        return pd.DataFrame(columns.T, columns=list(variables), index=data.index, copy=False)
-    return columns.T
+    """Results for the rows of `data`, with labels if it is a table that has some."""
+    is_row = isinstance(data, pd.Series | dict) or (is_data_array(data) and data.ndim < 2)
+    frame = None if is_row else as_frame(data, variables)
+    if frame is None:
+        return columns.T
+    result = pd.DataFrame(columns.T, columns=list(variables), index=frame.index, copy=False)
+    if not is_data_array(data):
+        return result
+    from xarray import DataArray
+
+    dims = data.dims[::-1] if column_axis(data, variables) == 0 else data.dims
+    return DataArray(result, dims=dims).transpose(*data.dims)
 
 
 def row_name(data: Any, row: int) -> str:
@@ -101,13 +137,9 @@ def _first(faults: np.ndarray) -> tuple[int, int]:
 
 def _chosen(data: Any, variables: Sequence[Variable]) -> Any:
     """The variables' columns, as a DataFrame or an array of shape (rows, variables)."""
-    if isinstance(data, dict) or (isinstance(data, pd.Series) and variables[0] in data.index):
-        data = pd.DataFrame({name: np.atleast_1d(values) for name, values in data.items()})
-    if isinstance(data, pd.DataFrame):
-        names = data.columns.tolist()
-        if isinstance(variables[0], str) or set(variables) <= set(names):
-            return data if names == list(variables) else data.iloc[:, _find(variables, names)]
-        return data.iloc[:, _positions(variables, data.shape)]
+    frame = as_frame(data, variables)
+    if frame is not None:
+        return frame.iloc[:, _named(variables, frame)]
     try:
         masked = isinstance(data, np.ma.MaskedArray)
         table = np.atleast_2d(data.astype(float).filled(np.nan) if masked else np.asarray(data))
@@ -116,22 +148,45 @@ def _chosen(data: Any, variables: Sequence[Variable]) -> Any:
     return table[:, _positions(variables, table.shape)]
 
 
-def _find(variables: Sequence[Variable], names: list[Any]) -> list[int]:
-    position = {name: k for k, name in enumerate(names)}
-    for variable in variables:
-        if variable not in position:
-            raise ValueError(f"the data lacks a column: {unknown('column', variable, names)}")
-        if len(position) < len(names) and names.count(variable) > 1:
+def _named(variables: Sequence[Any], frame: pd.DataFrame) -> slice | list[int]:
+    """Where a table has the variables: by their labels, unless they can only be positions."""
+    labels = frame.columns.tolist()
+    if labels == list(variables):
+        return slice(None)
+    found = places(labels, variables)
+    if not all(found) and _are_positions(variables, labels, any(found)):
+        chosen = _positions(variables, frame.shape)
+        if any(found) and frame.columns.is_unique and not is_numbering(labels):
+            warn(
+                f"the vine's variables are taken as column positions, although some columns have "
+                f"those numbers as labels ({', '.join(map(label_text, labels[:10]))}); to match "
+                "by label, build the vine on the table's columns"
+            )
+        return chosen
+    for variable, at in zip(variables, found, strict=True):
+        if not at:
+            choices = map(label_text, labels)
+            raise ValueError(f"the data lacks a column: {unknown('column', variable, choices)}")
+        if len(at) > 1:
             raise ValueError(f"the data has more than one column named {variable!r}")
-    return [position[variable] for variable in variables]
+    return [at[0] for at in found]
+
+
+def _are_positions(variables: Sequence[Any], labels: list[Any], some_fit: bool) -> bool:
+    """Whether variables that the labels do not all name may be read by position."""
+    if isinstance(variables[0], str):
+        return False
+    if is_numbering(labels) or max(variables) < len(labels):
+        return True
+    return not some_fit and not all(map(is_position, labels))
 
 
 def _positions(variables: Sequence[Any], shape: tuple[int, ...]) -> slice | list[int]:
     if len(shape) == 2 and shape[1] == len(variables):
         return slice(None)
     # Positions with gaps say which columns they mean; 0 to d - 1 on a wider table is a slip.
-    picks = isinstance(variables[0], int) and max(variables) >= len(variables)
-    if len(shape) == 2 and picks and max(variables) < shape[1]:
+    picks = type(variables) is not InOrder and isinstance(variables[0], int)
+    if len(shape) == 2 and picks and len(variables) <= max(variables) < shape[1]:
         return list(variables)
     raise ValueError(
         f"the vine has {len(variables)} variables, so the data needs {len(variables)} columns "

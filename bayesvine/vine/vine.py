@@ -22,6 +22,7 @@ from bayesvine.vine.builders import Families
 from bayesvine.vine.density import Density
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.form import Form, shared
+from bayesvine.vine.parameter_labels import params_in_order
 from bayesvine.vine.structure import arrange, check_regular, split_trees
 from bayesvine.vine.tables import copula_columns, given_values, labelled, like
 
@@ -37,7 +38,7 @@ class Vine:
     edges
         The edges, sorted by tree.
     variables
-        Names or column positions. A DataFrame is matched by name; arrays follow this order.
+        Names or column positions. Labels are matched by name; arrays follow this order.
 
     Examples
     --------
@@ -160,11 +161,12 @@ class Vine:
         """The compiled log-density, for the estimators and the PyTensor Ops."""
         return self.form.density
 
-    def with_params(self, params: ArrayLike) -> Vine:
-        """The same vine with other parameters, in the order of `param_names`."""
-        if isinstance(params, pd.Series) and set(params.index) == set(self.form.param_names):
-            params = params[self.param_names]
-        values = np.atleast_1d(np.asarray(params, dtype=float))
+    def with_params(self, params: ArrayLike | Mapping[str, float]) -> Vine:
+        """The same vine with other parameters: by label, or in the order of `param_names`."""
+        named = params_in_order(params, self, "params")
+        values = np.atleast_1d(np.asarray(params if named is None else named, dtype=float))
+        if named is not None and values.size == len(named):  # a table of one row
+            values = values.ravel()
         if values.shape != (len(self.parameters),):
             raise ValueError(
                 f"the vine has {len(self.parameters)} parameters, but the values given have "

@@ -74,7 +74,8 @@ def test_a_bad_cell_is_named(cell, message):
 @pytest.mark.parametrize(
     ("matrix", "family", "message"),
     [
-        (MATRIX.T, FAMILY, "lower triangular"),
+        (MATRIX + MATRIX.T, FAMILY, "lower triangular or upper"),
+        (np.flip(MATRIX), FAMILY, "below its diagonal"),
         (MATRIX, FAMILY.T, "above its diagonal"),
         (MATRIX.ravel(), FAMILY, "square"),
         (MATRIX, FAMILY[:3, :3], "4 by 4"),
@@ -85,3 +86,16 @@ def test_a_bad_cell_is_named(cell, message):
 def test_bad_matrices(matrix, family, message):
     with pytest.raises(ValueError, match=message):
         Vine.from_r_matrices(matrix, family, PAR)
+
+
+def test_upper_triangular_matrices_are_reversed_as_in_r():
+    lower = (
+        [[3, 0, 0], [1, 2, 0], [2, 1, 1]],
+        [[0, 0, 0], [1, 0, 0], [3, 4, 0]],
+        [[0, 0, 0], [0.2, 0, 0], [1.5, 2, 0]],
+    )
+    upper = [np.flip(matrix) for matrix in lower]
+    assert Vine.from_r_matrices(*upper) == Vine.from_r_matrices(*lower)
+    upper[1][0, 1] = 99
+    with pytest.raises(ValueError, match=r"cell \[1, 2\]"):
+        Vine.from_r_matrices(*upper)
