@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import rv_size_is_none
@@ -16,6 +17,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayesvine.bayes.imputation import ByRow, with_observed
+from bayesvine.bayes.model_labels import following_keywords
 from bayesvine.bayes.ops import body_inputs
 from bayesvine.bayes.tensors import Tensor, apply_by_row, as_theta
 from bayesvine.vine import Vine
@@ -42,7 +44,10 @@ class VineCopulaRV(SymbolicRandomVariable):
         next_rng, noise = pm.Logistic.dist(shape=(*batch, vine.dim), rng=rng).owner.outputs
         program = conditional_program(vine, vine.order, ())
         logits = apply_by_row(program, noise, _checked(theta, vine))[..., : vine.dim]
-        draws = pt.specify_shape(pt.sigmoid(logits), noise.type.shape)
+        # PyMC samples only variables of the type floatX.
+        draws = pt.specify_shape(
+            pt.sigmoid(logits).astype(pytensor.config.floatX), noise.type.shape
+        )
         op = cls(inputs=[rng, size, theta], outputs=[next_rng, draws])
         op.vine = vine
         return op(rng, size, theta)
@@ -53,7 +58,10 @@ class VineCopulaRV(SymbolicRandomVariable):
 
 
 class VineCopula(Continuous):
-    """A vine copula in a PyMC model, observed or latent. Its last axis follows ``vine.variables``.
+    """A vine copula in a PyMC model, observed or latent.
+
+    Its last axis follows ``vine.variables``, unless the coordinates of its ``dims``, or those of
+    an observed ``pm.Data``, have the variables in another order.
 
     Parameters
     ----------
@@ -67,7 +75,7 @@ class VineCopula(Continuous):
         scalars and vectors of n rows. By default, ``vine.params``. Where a parameter is outside
         its range the log-density is -inf.
     observed
-        Data strictly inside the unit cube. A DataFrame is matched by name, and NaN is imputed.
+        Data strictly inside the unit cube. Labels are matched by name, and NaN is imputed.
     **kwargs
         Those of any PyMC distribution, such as ``dims``, ``shape`` and ``initval``.
 
@@ -90,7 +98,8 @@ class VineCopula(Continuous):
 
     def __new__(cls, name: str, vine: Vine, theta: Any = None, **kwargs: Any) -> Tensor:
         """Add the variable to the current model."""
-        kwargs = with_observed(kwargs, check_vine(vine), logodds, copula_columns)
+        vine = following_keywords(check_vine(vine), kwargs)
+        kwargs = with_observed(kwargs, vine, logodds, copula_columns)
         return super().__new__(cls, name, vine, theta, **kwargs)
 
     @classmethod
@@ -106,7 +115,7 @@ def _logp(op: VineCopulaRV, values: Any, rng: Any, size: Any, theta: Tensor, **_
     value = pt.specify_shape(values[0], (None,) * (values[0].ndim - 1) + (op.vine.dim,))
     inside = (value > 0) & (value < 1)
     # The kernels never see a value outside the cube, so that no gradient turns into NaN.
-    rows = pt.switch(inside, value, 0.5)
+    rows = pt.switch(inside, value, 0.5).astype("float64")
     logp = apply_by_row(op.vine.density.body, rows, theta, partial(body_inputs, op.vine))
     return pt.switch(inside.all(axis=-1), logp[..., 0], -np.inf)
 

@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Variable
 
 from bayesvine.bayes.tensors import Tensor
+from bayesvine.support.errors import explaining
+from bayesvine.support.labels import as_frame, axis_labels, is_data_array, is_numbering
 from bayesvine.vine import Vine
 
 
@@ -69,7 +72,7 @@ class InGaps(_Adapter):
 def _in_gaps(function: Callable[..., Tensor], value: Tensor, whole: Tensor, mask: Tensor) -> Tensor:
     """Put the cells in their places, for the bounds of a margin may differ by row."""
     gaps = np.flatnonzero(mask.data)
-    table = pt.zeros(mask.data.size)[gaps].set(value).reshape(mask.data.shape)
+    table = pt.zeros(mask.data.size, dtype=value.dtype)[gaps].set(value).reshape(mask.data.shape)
     return function(table, *whole.owner.inputs).flatten()[gaps]
 
 
@@ -86,6 +89,9 @@ def with_observed(
     if observed is None or isinstance(observed, Variable):
         return keywords
     table = _in_order(observed, vine, check)
+    if pytensor.config.floatX != "float64":
+        with explaining(f"PyMC rounds data to floatX={pytensor.config.floatX}; set it to float64"):
+            _in_order(table.astype(pytensor.config.floatX), vine, check)
     keywords = {**keywords, "observed": table}
     if np.isnan(table).any():
         keywords.setdefault("default_transform", InGaps(cells))
@@ -94,17 +100,20 @@ def with_observed(
 
 def _in_order(observed: Any, vine: Vine, check: Callable[..., np.ndarray]) -> np.ndarray:
     """Check the table twice, with its gaps filled differently: what differs was a gap."""
-    if isinstance(observed, pd.Series) and vine.variables[0] in observed.index:
-        return _in_order(observed.to_frame().T, vine, check)[0]
-    if isinstance(observed, dict):
-        observed = pd.DataFrame(observed)
+    is_row = isinstance(observed, pd.Series) or (is_data_array(observed) and observed.ndim == 1)
+    if is_data_array(observed) and observed.ndim > 2:
+        rows = pd.DataFrame(_as_rows(observed.to_numpy()), columns=axis_labels(observed, -1))
+        flat = rows.to_numpy() if is_numbering(rows.columns) else rows
+        return _in_order(flat, vine, check).reshape(*observed.shape[:-1], -1)
+    if (frame := as_frame(observed, vine.variables)) is not None:
+        observed = frame
     elif np.ma.isMaskedArray(observed):
         observed = np.ma.filled(observed.astype(float), np.nan)
     if np.ndim(observed) > 2:
         return _in_order(_as_rows(observed), vine, check).reshape(np.shape(observed))
     first, second = (check(_filled(observed, value), vine.variables).T for value in (0.25, 0.75))
     table = np.where(first == second, first, np.nan)
-    return table[0] if np.ndim(observed) == 1 else table
+    return table[0] if is_row or np.ndim(observed) == 1 else table
 
 
 def _as_rows(array: Any) -> np.ndarray:

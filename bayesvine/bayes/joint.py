@@ -1,11 +1,10 @@
 """`join_margins`: a vine and a user's own PyMC margins as one distribution on the data's scale."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import (
     Continuous,
@@ -22,10 +21,13 @@ from pytensor.graph.basic import Variable
 
 from bayesvine.bayes.distribution import VineCopula, check_shape
 from bayesvine.bayes.imputation import ByRow, with_observed
+from bayesvine.bayes.model_labels import following_keywords
+from bayesvine.bayes.point_masses import has_point_mass
 from bayesvine.bayes.tensors import Tensor, apply_by_row, as_theta, side_by_side
-from bayesvine.bayes.user_margins import logit_cdf, quantile, without_own_draws
+from bayesvine.bayes.user_margins import log_density, logit_cdf, quantile, without_own_draws
 from bayesvine.margins.resolve import margins_in_order
 from bayesvine.numerics.scales import LOGIT
+from bayesvine.support.labels import by_name, labelled_items
 from bayesvine.vine import Vine
 from bayesvine.vine.tables import as_columns
 from bayesvine.vine.vine import check_vine
@@ -37,14 +39,14 @@ def join_margins(name: str, vine: Vine, theta: Any, margins: Any, **kwargs: Any)
     Parameters
     ----------
     name
-        The variable's name. Its last axis follows ``vine.variables``.
+        The variable's name. Its last axis is ordered as that of `VineCopula`.
     vine, theta
         As in `VineCopula`; `theta` may differ by row.
     margins
         A continuous distribution from ``.dist()`` for each variable, as a mapping by variable
         or a list. Each needs ``logp`` and ``logcdf``, and its parameters may differ by row.
     **kwargs
-        Those of any PyMC distribution. A DataFrame in ``observed`` is matched by name. Its
+        Those of any PyMC distribution. A table in ``observed`` is matched by name. Its
         missing values are imputed: they become the model's variable ``name_unobserved``.
 
     Examples
@@ -57,7 +59,9 @@ def join_margins(name: str, vine: Vine, theta: Any, margins: Any, **kwargs: Any)
     >>> model.observed_RVs
     [x]
     """
-    margins = _by_position(margins, check_vine(vine))
+    by_variable = dict(zip(check_vine(vine).variables, _by_position(margins, vine), strict=True))
+    vine = following_keywords(vine, kwargs)
+    margins = [by_variable[variable] for variable in vine.variables]
     kwargs = with_observed(kwargs, vine, MarginTransforms.of(margins), as_columns)
     return JoinedMargins(name, vine, theta, margins, **kwargs)
 
@@ -71,9 +75,11 @@ class JoinedMarginsRV(SymbolicRandomVariable):
     @classmethod
     def rv_op(cls, copula: Tensor, *margins: Tensor) -> Tensor:
         """The quantiles of the margins at the copula's draws."""
-        columns = [quantile(margin, copula[..., at]) for at, margin in enumerate(margins)]
+        u = copula.astype("float64")
+        columns = [quantile(margin, u[..., at]) for at, margin in enumerate(margins)]
+        table = side_by_side(columns).astype(copula.dtype)
         # The reshaping lets PyTensor find the shape without computing any quantile.
-        draws = pt.specify_shape(side_by_side(columns).reshape(copula.shape), copula.type.shape)
+        draws = pt.specify_shape(table.reshape(copula.shape), copula.type.shape)
         inputs = [variable.type() for variable in (draws, copula, *margins)]
         return cls(inputs=inputs, outputs=[inputs[0].copy()], ndim_supp=1)(draws, copula, *margins)
 
@@ -100,8 +106,8 @@ def _logp(
     op: Any, values: Any, draws: Tensor, copula: Tensor, *margins: Tensor, **_: Any
 ) -> Tensor:
     [value] = values
-    columns = [(margin, value[..., at]) for at, margin in enumerate(margins)]
-    marginal = pt.add(*(pm.logp(margin, x, warn_rvs=False) for margin, x in columns))
+    columns = [(margin, value[..., at].astype("float64")) for at, margin in enumerate(margins)]
+    marginal = pt.add(*(log_density(margin, x) for margin, x in columns))
     logits = side_by_side([logit_cdf(margin, x) for margin, x in columns])
     inside = pt.abs(logits) < np.inf
     program, theta = copula.owner.op.vine.density.entry(LOGIT), copula.owner.inputs[-1]
@@ -112,7 +118,7 @@ def _logp(
 @_support_point.register(JoinedMarginsRV)
 def _centre(op: Any, rv: Tensor, draws: Tensor, copula: Tensor, *margins: Tensor) -> Tensor:
     centres = [_margin_centre(margin) for margin in margins]
-    return pt.broadcast_to(side_by_side(centres), copula.shape)
+    return pt.broadcast_to(side_by_side(centres).astype(rv.dtype), copula.shape)
 
 
 def _margin_centre(margin: Tensor) -> Tensor:
@@ -163,13 +169,13 @@ class MarginTransforms(Transform):
             if transform is None
             else getattr(transform, method)(value[..., at], *margin.owner.inputs)
             for at, (transform, margin) in enumerate(zip(self.transforms, inputs[2:], strict=True))
-        )
+        ).astype(value.dtype)
 
 
 def _by_position(margins: Any, vine: Vine) -> list[Tensor]:
     variables = list(vine.variables)
-    if isinstance(margins, Mapping):
-        margins = margins_in_order(margins, variables)
+    if (items := labelled_items(margins)) is not None:
+        margins = margins_in_order(by_name(items, variables, "variable in margins:"), variables)
     if not isinstance(margins, list | tuple) or len(margins) != len(variables):
         raise ValueError(
             f"margins must be a mapping or a list with a distribution for each of the vine's "
@@ -184,8 +190,11 @@ def _check_margin(margin: Any, what: str) -> None:
     if not isinstance(margin, Variable) or margin.owner is None:
         raise ValueError(f"{what} must be a PyMC distribution such as pm.Normal.dist(0, 1)")
     check_dist_not_registered(margin)
-    if not margin.dtype.startswith("float") or isinstance(margin.owner.op, pm.Censored):
-        raise ValueError(f"{what} must be continuous: a copula's density allows no point mass")
+    if has_point_mass(margin):
+        raise ValueError(
+            f"{what} must be continuous: a copula's density allows no point mass, such as a "
+            "discrete, censored, hurdle or zero-inflated distribution has, or a mixture with one"
+        )
     if getattr(margin.owner.op, "ndim_supp", 0):
         raise ValueError(f"{what} must be univariate")
     try:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
@@ -69,7 +70,7 @@ def model_of(target: Target) -> pm.Model:
     names, count = problem.names, len(vine.parameters)
     coords = {"parameter": names, "param": names[:count]}
     with pm.Model(coords=coords, model=None) as model:
-        values = _free_variable(target)
+        values = _free_variable(target).astype("float64")
         theta = pm.Deterministic("theta", values[:count], dims="param")
         if problem.margin_parameters:
             model.add_coord("margin_param", names[count:])
@@ -95,7 +96,7 @@ def _free_variable(target: Target) -> Any:
         random=prior.random,
         support_point=prior.support_point,
         signature="(p)->(p)",
-        dtype="float64",
+        dtype=pytensor.config.floatX,  # PyMC samples no other type
         default_transform=Whitening(target.coordinates),
         dims="parameter",
     )
@@ -108,14 +109,14 @@ class _PriorMethods:
     prior: JointPrior
 
     def logp(self, value: Any, start: Any) -> Any:
-        return self.prior.tensor(value)
+        return self.prior.tensor(value.astype("float64"))
 
     def random(self, start: Floats, rng: np.random.Generator, size: Any) -> Floats:
         shape = () if size is None else tuple(size)
         return self.prior.draw(math.prod(shape), rng).reshape(*shape, -1)
 
     def support_point(self, variable: Any, size: Any, start: Any) -> Any:
-        return start
+        return start.astype(variable.dtype)
 
 
 class Whitening(Transform):
@@ -130,12 +131,14 @@ class Whitening(Transform):
     def forward(self, value: Any, *inputs: Any) -> Any:
         """From the natural scale."""
         coordinates = self.coordinates
-        free = coordinates.to_free.tensor(pt.as_tensor(value)) - coordinates.origin
-        return (free * np.linalg.inv(coordinates.factor)).sum(axis=1)
+        free = (
+            coordinates.to_free.tensor(pt.as_tensor(value).astype("float64")) - coordinates.origin
+        )
+        return (free * np.linalg.inv(coordinates.factor)).sum(axis=1).astype(pytensor.config.floatX)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         """To the natural scale."""
-        return self._from_whitened(value)[0]
+        return self._from_whitened(value)[0].astype(pytensor.config.floatX)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """The logarithm of the volume by which `backward` stretches."""

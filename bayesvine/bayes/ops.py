@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
 
+from bayesvine.bayes.model_labels import following, last_dimension
 from bayesvine.bayes.program_ops import apply_program
 from bayesvine.bayes.tensors import parameter_tensor
 from bayesvine.numerics.program import Builder, Program
@@ -28,8 +29,9 @@ def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
     vine
         The structure and families.
     u
-        Rows on the copula scale, with columns in the order of ``vine.variables``: an array, a
-        tensor, or a DataFrame, which is matched by name. Values that are known now are checked.
+        Rows on the copula scale. A labelled table is matched by name, as is a variable of the
+        current model whose last dimension has coordinates; other columns follow
+        ``vine.variables``. Values that are known now are checked.
     theta
         The parameters in the order of ``vine.param_names``, with the shape (p,) or (rows, p); or
         in any other form that `VineCopula` takes. The default is the vine's own.
@@ -43,7 +45,7 @@ def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
     >>> pt.grad(total, theta).eval({theta: [1.0]}, mode="FAST_COMPILE").round(6)
     array([0.868945])
     """
-    check_vine(vine, "the first argument")
+    vine = following(check_vine(vine, "the first argument"), last_dimension(u))
     columns = _columns(vine, u)
     params = _params(parameter_tensor(theta, vine), columns.type.shape[1])
     return apply_program(vine.density.body, body_inputs(vine, columns), params)[0]

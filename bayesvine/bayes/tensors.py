@@ -1,17 +1,18 @@
 """Parameters and rows as PyTensor tensors, in the layouts that users give them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
+from bayesvine.bayes.model_labels import last_dimension, names_along
 from bayesvine.bayes.program_ops import apply_program
 from bayesvine.numerics.program import Program
-from bayesvine.support.errors import unknown
+from bayesvine.support.labels import column_axis, is_data_array
 from bayesvine.vine import Vine
+from bayesvine.vine.parameter_labels import params_in_order, respelling
 
 Tensor = Any
 
@@ -25,21 +26,19 @@ def as_theta(theta: Any, vine: Vine) -> Tensor:
 def parameter_tensor(theta: Any, vine: Vine) -> Tensor:
     """The parameters as one tensor, with ``vine.param_names`` along its last axis."""
     labels = list(vine.param_names)
-    if isinstance(theta, pd.Series | pd.DataFrame) and set(theta.keys()) == set(labels):
-        theta = theta[labels]
+    if is_data_array(theta) and theta.ndim == 2 and column_axis(theta, labels) == 0:
+        theta = theta.T
     if theta is None:
         theta = np.array(vine.params)
-    elif isinstance(theta, Mapping):
-        for label in theta.keys() - labels:
-            raise unknown("parameter", label, labels)
-        if lacking := [label for label in labels if label not in theta]:
-            raise ValueError(f"theta lacks {', '.join(lacking)}")
-        theta = side_by_side([theta[label] for label in labels])
+    elif isinstance(theta, Variable):
+        order = names_along(last_dimension(theta), labels, "parameter", respelling(vine))
+        if order is not None and order != labels:
+            theta = theta[..., [order.index(label) for label in labels]]
+    elif (named := params_in_order(theta, vine, "theta")) is not None:
+        theta = side_by_side(named)
     elif isinstance(theta, list | tuple) and any(isinstance(each, Variable) for each in theta):
         theta = side_by_side(theta)
-    if not isinstance(theta, Variable):
-        theta = np.array(theta, dtype=float)  # PyTensor would round some lists to float32
-    theta = pt.atleast_1d(pt.as_tensor(theta)).astype("float64")
+    theta = pt.atleast_1d(_as_doubles(theta))
     if theta.type.shape[-1] not in (None, len(labels)):
         raise ValueError(
             f"this vine has {len(labels)} parameters, so theta must have the shape "
@@ -50,11 +49,18 @@ def parameter_tensor(theta: Any, vine: Vine) -> Tensor:
 
 def side_by_side(columns: Any) -> Tensor:
     """Tensors broadcast against each other, and stacked along a new last axis."""
-    tensors = [pt.as_tensor(column).astype("float64") for column in columns]
+    tensors = [_as_doubles(column) for column in columns]
     if len({tensor.type.broadcastable for tensor in tensors}) > 1:
         zeros = pt.add(*map(pt.zeros_like, tensors))  # a far smaller graph than broadcast_arrays
         tensors = [tensor + zeros for tensor in tensors]
-    return pt.stack(tensors, axis=-1) if tensors else pt.zeros(0)
+    return pt.stack(tensors, axis=-1) if tensors else pt.zeros(0, dtype="float64")
+
+
+def _as_doubles(values: Any) -> Tensor:
+    listed = isinstance(values, list | tuple) and any(isinstance(x, Variable) for x in values)
+    if not (listed or isinstance(values, Variable)):
+        values = np.array(values, dtype=float)  # PyTensor would round some numbers to float32
+    return pt.as_tensor(values).astype("float64")
 
 
 def apply_by_row(

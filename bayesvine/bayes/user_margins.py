@@ -8,8 +8,12 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.custom import CustomDistRV
+from pymc.distributions.distribution import support_point
+from pymc.distributions.mixture import MixtureRV
+from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import _logccdf, _logcdf
-from pytensor.graph.basic import Variable
+from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import walk
 
@@ -19,13 +23,22 @@ from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import LOGIT, NORMAL, Conversion
 
+_OPEN = 1e300  # the logit of a bound that cuts nothing off
 _HALVINGS = 64
 _EXPONENT = 700.0  # the search reaches from exp(-700) to exp(700), on both sides of 0
 
 
 def logit_cdf(margin: Tensor, x: Tensor) -> Tensor:
     """The logit of a margin's distribution function, accurate in both tails where possible."""
+    if truncation := _truncation(margin):
+        base, lower, upper = truncation
+        logit = logit_cdf(base, x)
+        below = _log_share(logit, _bound_logit(base, lower, x, -1))
+        above = _log_share(-logit, -_bound_logit(base, upper, x, 1))
+        return logit + below - above
     op = margin.owner.op
+    if isinstance(op, MixtureRV) and any(map(_truncation, margin.owner.inputs[2:])):
+        return _mixture_logit(x, *margin.owner.inputs[1:])
     for kind, logit in _LOGITS.items():
         if isinstance(op, kind):
             return logit(x, *op.dist_params(margin.owner))
@@ -34,6 +47,65 @@ def logit_cdf(margin: Tensor, x: Tensor) -> Tensor:
         return lower - _logccdf(op, x, *margin.owner.inputs)
     except NotImplementedError:
         return lower - pt.log1mexp(lower)
+
+
+def log_density(margin: Tensor, x: Tensor) -> Tensor:
+    """A margin's log-density, for an x at which `logit_cdf` is finite."""
+    truncation = _truncation(margin)
+    if truncation is None:
+        return pm.logp(margin, x, warn_rvs=False)
+    base, lower, upper = truncation
+    low, high = _bound_logit(base, lower, x, -1), _bound_logit(base, upper, x, 1)
+    return pm.logp(base, x, warn_rvs=False) + pt.softplus(-high) - _log_share(high, low)
+
+
+def _truncation(margin: Tensor) -> tuple[Tensor, Tensor, Tensor] | None:
+    """The distribution that was truncated, and its bounds.
+
+    PyMC's own formulas for a truncated one have a NaN gradient where a bound cuts nothing off.
+    """
+    op = margin.owner.op
+    if isinstance(op, pm.TruncatedNormal):
+        mu, sigma, lower, upper = op.dist_params(margin.owner)
+        return pm.Normal.dist(mu, sigma), lower, upper
+    if isinstance(op, TruncatedRV):
+        *inputs, lower, upper = margin.owner.inputs
+        return op.base_rv_op.make_node(*inputs).default_output(), lower, upper
+    return None
+
+
+def _bound_logit(base: Tensor, bound: Tensor, x: Tensor, side: int) -> Tensor:
+    """The logit at a lower (-1) or upper (1) bound, with a finite gradient even if it is open."""
+    far = np.float64(side * _OPEN)
+    if isinstance(bound, Constant) and np.all(bound.data == side * np.inf):
+        return pt.constant(far)
+    bound = bound.astype("float64")
+    # Beyond the support a formula gives an infinity or NaN; x stands in for such a bound.
+    logit = disconnected_grad(logit_cdf(base, bound))
+    cuts = side * logit < np.inf
+    return pt.switch(cuts, logit_cdf(base, pt.switch(cuts, bound, x)), far)
+
+
+def _mixture_logit(x: Tensor, weights: Tensor, *components: Tensor) -> Tensor:
+    if len(components) == 1:  # its last axis holds them all
+        logits = _component_logit(components[0], x[..., None])
+    else:
+        logits = side_by_side(_component_logit(component, x) for component in components)
+    below, above = ((weights * pt.sigmoid(side)).sum(axis=-1) for side in (logits, -logits))
+    return pt.log(below) - pt.log(above)
+
+
+def _component_logit(component: Tensor, x: Tensor) -> Tensor:
+    """`logit_cdf` with a finite gradient outside the support, where another component may lie."""
+    centre = disconnected_grad(support_point(component))
+    inside = pt.abs(disconnected_grad(logit_cdf(component, x))) < np.inf
+    logit = logit_cdf(component, pt.switch(inside, x, centre))
+    return pt.switch(inside, logit, pt.switch(x < centre, -np.inf, np.inf))
+
+
+def _log_share(high: Tensor, low: Tensor) -> Tensor:
+    """log(1 - p / q), for the probabilities p < q with these logits."""
+    return pt.log1mexp(low - high) - pt.softplus(low)
 
 
 def _log_cdf(margin: Tensor, x: Tensor) -> Tensor:
