@@ -45,7 +45,7 @@ _READER = {
     "sep": (str, "MARK", "the separator, or tab or space"),
     "decimal": (str, "MARK", "the decimal mark"),
     "encoding": (str, "NAME", "such as utf-8 or cp1252"),
-    "header_line": (int, "N", "the line of the column names; 0 for none"),
+    "header_line": (int, "N", "the line of the column names, which also picks a table; 0 for none"),
     "dayfirst": (bool, None, "whether 01/02/2024 is in February"),
     "date_column": (_name_or_false, "NAME", "the column of dates, or false"),
     "station_column": (str, "NAME", "the stations of a long table"),

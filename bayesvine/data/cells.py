@@ -11,6 +11,12 @@ MISSING_WORDS = frozenset(
     | {"#i/t", "#verdi!", "#nv", "#wert!"}
 )
 
+UNIT = re.compile(
+    r"[\[(].*[\])]|(?:[mck]?m|[mk]?g|[hk]pa|m?l|cf|ft|in|inch(?:es)?|[km]wh?)[23²³]?(?:/\w+)?"
+    r"|units?|%|°.*|deg.*|eur|usd|nok|yyyy.*|dd.mm.*",
+    re.IGNORECASE,
+)
+
 # English, Scandinavian and German.
 _MONTH_NAMES = (
     "january januar januari jänner",

@@ -19,7 +19,7 @@ def parse_spellings(column: Column, dayfirst: bool | None) -> np.ndarray:
     if dayfirst is None:
         dayfirst = _day_comes_first(column, parts)
     years = {int(date["year"]) for date in parts.values() if len(date.get("year", "")) == 2}
-    pivot = _century_pivot(years)
+    pivot = century_pivot(years)
     local, universal = [], []
     for cell in cells:
         try:
@@ -27,7 +27,7 @@ def parse_spellings(column: Column, dayfirst: bool | None) -> np.ndarray:
         except (KeyError, OverflowError, ValueError):
             raise ValueError(
                 f"{_place_of(column, cell)}: {quoted(cell)} is not a date; "
-                "mend it, or set dayfirst= or date_column="
+                "mend it, set dayfirst=, or read no dates with date_column=False"
             ) from None
         local.append(moment)
         universal.append(moment and moment - datetime.timedelta(minutes=offset))
@@ -56,7 +56,7 @@ def _day_comes_first(column: Column, parts: dict[str, dict[str, str]]) -> bool:
     return True
 
 
-def _century_pivot(years: set[int]) -> int:
+def century_pivot(years: set[int]) -> int:
     """The first two-digit year of the 1900s: that which keeps a record in one piece, else 69."""
     pivot = 69
     while {pivot, pivot - 1} <= years and pivot > 1:

@@ -8,9 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayesvine.data.aligned import split_at_spaces
 from bayesvine.data.cells import Kind
 from bayesvine.data.content import check_cells
 from bayesvine.data.grid import Grid
+from bayesvine.data.headings import COMMENT
 from bayesvine.data.units import kind_with_unit
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[;,\t ]*\n', re.IGNORECASE)
@@ -33,7 +35,7 @@ def split_text(text: str, sep: str | None) -> tuple[Grid, str]:
     check_cells(text.count(sep) + text.count("\n"))
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
     if sep == " ":
-        lines = pc.replace_substring_regex(pc.ascii_trim_whitespace(lines), r"[ \t]+", " ")
+        lines = split_at_spaces(lines)
     if '"' in text:
         mark = rf"\x{{{ord(sep):x}}}"
         cell = rf'(?:"[^"{mark}]*"|[^"{mark}]*)'
@@ -62,8 +64,8 @@ def _split_quoted(text: str, sep: str) -> Grid:
 
 def _find_separator(text: str) -> str:
     """Of the marks that split most lines, the one that leaves most digits in numbers and dates."""
-    head = text[:1_000_000].split("\n", 5 * _SNIFFED_LINES)[: 5 * _SNIFFED_LINES]
-    lines = [line[:2000].strip(" ") for line in head if line.strip()]
+    head = [line[:2000].strip(" ") for line in text[:1_000_000].split("\n") if line.strip()]
+    lines = ([line for line in head if not re.match(COMMENT, line)] or head)[: 5 * _SNIFFED_LINES]
     lines = ([line for line in lines if re.search(r"\d", line)] or lines)[-_SNIFFED_LINES:]
     scores: dict[str, int] = {}
     for sep in "\t;|, ":

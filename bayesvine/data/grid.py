@@ -1,12 +1,15 @@
 """Rows of trimmed text cells, held in Arrow arrays so that a million rows stay quick."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvine.data.content import check_cells
+from bayesvine.data.table import Notes
+from bayesvine.support.phrases import counted, quoted
 
 _PADDING = " \t\n\u00a0\u202f\u200b\u3000\ufeff"
 
@@ -41,6 +44,24 @@ class Grid:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def take(self, rows: np.ndarray) -> "Grid":
+        """These rows alone."""
+        return replace(
+            self, starts=self.starts[rows], lengths=self.lengths[rows], lines=self.lines[rows]
+        )
+
+    def index_of(self, header_line: int) -> int:
+        """The row that stands on a line of the file."""
+        if header_line not in self.lines:
+            raise ValueError(f"header_line is {header_line}, but that {self.unit} is empty")
+        return int(np.searchsorted(self.lines, header_line))
+
+    def note_skipped(self, rows: Sequence[int], where: str, notes: Notes) -> None:
+        """Say that these rows were skipped, and how they begin."""
+        if rows:
+            text = " / ".join(" ".join(filter(None, self.row(index))) for index in rows[:5])
+            notes.add(f"Skipped {counted(len(rows), self.unit)} {where}: {quoted(text, 200)}.")
 
     def row(self, index: int) -> list[str]:
         """The cells of one row."""

@@ -1,6 +1,5 @@
 """Long tables, with a row for each station and date, turned into a column for each station."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +10,8 @@ import pandas as pd
 from bayesvine.data.content import check_cells
 from bayesvine.data.options import ReadOptions
 from bayesvine.data.table import Column, Notes, find_column, fold
-from bayesvine.data.variables import why_not_a_variable
+from bayesvine.data.variables import STATION_NAME, why_not_a_variable
 from bayesvine.support.phrases import counted, listing
-
-_STATION_NAME = re.compile(r".*(station|stasjon|site|gauge).*|(.*[ _])?(id|code|name|navn)|stn")
 
 
 @dataclass(frozen=True)
@@ -101,7 +98,7 @@ def one_row_a_date(
 
 def _may_name_stations(column: Column) -> bool:
     reason = why_not_a_variable(column)
-    if reason is None and _STATION_NAME.fullmatch(fold(column.name)):
+    if reason in (None, "row labels") and STATION_NAME.fullmatch(fold(column.name)):
         return all(cell.removesuffix(".0").isdecimal() for cell in column.sample())
     return reason in ("text", "numbers mixed with text")
 
@@ -157,7 +154,7 @@ def _names_and_codes(
         for key in keys
         if key.digit_share < stations.digit_share
         and 1 < len(key.labels) <= 2 * len(codes)
-        and (2 * len(key.labels) > len(codes) or _STATION_NAME.fullmatch(fold(key.column.name)))
+        and (2 * len(key.labels) > len(codes) or STATION_NAME.fullmatch(fold(key.column.name)))
     ]
     spellings = [names for key in namers if (names := key.usual_labels(stations))]
     if by_choice or not spellings:

@@ -3,10 +3,12 @@
 import datetime
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.censoring import Reading, fill_censored
 from bayesvine.data.content import Source, decode, read_bytes
 from bayesvine.data.dates import split_dates
 from bayesvine.data.delimited import split_text
@@ -18,11 +20,12 @@ from bayesvine.data.rows import handle_gaps, keep_period, keep_positive, keep_ro
 from bayesvine.data.table import Column, Notes
 from bayesvine.data.typed import frame_columns, read_parquet
 from bayesvine.data.units import strip_unit
-from bayesvine.data.values import find_decimal, parse_column
+from bayesvine.data.values import Parsed, find_decimal, parse_column
 from bayesvine.data.variables import choose_variables
 from bayesvine.data.workbook import read_workbook
+from bayesvine.data.workbook_survey import XLS_MARK, ZIP_MARK
 from bayesvine.support.errors import explaining, warn
-from bayesvine.support.phrases import counted
+from bayesvine.support.phrases import counted, listing
 
 
 def read_table(
@@ -44,10 +47,12 @@ def read_table(
     station_column: str | None = None,
     value_column: str | None = None,
 ) -> pd.DataFrame:
-    r"""Read a CSV, TSV, Excel (.xlsx) or Parquet table, wide or long.
+    r"""Read a CSV, TSV, workbook (.xlsx, .xls, .ods) or Parquet table, wide or long.
 
     The format, encoding, separator, decimal mark, header and dates are found from the content.
     Where a file can be read in two ways, the error names the option that settles it.
+    ``<0.05`` gives half its limit, ``>10`` its limit, and a trace ``T`` half the smallest positive
+    value of its column.
 
     Parameters
     ----------
@@ -70,7 +75,8 @@ def read_table(
     sheet
         A workbook's sheet, by name or counted from 1.
     header_line
-        The line that holds the column names, counted from 1, or 0 if there is none.
+        The line that holds the column names, counted from 1, or 0 if there is none. In a file
+        of several tables this chooses one.
     dayfirst
         Whether 01/02/2024 is in February.
     date_column
@@ -87,7 +93,8 @@ def read_table(
     Warns
     -----
     BayesvineWarning
-        If rows were dropped for missing values, or missing-value codes were found.
+        If rows were dropped for missing values, missing-value codes were found, or the file
+        holds more tables than the one that was read.
 
     Examples
     --------
@@ -112,37 +119,43 @@ def read_file(
     source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
 ) -> pd.DataFrame:
     """`read_table` without the warning: the caller finds it in `notes`."""
+    return read_with_limits(source, options, notes, dropna=dropna).frame
+
+
+def read_with_limits(
+    source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
+) -> Reading:
+    """`read_file`, with the side and the limit of each censored value."""
     with explaining(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
         columns, sep = _read_columns(read_bytes(source), options, notes)
-        return _to_frame(columns, sep, options, notes, dropna)
+        return _to_reading(columns, sep, options, notes, dropna)
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """Apply the reader's options and checks to a table that is already in memory."""
-    return _to_frame(frame_columns(frame), None, options, notes, dropna=True)
+    return _to_reading(frame_columns(frame), None, options, notes, dropna=True).frame
 
 
 def _read_columns(
     content: bytes, options: ReadOptions, notes: Notes
 ) -> tuple[list[Column], str | None]:
     """Go by the content, for people rename files freely."""
-    if content.startswith(b"PK\x03\x04"):
-        grid = read_workbook(content, options.sheet, notes)
-        return find_columns(grid, options.header_line, notes), None
+    if content.startswith((ZIP_MARK, XLS_MARK)):
+        grid, epoch = read_workbook(content, options.sheet, notes)
+        columns = find_columns(grid, options.header_line, notes)
+        return [replace(column, epoch=epoch) for column in columns], None
     if options.sheet is not None:
-        raise ValueError("sheet= is given, but this is not an Excel workbook")
+        raise ValueError("sheet= is given, but this is not a workbook")
     if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
         return read_parquet(content), ","
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old (.xls) or a locked workbook; save it as .xlsx or CSV")
     remedy = "name its encoding with encoding=, or save it as UTF-8"
     grid, sep = split_text(decode(content, options.encoding, notes, remedy), options.sep)
     return find_columns(grid, options.header_line, notes), sep
 
 
-def _to_frame(
+def _to_reading(
     columns: list[Column], sep: str | None, options: ReadOptions, notes: Notes, dropna: bool
-) -> pd.DataFrame:
+) -> Reading:
     if not columns or not len(columns[0].cells):
         raise ValueError("the file has no rows of numbers")
     dates, columns = split_dates(columns, options, notes)
@@ -160,15 +173,35 @@ def _to_frame(
         )
     columns = choose_variables(columns, options, notes)
     decimal = options.decimal or find_decimal(columns, sep, notes)
+    whole = columns
     if dates is not None and (options.start or options.end):
         dates, columns = keep_period(dates, columns, options, notes)
-    values = np.array([parse_column(column, decimal, options.missing) for column in columns]).T
-    blank_codes(columns, values, options.missing, notes)
-    frame = pd.DataFrame(values, index=dates, columns=[column.name for column in columns])
+    parsed = _parse(columns, whole, decimal, options, notes)
+    frame = pd.DataFrame({name: each.values for name, each in parsed.items()})
     frame = handle_gaps(frame, dropna, notes)
     if options.positive:
         frame = keep_positive(frame, notes)
-    if dates is None:
-        frame = frame.reset_index(drop=True)
+    rows = frame.index.to_numpy()
+    frame.index = pd.RangeIndex(len(rows)) if dates is None else dates[rows]
     frame.attrs["notes"] = list(notes.sentences)
-    return frame
+    return Reading(
+        frame,
+        pd.DataFrame({name: each.sides[rows] for name, each in parsed.items()}, frame.index),
+        pd.DataFrame({name: each.limits[rows] for name, each in parsed.items()}, frame.index),
+    )
+
+
+def _parse(
+    columns: list[Column], whole: list[Column], decimal: str, options: ReadOptions, notes: Notes
+) -> dict[str, Parsed]:
+    """The numbers by name. A column of nothing but codes is left out, unless it was asked for."""
+    parsed = {each.name: parse_column(each, decimal, options.missing, notes) for each in columns}
+    empty = {name for name, each in parsed.items() if np.isnan(each.values).all()}
+    blank_codes(columns, [each.values for each in parsed.values()], options.missing, notes)
+    for column in whole:
+        fill_censored(parsed[column.name], column, decimal, notes)
+    coded = [name for name in parsed if name not in empty and np.isnan(parsed[name].values).all()]
+    if options.columns is None and 0 < len(coded) < len(parsed):
+        notes.add(f"Left out columns with nothing but codes: {listing(coded)}.", warn=True)
+        return {name: each for name, each in parsed.items() if name not in coded}
+    return parsed

@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from bayesvine.support.errors import unknown
 
+USUAL_EPOCH = "1899-12-30"
+
 
 @dataclass(frozen=True)
 class Column:
@@ -20,6 +22,10 @@ class Column:
     unit: str = "line"
     code: str | None = None
     """A second name that `columns` may use: a station's code, or x2 for a nameless column."""
+    is_index: bool = False
+    """Whether the file says that these are the rows' labels."""
+    epoch: str = USUAL_EPOCH
+    """The date that is day 0, should the cells be a spreadsheet's serial numbers."""
 
     @property
     def is_text(self) -> bool:

@@ -5,14 +5,10 @@ from dataclasses import replace
 
 import pyarrow.compute as pc
 
-from bayesvine.data.cells import Kind, kind_of
+from bayesvine.data.cells import UNIT, Kind, kind_of
+from bayesvine.data.marks import kind_with_marks
 from bayesvine.data.table import Column, Notes
 
-UNIT = re.compile(
-    r"[\[(].*[\])]|(?:[mck]?m|[mk]?g|[hk]pa|m?l|cf|ft|in|inch(?:es)?|[km]wh?)[23²³]?(?:/\w+)?"
-    r"|units?|%|°.*|deg.*|eur|usd|nok|yyyy.*|dd.mm.*",
-    re.IGNORECASE,
-)
 _QUANTITY = re.compile(r"(?P<number>.*?\d)\s*(?P<unit>(?:[^\W\d]|[°$€£℃])(?:[^\d\s]|[23]){0,5})")
 
 
@@ -23,15 +19,15 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     (('4,1', 'mm'), None, None)
     """
     found = _QUANTITY.fullmatch(cell) if kind_of(cell) is Kind.TEXT else None
-    if found and kind_of(found["number"]) is Kind.NUMBER:
+    if found and kind_with_marks(found["number"]) is Kind.NUMBER:
         return found["number"], found["unit"]
     return None
 
 
 def kind_with_unit(cell: str) -> Kind:
-    """As `kind_of`, but a number with a common unit beside it counts as a number."""
+    """As `kind_with_marks`, but a number with a common unit beside it counts as a number."""
     quantity = split_unit(cell)
-    return Kind.NUMBER if quantity and UNIT.fullmatch(quantity[1]) else kind_of(cell)
+    return Kind.NUMBER if quantity and UNIT.fullmatch(quantity[1]) else kind_with_marks(cell)
 
 
 def strip_unit(column: Column, notes: Notes) -> Column:

@@ -1,19 +1,30 @@
 """Columns of cells as numbers: the decimal mark, and what is no number."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesvine.data.cells import MISSING_WORDS, Kind, kind_of, parse_number
+from bayesvine.data.marks import EXACT, Marked, is_word, split_marks
 from bayesvine.data.missing_codes import Missing, listed_number
 from bayesvine.data.table import Column, Notes
-from bayesvine.support.phrases import quoted
+from bayesvine.support.phrases import counted, listing, quoted
 
 _PLAIN_NUMBER = r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _READS_BOTH_WAYS = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
+
+
+class Parsed(NamedTuple):
+    """A column's numbers. A censored cell has a side and, unless it is a trace, a limit."""
+
+    values: np.ndarray
+    sides: np.ndarray
+    limits: np.ndarray
 
 
 def find_decimal(columns: Sequence[Column], sep: str | None, notes: Notes) -> str:
@@ -26,7 +37,8 @@ def find_decimal(columns: Sequence[Column], sep: str | None, notes: Notes) -> st
             marked = pc.match_substring_regex(cells, r"\d[.,]|[.,]\d")
             both_ways = pc.match_substring_regex(cells, _READS_BOTH_WAYS)
             for cell in cells.filter(pc.and_not(marked, both_ways)).slice(0, 100).to_pylist():
-                marks = [mark for mark in ".," if parse_number(cell, mark) is not None]
+                number = (split_marks(cell) or Marked(cell)).number
+                marks = [mark for mark in ".," if parse_number(number, mark) is not None]
                 if len(marks) == 1:
                     return marks[0]
             if doubtful is None and (row := pc.index(both_ways, True).as_py()) >= 0:
@@ -50,9 +62,14 @@ def find_decimal(columns: Sequence[Column], sep: str | None, notes: Notes) -> st
     return mark
 
 
-def parse_column(column: Column, decimal: str, missing: Missing) -> np.ndarray:
-    """A column as floats, with NaN for an empty cell or a word for "missing"."""
-    values = _parse_text(column, decimal, missing) if column.is_text else _floats(column.cells)
+def parse_column(column: Column, decimal: str, missing: Missing, notes: Notes) -> Parsed:
+    """A column as floats, with NaN for an empty or censored cell or a word for "missing"."""
+    values = plain_numbers(column, decimal)
+    sides = np.zeros(len(values), np.int8)
+    if column.is_text:
+        rows = np.flatnonzero(np.isnan(values) & np.array(column.cells.is_valid()))
+        values[rows], sides[rows] = _parse_others(column.take(rows), decimal, missing, notes)
+    limits = np.where(sides == EXACT, np.nan, values)
     listed = np.array([listed_number(code) for code in missing or ()])
     if len(listed):
         with np.errstate(over="ignore"):
@@ -62,7 +79,8 @@ def parse_column(column: Column, decimal: str, missing: Missing) -> np.ndarray:
             f"{column.place(infinite[0])}: the value is infinite; "
             f'mend it, or drop such rows with missing=["{values[infinite[0]]}"]'
         )
-    return values
+    values[sides != EXACT] = np.nan
+    return Parsed(values, sides, limits)
 
 
 def _floats(cells: pa.Array) -> np.ndarray:
@@ -70,40 +88,79 @@ def _floats(cells: pa.Array) -> np.ndarray:
     return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
-def _parse_text(column: Column, decimal: str, missing: Missing) -> np.ndarray:
+def plain_numbers(column: Column, decimal: str) -> np.ndarray:
+    """The cells that are bare numbers, with NaN for all others."""
     cells = column.cells
-    if decimal == ",":
+    if decimal == "," and column.is_text:
         cells = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
     try:
         return _floats(cells)
     except pa.ArrowInvalid:
-        plain = pc.match_substring_regex(cells, _PLAIN_NUMBER).fill_null(True)
-    values = _floats(pc.if_else(plain, cells, None))
-    rows = np.flatnonzero(~plain.to_numpy(zero_copy_only=False))
-    others = column.cells.take(rows).dictionary_encode()
+        return _floats(pc.if_else(pc.match_substring_regex(cells, _PLAIN_NUMBER), cells, None))
+
+
+def _parse_others(
+    column: Column, decimal: str, missing: Missing, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    """The number and the side of cells that are no bare numbers. Each spelling is read once."""
+    encoded = column.cells.dictionary_encode()
+    cells, spelling = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     words = MISSING_WORDS | {
         code.strip().lower() for code in missing or () if isinstance(code, str)
     }
-    parsed = []
-    for cell in others.dictionary.to_pylist():
-        number = np.nan if cell.lower() in words else parse_number(cell, decimal)
-        if number is None and re.fullmatch(r"[+-]?inf(inity)?", cell, re.IGNORECASE):
-            number = float(cell)
+    numbers, sides = np.full(len(cells), np.nan), np.zeros(len(cells), np.int8)
+    flags: Counter[str] = Counter()
+    doubtful = False
+    for at, (cell, count) in enumerate(zip(cells, np.bincount(spelling), strict=True)):
+        if cell.lower() in words:
+            continue
+        marked = split_marks(cell) or Marked(cell)
+        number = _number(marked.number, decimal) if marked.number else np.nan
         if number is None:
-            raise _not_a_number(column, pc.index(column.cells, cell).as_py(), decimal)
-        parsed.append(number)
-    values[rows] = np.array(parsed)[others.indices.to_numpy()]
-    return values
+            unread = [other for other in cells if other.lower() not in words and is_word(other)]
+            raise _not_a_number(column, cell, decimal, unread)
+        numbers[at], sides[at] = number, marked.side
+        if marked.flag:
+            flags[marked.flag] += count
+            doubtful |= not marked.is_sure
+    if flags:
+        notes.add(
+            f"Read {counted(flags.total(), 'number')} of {column.name} without the flag "
+            f"that follows: {listing(map(repr, flags))}.",
+            warn=doubtful,
+        )
+    return numbers[spelling], sides[spelling]
 
 
-def _not_a_number(column: Column, row: int, decimal: str) -> ValueError:
-    cell = column.cells[row].as_py()
-    if kind_of(cell) is Kind.NUMBER:
+def _number(cell: str, decimal: str) -> float | None:
+    if re.fullmatch(r"[+-]?inf(inity)?", cell, re.IGNORECASE):
+        return float(cell)
+    return parse_number(cell, decimal)
+
+
+def _not_a_number(column: Column, cell: str, decimal: str, words: list[str]) -> ValueError:
+    place = column.place(pc.index(column.cells, cell).as_py())
+    if not is_word(cell) and kind_of(cell) is not Kind.DATE:
         return ValueError(
-            f"{column.place(row)}: {cell!r} is not a number with the decimal mark {decimal!r}; "
+            f"{place}: {cell!r} is not a number with the decimal mark {decimal!r}; "
             "use one mark throughout, or name it with decimal="
         )
+    others = [quoted(word, 20) for word in words if word != cell]
+    problem = f"{place}: {quoted(cell)} is not a number" + (
+        f", nor {listing(others)}" if others else ""
+    )
+    # Dropping these as missing would remove the lowest values, or those of one size.
+    if re.fullmatch(r"<.*|n\.?d\.?|not? detect.*|below.*", cell, re.IGNORECASE):
+        return ValueError(
+            f"{problem}; if it lies below a limit, write it as <0.05 or the like, "
+            "and only if nothing was measured list it in missing="
+        )
+    if re.search(r"\d", cell):
+        return ValueError(
+            f"{problem}; write it as a plain number, in the unit of the others, "
+            "or leave the column out with columns="
+        )
     return ValueError(
-        f"{column.place(row)}: {quoted(cell)} is not a number; mend it, list it in missing= "
-        "if it stands for no value, or leave the column out with columns="
+        f"{problem}; mend it, list it in missing= if it stands for no value, "
+        "or leave the column out with columns="
     )

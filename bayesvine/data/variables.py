@@ -8,11 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from bayesvine.data.cells import Kind, kind_of
+from bayesvine.data.marks import EXACT, split_marks
 from bayesvine.data.options import ReadOptions
 from bayesvine.data.table import Column, Notes, find_column, fold
 from bayesvine.support.phrases import listing
 
 _COUNTER_NAME = re.compile(r"|#|unnamed: \d+|id|idx|index|obs|n[or]\.?|row([ _.]?\w+)?|\.{3}1")
+STATION_NAME = re.compile(r".*(station|stasjon|site|gauge).*|(.*[ _])?(id|code|name|navn)|stn")
+_QUALITY_NAME = re.compile(r".*[ _](cd|attributes)|(.*[ _])?(flags?|qc)|qn(_\w+)?")
 _SUREST_COUNT = 10
 _SURPRISES = ("no values", "numbers mixed with text")
 
@@ -58,11 +61,37 @@ def why_not_a_variable(column: Column, *, first: bool = False) -> str | None:
     if not kinds:
         return "no values"
     if Kind.NUMBER in kinds:
-        return "row numbers" if _counts_rows(column, first) else None
+        return _why_not_measured(column, cells, first)
+    if all(map(split_marks, cells)) and _has_exact_value(column):
+        return None
     if Kind.DATE in kinds:
         return "dates"
     quantities = all(re.fullmatch(r"\W*[\d.,]+ ?\D{0,6}", cell) for cell in cells)
     return "numbers mixed with text" if quantities else "text"
+
+
+def _why_not_measured(column: Column, sample: list[str], first: bool) -> str | None:
+    if column.is_index or _counts_rows(column, first):
+        return "row numbers" if column.name == "" or not column.is_index else "row labels"
+    name, distinct = fold(column.name), {cell.removesuffix(".0") for cell in sample}
+    is_code = all(re.fullmatch(r"[\w,]*", cell) for cell in distinct)
+    if _QUALITY_NAME.fullmatch(name) and is_code and 2 * len(distinct) <= len(column.cells):
+        return "quality codes" if len(distinct) <= _SUREST_COUNT else None
+    names_one = (
+        (STATION_NAME.fullmatch(name) or name.endswith("id")) and is_code and distinct != {"0"}
+    )
+    if names_one and len(sample) > 2 and len(column.cells.unique()) == 1:
+        return "one station's code"
+    return None
+
+
+def _has_exact_value(column: Column) -> bool:
+    """Limits alone may be classes, such as <30 and >60, and T alone may mean true."""
+    for cell in column.cells.drop_null().unique().slice(0, 200).to_pylist():
+        marked = split_marks(cell)
+        if kind_of(cell) is Kind.NUMBER or (marked and marked.is_sure and marked.side == EXACT):
+            return True
+    return False
 
 
 def _counts_rows(column: Column, first: bool) -> bool:
@@ -74,6 +103,9 @@ def _counts_rows(column: Column, first: bool) -> bool:
     except pa.ArrowInvalid:
         return False
     if named_so:
-        return bool((numbers % 1 == 0).all()) and len(np.unique(numbers)) == len(numbers)
+        # Tables that were joined count their rows from the start again.
+        restarts = len(numbers) >= _SUREST_COUNT and (np.diff(numbers) == 1).mean() > 0.8
+        is_distinct = len(np.unique(numbers)) == len(numbers)
+        return bool((numbers % 1 == 0).all() and (is_distinct or restarts))
     counting = numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
     return counting and len(numbers) >= _SUREST_COUNT

@@ -1,87 +1,96 @@
-"""Excel workbooks: choose the sheet, and turn its cells into text without losing a digit."""
+"""Workbooks: choose the sheet, and turn its cells into text without losing a digit."""
 
 import datetime
 import decimal
 import io
-import itertools
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
-from bayesvine.data.cells import Kind, kind_of
-from bayesvine.data.content import check_bytes, check_cells
+from bayesvine.data.cells import Kind
+from bayesvine.data.content import check_cells
 from bayesvine.data.grid import Grid
+from bayesvine.data.marks import kind_with_marks
 from bayesvine.data.table import Notes, fold
+from bayesvine.data.workbook_survey import survey_workbook
 from bayesvine.support.errors import unknown
-from bayesvine.support.phrases import listing
+from bayesvine.support.phrases import counted, listing
 
-_MAX_ROWS = 2**20
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
 _PREVIEW_ROWS = 200
-# openpyxl passes on whatever its zip and XML readers raise. XML errors are SyntaxErrors.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, SyntaxError, TypeError)
 
 
-def read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> Grid:
-    """The cells of the named sheet, or of the only one that holds a table."""
-    import openpyxl
+def read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> tuple[Grid, str]:
+    """The cells of the named sheet or the only one with a table, and the date that is day 0."""
+    import python_calamine as calamine
 
+    survey = survey_workbook(content)
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            # zipfile never unpacks more than a member declares, so this bounds a zip bomb.
-            check_bytes(sum(part.file_size for part in archive.infolist()), "the unpacked workbook")
-            if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-                raise ValueError("this is not an Excel workbook; save the table as .xlsx or CSV")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles, not values
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            chosen = _choose_sheet(book.worksheets, sheet)
-            if len(book.worksheets) > 1:
-                notes.add(f"Read the sheet {chosen.title!r}.")
-            rows = list(_rows(chosen))
-    except _DAMAGE as error:
-        raise ValueError(f"the Excel workbook is damaged ({error})") from None
-    return Grid.from_lists(rows, list(range(1, len(rows) + 1)), "row")
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        visible = {
+            about.name: about.visible == calamine.SheetVisibleEnum.Visible
+            for about in book.sheets_metadata
+            if about.typ == calamine.SheetTypeEnum.WorkSheet
+        }
+        title = _only_table(book, visible) if sheet is None else _named_sheet(list(visible), sheet)
+        rows = _rows(book, title)
+    except calamine.PasswordError:
+        raise ValueError("the workbook is locked; save it without a password") from None
+    except calamine.CalamineError as error:
+        raise ValueError(
+            f"the workbook is damaged or locked ({error}); save it as .xlsx or CSV"
+        ) from None
+    if len(visible) > 1:
+        notes.add(f"Read the sheet {title!r}.")
+    if survey.bare_formulas:
+        problem = (
+            f"workbook has {counted(survey.bare_formulas, 'formula')} with no stored value; "
+            "open it in a spreadsheet program and save it"
+        )
+        if not _holds_table(rows):
+            raise ValueError(f"the {problem}")
+        notes.add(f"The {problem}, or they count as empty.", warn=True)
+    return Grid.from_lists(rows, list(range(1, len(rows) + 1)), "row"), survey.epoch
 
 
-def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
-    if wanted is not None:
-        for key in (str(wanted), fold(str(wanted))) if isinstance(wanted, str) else ():
-            for sheet in sheets:
-                if key in (sheet.title, fold(sheet.title)):
-                    return sheet
-        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
-            return sheets[int(wanted) - 1]
-        raise unknown("sheet", wanted, (sheet.title for sheet in sheets))
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    tables = [sheet for sheet in visible if _holds_table(sheet)] if len(visible) > 1 else []
+def _named_sheet(titles: list[str], wanted: str | int) -> str:
+    for key in (wanted, fold(wanted)) if isinstance(wanted, str) else ():
+        for title in titles:
+            if key in (title, fold(title)):
+                return title
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(titles):
+        return titles[int(wanted) - 1]
+    raise unknown("sheet", wanted, titles)
+
+
+def _only_table(book: "CalamineWorkbook", visible: dict[str, bool]) -> str:
+    titles = [title for title in visible if visible[title]] or list(visible)
+    if not titles:
+        raise ValueError("the workbook has no sheet of cells")
+    if len(titles) == 1:
+        return titles[0]
+    tables = [title for title in titles if _holds_table(_rows(book, title, _PREVIEW_ROWS))]
     if len(tables) > 1:
-        titles = listing(repr(sheet.title) for sheet in tables)
-        raise ValueError(f"the sheets {titles} each hold a table; choose one with sheet=")
-    return (tables or visible)[0]
+        shown = listing(map(repr, tables))
+        raise ValueError(f"the sheets {shown} each hold a table; choose one with sheet=")
+    return (tables or titles)[0]
 
 
-def _holds_table(sheet: Any) -> bool:
-    rows = itertools.islice(_rows(sheet), _PREVIEW_ROWS)
-    kinds = ([kind_of(cell.strip()) for cell in row[:50]] for row in rows)
+def _holds_table(rows: list[list[str]]) -> bool:
+    kinds = ([kind_with_marks(cell.strip()) for cell in row[:50]] for row in rows[:_PREVIEW_ROWS])
     return sum(row.count(Kind.NUMBER) + (Kind.DATE in row) >= 2 for row in kinds) >= 2
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    sheet.reset_dimensions()  # many writers declare a wrong size
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells += len(row)
-        check_cells(cells)
-        if number > _MAX_ROWS:
-            raise ValueError(f"the sheet is longer than Excel's limit of {_MAX_ROWS:,} rows")
-        yield [_as_text(value) for value in row]
+def _rows(book: "CalamineWorkbook", title: str, limit: int | None = None) -> list[list[str]]:
+    sheet = book.get_sheet_by_name(title)
+    if sheet.end is None:
+        return []
+    check_cells((sheet.end[0] + 1) * (sheet.end[1] + 1))
+    rows = sheet.to_python(skip_empty_area=False, nrows=limit)
+    return [[_as_text(value) for value in row] for row in rows]
 
 
 def _as_text(value: object) -> str:
-    if value is None:
-        return ""
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, float) and value.is_integer():

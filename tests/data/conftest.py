@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -40,3 +41,9 @@ def read(write):
             return read_table(write(content), **options)
 
     return read
+
+
+@pytest.fixture
+def tables():
+    """Made-up tables in the layouts of real files."""
+    return Path(__file__).parent / "tables"

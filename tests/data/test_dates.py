@@ -83,3 +83,47 @@ def test_start_and_end_are_taken_whole(read, clean):
     assert len(read(text, start=2020, end=2020)) == 40
     with pytest.raises(ValueError, match="the dates run from 2020-01-01 to 2020-02-09"):
         read(text, end=2019)
+
+
+@pytest.mark.parametrize(
+    ("heading", "spelling", "freq"),
+    [
+        *[(name, "%Y%m%d", "D") for name in ("YYYYMMDD", "", "trade_dt")],
+        *[(name, "%Y%m", "MS") for name in ("yyyymm", "", "month", "date", "ym")],
+        ("YYMMDD", "%y%m%d", "D"),
+        ("DDMMYYYY", "%d%m%Y", "D"),
+        ("MMDDYY", "%m%d%y", "D"),
+        ("YYYYMMDDHHMM", "%Y%m%d%H%M", "10min"),
+        ("time", "%Y%m%d:%H%M", "h"),
+        ("", "%Y", "YS"),
+        ("YY,MM,DD,hh", "%y,%m,%d,%H", "h"),
+        ("YEAR,DOY", "%Y,%j", "D"),
+    ],
+)
+def test_compact_dates(read, heading, spelling, freq):
+    dates = pd.date_range("1999-12-20", periods=20, freq=freq)
+    rows = [f"{date:{spelling}},{at}.5" for at, date in enumerate(dates)]
+    found = read("\n".join([f"{heading},a", *rows]))
+    assert (list(found), list(found.index)) == (["a"], list(dates))
+
+
+def test_compact_dates_with_thousands_marks(read):
+    assert list(read("YYYYMMDD;a\n20.200.131;1\n20.200.201;2\n").index.day) == [31, 1]
+
+
+@pytest.mark.parametrize(
+    "text", ["YYYYMMDD,a\n-,0\n20200101,1\n20200102,2", "year,a\nNA,0\n2020,1\n2021,2"]
+)
+def test_a_missing_date_does_not_make_the_others_numbers(read, text):
+    assert read(text, quiet=True).to_dict("list") == {"a": [1, 2]}
+
+
+def test_amounts_that_could_be_months_stay_amounts(read):
+    assert list(read("price,a\n200101,1\n185003,2\n199912,3\n")) == ["price", "a"]
+
+
+def test_old_floods_lack_a_time_or_a_day(read):
+    found = read("peak_dt,peak_tm,a\n1889-06-00,,1\n1936-00-00,,2\n2001-06-08,06:30,3\n")
+    assert list(found.index) == list(
+        map(pd.Timestamp, ["1889-06-01", "1936-01-01", "2001-06-08 06:30"])
+    )

@@ -59,6 +59,17 @@ SAVED = {
     "R row names": lambda f: f.reset_index().to_csv(index_label=False, quoting=2),
     "text column": lambda f: f.assign(remark="wet; windy").to_csv(),
     "code fence": lambda f: f"```csv\n{f.to_csv()}```\n",
+    "two rows of names": lambda f: below_header(f.to_csv(), ",Tot,Tot,Avg"),
+    "details below the names": lambda f: below_header(f.to_csv(), "Id,7,8,9\nLat,59.1,60.2,61.3"),
+    "ruled": lambda f: below_header(f.to_csv(sep="|"), "---|---|---|---"),
+    "long preamble": lambda f: "# 1, 2.5, 3\n" * 400 + f.to_csv(),
+    "site above": lambda f: "lat,lon,height,zone\n59.1,10.2,94,1\n\n" + f.to_csv(),
+    "many details": lambda f: "Key,Value\nLat,59.1\nLon,10.2\nHeight,94\n\n" + f.to_csv(),
+    "joined files": lambda f: f[:20].to_csv() + f[20:].to_csv(),
+    "comment within": lambda f: f[:20].to_csv() + "# new gauge\n" + f[20:].to_csv(header=False),
+    "double spaced": lambda f: f.to_csv(lineterminator="\r\r\n"),
+    "flags": lambda f: spelled(f, lambda x: f"{x}*" if x > 900 else x),
+    "flags and decimal commas": lambda f: spelled(f, lambda x: f"{x} #".replace(".", ",")),
     "parquet": lambda f: f.to_parquet(),
     "parquet with zone": lambda f: f.tz_localize("Europe/Oslo").to_parquet(),
     "parquet with days": lambda f: f.set_axis(f.index.date).to_parquet(),
@@ -79,7 +90,7 @@ def test_floats_come_back_bit_for_bit(numbers, decimal):
 
 
 @pytest.mark.filterwarnings("ignore::bayesvine.support.errors.BayesvineWarning")
-@given(st.lists(st.sampled_from([*'ab12 ,;.\t"\n\n-', "2020-01-01", "1.5", "NA", "date"])))
+@given(st.lists(st.sampled_from([*'ab12 ,;.\t"\n\n-', "2020-01-01", "1.5", "NA", "date", *"#<T*"])))
 def test_any_text_gives_finite_floats_or_a_value_error(pieces):
     try:
         frame = read_table(io.StringIO("".join(pieces)), dropna=False)
@@ -117,7 +128,7 @@ def test_small_tables(read, text, names, first_row):
         ('a,b\n"1,234",2\n', "decimal=", {"decimal": "."}, [1234, 2]),
         ("a:b\n1.5:2\n", "sep=", {"sep": ":"}, [1.5, 2]),
         ("a,b\n-999,1\n-1200,2\n", "missing=[]", {"missing": []}, [-999, 1]),
-        ("a,b\n1,2\nT,3\n", "missing=", {"missing": "T", "quiet": True}, [1, 2]),
+        ("a,b\n1,2\nIce,3\n", "missing=", {"missing": "Ice", "quiet": True}, [1, 2]),
         ("ő,Ť\n1,2\n".encode("cp1250"), "encoding=", {"encoding": "cp1250"}, [1, 2]),
         ("10,20\n" + "1.5,2.5\n" * 20, "header_line=1", {"header_line": 1}, [1.5, 2.5]),
         ("10,20\n" + "1.5,2.5\n" * 20, "header_line=0", {"header_line": 0}, [10, 20]),
@@ -134,7 +145,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, text, asked, o
     [
         ("", {}, "is empty"),
         ("a,b\n", {}, "no rows of numbers"),
-        ("Title\n\na,b\n1,2\n3,<0.1\n", {}, "line 5, column 'b': '<0.1' is not a number"),
+        ("Title\n\na,b\n1,2\n3,0.1.\n", {}, "line 5, column 'b': '0.1.' is not a number"),
         ("a,b\nabc,NA\n1,2\n3,4\n", {}, "line 2, column 'a'"),
         ("a,b\n1,2\n3,inf\n", {}, "line 3, column 'b': the value is infinite"),
         ("a;b\n1,5;2\n2.5;3\n", {}, "line 3, column 'a': '2.5' is not a number with the decimal"),

@@ -1,15 +1,21 @@
+import datetime
 import io
+import re
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from pandas.testing import assert_frame_equal
 
 from bayesvine.data import content
+from bayesvine.support.errors import BayesvineWarning
 
 
-def workbook(**sheets):
+def workbook(epoch=None, **sheets):
     book = openpyxl.Workbook()
+    book.epoch = epoch or book.epoch
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
@@ -57,4 +63,42 @@ def test_a_zip_bomb_is_refused_unopened(read, monkeypatch):
     with zipfile.ZipFile(stream, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", b" " * 2**21)
     with pytest.raises(ValueError, match="unpacked workbook is larger than the size limit"):
+        read(stream.getvalue())
+
+
+@pytest.mark.parametrize("name", ["book.xls", "book-1904.xls", "book.ods"])
+def test_other_formats(read, tables, name):
+    found = read((tables / name).read_bytes())
+    assert found.to_dict("list") == {"Ås": [1.234, 0.1, 1e-7], "Ski": [-2, 0.25, 4]}
+    assert list(found.index) == list(pd.date_range("2020-01-01", periods=3))
+
+
+def test_strict_open_xml(read):
+    stream = io.BytesIO()
+    usual = zipfile.ZipFile(io.BytesIO(workbook(S=[["a", "b"], [1.5, 2]])))
+    with zipfile.ZipFile(stream, "w") as strict:
+        for name in usual.namelist():
+            pattern = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006"
+            strict.writestr(name, re.sub(pattern, rb"purl.oclc.org/ooxml/\1", usual.read(name)))
+    assert read(stream.getvalue()).to_dict("list") == {"a": [1.5], "b": [2]}
+
+
+@pytest.mark.parametrize("day", [42369, datetime.datetime(2020, 1, 1)])
+def test_a_workbook_that_counts_from_1904(read, day):
+    book = workbook(CALENDAR_MAC_1904, S=[["date", "a"], [day, 1.5]])
+    assert read(book).index[0] == pd.Timestamp("2020-01-01")
+
+
+def test_formulas_that_were_never_calculated(read):
+    with pytest.raises(ValueError, match="4 formulas with no stored value"):
+        read(workbook(S=[["a", "b"], *[["=1+1", "=2+2"]] * 2]))
+    with pytest.raises(BayesvineWarning, match="1 formula with no stored value"):
+        read(workbook(S=[["a", "b"], [1, 2], [3, 4], [5, "=2+2"]]))
+
+
+def test_a_stray_cell_in_the_far_corner_is_named(read):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save(stream)
+    with pytest.raises(ValueError, match="as far as column XFD and row 1048576"):
         read(stream.getvalue())
