@@ -65,7 +65,7 @@ def _count_values(grid: Grid) -> np.ndarray:
     counts = np.add.reduceat(is_value, grid.starts, dtype=np.int32)
     leads = is_value[grid.starts]
     for index in np.flatnonzero(~leads[:-1] & leads[1:] & (counts[:-1] > 0)):
-        if _is_numbered_header(grid, index):
+        if _is_numbered_header(grid, int(index)):
             counts[index] = 0
     return counts
 
@@ -132,7 +132,7 @@ def _tables(blocks: list[_Block], values: np.ndarray) -> list[_Block]:
 
 
 def _first_table(grid: Grid, tables: list[_Block], values: np.ndarray, notes: Notes) -> _Block:
-    sizes = [np.count_nonzero(values[table.first : table.stop]) for table in tables]
+    sizes = [int(np.count_nonzero(values[table.first : table.stop])) for table in tables]
     longest = tables[int(np.argmax(sizes))]
     # What is much shorter than a later table, and narrow or nameless, only describes that one.
     while 2 * sizes[0] < max(sizes) and (

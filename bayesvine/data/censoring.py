@@ -45,7 +45,8 @@ def fill_censored(parsed: Parsed, whole: Column, decimal: str, notes: Notes) -> 
         parsed.limits[traces] = limit = _smallest_positive(parsed, whole, decimal)
         notes.add(
             f"Read {counted(traces.sum(), 'trace')} in {whole.name} as {limit / 2:g}, "
-            "half its smallest positive value."
+            "half its smallest positive value.",
+            warn=True,
         )
     # Half of a negative limit would lie above it.
     parsed.values[below] = np.minimum(parsed.limits[below] / 2, parsed.limits[below])
@@ -58,7 +59,7 @@ def fill_censored(parsed: Parsed, whole: Column, decimal: str, notes: Notes) -> 
         if cells.any():
             limits = listing(f"{sign}{limit:g}" for limit in np.unique(parsed.limits[cells]))
             count = counted(cells.sum(), "censored value")
-            notes.add(f"Read {count} in {whole.name} ({limits}) as {stand_in}.")
+            notes.add(f"Read {count} in {whole.name} ({limits}) as {stand_in}.", warn=True)
 
 
 def _smallest_positive(parsed: Parsed, whole: Column, decimal: str) -> float:

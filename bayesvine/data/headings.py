@@ -67,5 +67,7 @@ def _kinds(names: Sequence[str], positions: Sequence[int]) -> int:
 
 def _spread(level: Sequence[str], width: int) -> list[str]:
     """A merged cell is saved in its first column alone."""
-    padded = [*level, *[""] * width][:width]
-    return list(itertools.accumulate(padded, lambda left, cell: cell or left))
+    cells: list[str] = [*level, *[""] * width][:width]
+    for at in range(1, width):
+        cells[at] = cells[at] or cells[at - 1]
+    return cells

@@ -93,8 +93,8 @@ def read_table(
     Warns
     -----
     BayesvineWarning
-        If rows were dropped for missing values, missing-value codes were found, or the file
-        holds more tables than the one that was read.
+        If rows were dropped for missing values, if codes, flags, limits or traces were found, or
+        if the file holds more tables than the one that was read.
 
     Examples
     --------

@@ -110,7 +110,6 @@ def _parse_others(
     }
     numbers, sides = np.full(len(cells), np.nan), np.zeros(len(cells), np.int8)
     flags: Counter[str] = Counter()
-    doubtful = False
     for at, (cell, count) in enumerate(zip(cells, np.bincount(spelling), strict=True)):
         if cell.lower() in words:
             continue
@@ -121,13 +120,12 @@ def _parse_others(
             raise _not_a_number(column, cell, decimal, unread)
         numbers[at], sides[at] = number, marked.side
         if marked.flag:
-            flags[marked.flag] += count
-            doubtful |= not marked.is_sure
+            flags[marked.flag] += int(count)
     if flags:
         notes.add(
             f"Read {counted(flags.total(), 'number')} of {column.name} without the flag "
             f"that follows: {listing(map(repr, flags))}.",
-            warn=doubtful,
+            warn=True,
         )
     return numbers[spelling], sides[spelling]
 

@@ -7,6 +7,7 @@ import pytest
 from bayesvine.data.options import ReadOptions
 from bayesvine.data.reader import read_with_limits
 from bayesvine.data.table import Notes
+from bayesvine.support.errors import BayesvineWarning
 
 
 def reading(text, dropna=True, **options):
@@ -49,6 +50,12 @@ def test_limits_follow_their_cells_through_pivoting_and_dropping():
     assert found.sides.to_dict("list") == {"N": [-1, -1, 0], "S": [0, 0, 1]}
     np.testing.assert_equal(found.limits.to_numpy().T, [[0.1, 0.4, np.nan], [np.nan, np.nan, 9]])
     assert list(reading(text, dropna=False).sides["S"]) == [0, 0, 0, 1, -1, 0]
+
+
+@pytest.mark.parametrize("cell", ["T", "<1", ">9"])
+def test_a_stand_in_is_never_silent(read, cell):
+    with pytest.raises(BayesvineWarning, match=r"Read 1 (trace|censored value) in a"):
+        read(f"a,b\n{cell},1\n2,3\n")
 
 
 def test_what_is_listed_as_missing_is_not_censored():

@@ -117,7 +117,7 @@ def test_a_blank_in_lined_up_columns_shifts_nothing(read):
         "2020  1  10.5 100.1\n2020  2        90.2  Provisional\n"
         "2020  3   7.5\n2020  4   1.5* 80.0\n"
     )
-    found = read(text, dropna=False)
+    found = read(text, dropna=False, quiet=True)
     assert list(found) == ["rain", "sun"]
     np.testing.assert_equal(
         found.to_numpy().T, [[10.5, np.nan, 7.5, 1.5], [100.1, 90.2, np.nan, 80]]

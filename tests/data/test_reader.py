@@ -68,8 +68,6 @@ SAVED = {
     "joined files": lambda f: f[:20].to_csv() + f[20:].to_csv(),
     "comment within": lambda f: f[:20].to_csv() + "# new gauge\n" + f[20:].to_csv(header=False),
     "double spaced": lambda f: f.to_csv(lineterminator="\r\r\n"),
-    "flags": lambda f: spelled(f, lambda x: f"{x}*" if x > 900 else x),
-    "flags and decimal commas": lambda f: spelled(f, lambda x: f"{x} #".replace(".", ",")),
     "parquet": lambda f: f.to_parquet(),
     "parquet with zone": lambda f: f.tz_localize("Europe/Oslo").to_parquet(),
     "parquet with days": lambda f: f.set_axis(f.index.date).to_parquet(),
@@ -79,6 +77,14 @@ SAVED = {
 @pytest.mark.parametrize("way", SAVED)
 def test_every_way_of_saving_gives_the_clean_numbers(read, clean, way):
     assert_frame_equal(read(SAVED[way](clean)), clean, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "number", [lambda x: f"{x}*" if x > 900 else x, lambda x: f"{x} #".replace(".", ",")]
+)
+def test_flags_are_read_past(write, clean, number):
+    with pytest.warns(BayesvineWarning, match="without the flag"):
+        assert_frame_equal(read_table(write(spelled(clean, number))), clean, check_exact=True)
 
 
 @given(st.lists(st.floats(-90, 90), min_size=4, max_size=20), st.sampled_from(",."))

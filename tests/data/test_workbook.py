@@ -68,7 +68,7 @@ def test_a_zip_bomb_is_refused_unopened(read, monkeypatch):
 
 @pytest.mark.parametrize("name", ["book.xls", "book-1904.xls", "book.ods"])
 def test_other_formats(read, tables, name):
-    found = read((tables / name).read_bytes())
+    found = read((tables / name).read_bytes(), quiet=True)
     assert found.to_dict("list") == {"Ås": [1.234, 0.1, 1e-7], "Ski": [-2, 0.25, 4]}
     assert list(found.index) == list(pd.date_range("2020-01-01", periods=3))
 
