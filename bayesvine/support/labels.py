@@ -174,5 +174,5 @@ def _side_by_side(items: Sequence[tuple[Any, Any]]) -> pd.DataFrame:
 
 def _plain_column(values: Any) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     return np.atleast_1d(values)
