@@ -34,7 +34,7 @@ from bayesvine.data.spec_margins import (
     with_chosen,
 )
 from bayesvine.data.spec_priors import check_priors
-from bayesvine.data.spec_vine import VineSpec
+from bayesvine.data.spec_vine import VineSpec, displaced_by
 from bayesvine.data.toml_files import parse_toml, read_toml, write_toml
 from bayesvine.support.errors import check_choice, check_format_version, explaining, unknown, warn
 
@@ -63,6 +63,7 @@ class Spec:
     description: str = setting("", rules.text)
     credit: str = setting("", rules.text)
     margins: MarginsSpec = setting("auto", check_margins)
+    margins_selected_by: str | None = setting(None, rules.one_of("aic"))
     priors: str | dict[str, Any] = setting("default", check_priors)
     data: DataSpec = setting(MISSING, rules.record(DataSpec))
     vine: VineSpec = setting(VineSpec(), rules.record(VineSpec))
@@ -118,7 +119,8 @@ class Spec:
     def with_options(self, **options: Any) -> "Spec":
         """A copy with keys of any section replaced, such as ``seed=2`` or ``columns=[...]``.
 
-        A change to ``[data]`` removes its checksum, since the numbers are meant to differ.
+        A change to ``[data]`` removes its checksum, since the numbers are meant to differ. A vine
+        or margins that are given replace the earlier ones, and how those were to be chosen.
         """
         top = [field.name for field in fields(self)]
         changes: dict[str, Any] = {key: options[key] for key in options if key in top}
@@ -127,10 +129,14 @@ class Spec:
             check_choice("option", key, [*SECTION_OF, *top])
             by_section.setdefault(SECTION_OF[key], {})[key] = options[key]
         for section, keys in by_section.items():
-            old = getattr(self, section) or SECTIONS[section]()
-            changes[section] = new = replace(old, **keys)
+            old = changes.get(section, getattr(self, section)) or SECTIONS[section]()
+            old = rules.record(SECTIONS[section])(section, old)
+            displaced = displaced_by(keys) if section == "vine" else {}
+            changes[section] = new = replace(old, **displaced | keys)
             if section == "data" and new != old and "checksum" not in keys:
                 changes[section] = replace(new, checksum=None)
+        if changes.get("margins", self.margins) != self.margins:
+            changes.setdefault("margins_selected_by", None)
         return replace(self, **changes)
 
     def load_data(self) -> Dataset:
@@ -160,11 +166,13 @@ class Spec:
         takes the place of each "auto". Whatever the spec gave itself stays as it is.
         """
         data = replace(self.data, columns=tuple(dataset.frame.columns), checksum=dataset.checksum)
+        chosen = with_chosen(self.margins, margins) if margins else self.margins
         return replace(
             self,
             data=data,
             vine=self.vine if vine is None or self.vine.variables else self.vine.resolved(vine),
-            margins=with_chosen(self.margins, margins) if margins else self.margins,
+            margins=chosen,
+            margins_selected_by="aic" if chosen != self.margins else self.margins_selected_by,
         )
 
     def published_table(self) -> pd.DataFrame:

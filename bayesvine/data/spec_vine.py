@@ -3,6 +3,7 @@
 # `setting` returns a dataclasses.field, not a shared default.
 # ruff: noqa: RUF009
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -56,6 +57,18 @@ def _trees(key: str, value: Any) -> int | str:
 
 def _test_level(key: str, value: Any) -> bool | float:
     return value if isinstance(value, bool) else rules.probability(key, value)
+
+
+def displaced_by(options: Mapping[str, Any]) -> dict[str, None]:
+    """The keys of ``[vine]`` that these options leave without a meaning, each set to None."""
+    keys = ["selected_by"] * any(key in options for key in ("edges", "order", "families"))
+    if options.get("edges") is not None:
+        keys += ["order", "families", *_SELECTION_KEYS]
+    elif options.get("order") is not None:
+        keys += ["edges", *_SELECTION_KEYS]
+    elif "order" in options:
+        keys += ["families"]
+    return dict.fromkeys(keys)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from bayesvine.report.cautions import Cautions
 from bayesvine.report.choosing import resolve
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior
-from bayesvine.report.plan import Plan, margin_names
+from bayesvine.report.plan import Plan
 from bayesvine.report.running import run_plan
 from bayesvine.support.errors import check_choice
 from bayesvine.vine import Vine
@@ -46,7 +46,7 @@ def run_analysis(
     spec, dataset, plan = _planned(given, cautions, executor, progress)
     comparison = run_plan(plan, cautions)
     notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
-    chosen = "auto" in margin_names(given.margins) and bool(comparison.fitted_margins)
+    chosen = bool(spec.margins_selected_by and comparison.fitted_margins)
     return replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
 
 

@@ -38,6 +38,7 @@ def spec_text(comparison: Comparison, folder: Path) -> str | None:
         data=data,
         vine=VineSpec(edges=edges),
         margins="uniform" if comparison.copula_scale else margins or "none",
+        margins_selected_by="aic" if comparison.auto_margins else None,
         priors=comparison.priors,  # type: ignore[arg-type]
         analysis=comparison.analysis,
         sampling=comparison.sampling,

@@ -218,3 +218,31 @@ def test_a_selection_that_keeps_no_tree_can_be_stored(write, clean):
     resolved = Spec.from_toml(spec.resolved(spec.load_data(), vine=chosen).to_toml())
     assert resolved.build_vine().variables == tuple(clean.columns)
     assert len(resolved.build_vine().params) == 0
+
+
+VINES = {
+    "selected": {"order": None, "edges": None, "structure": "c", "trees": 1},
+    "order": {"structure": "d", "order": ["a", "b"], "families": "gumbel"},
+    "edges": {"edges": [{"a": "a", "b": "b", "family": "frank"}]},
+}
+
+
+@pytest.mark.parametrize("first", [{}, *VINES.values()])
+@pytest.mark.parametrize("second", VINES.values())
+def test_a_vine_in_the_options_replaces_whatever_was_there(first, second):
+    bare = Spec.from_toml('[data]\nfile = "rain.csv"')
+    once, twice = bare.with_options(**second), bare.with_options(**first).with_options(**second)
+    assert twice.build_vine() == once.build_vine()
+    assert twice.vine.variables == (None if "trees" in second else ("a", "b"))
+
+
+def test_options_still_may_not_contradict_each_other():
+    with pytest.raises(ValueError, match=r"vine\.trees has no effect"):
+        Spec.from_toml('[data]\nfile = "rain.csv"').with_options(**VINES["order"], trees=1)
+
+
+def test_a_key_applies_to_a_section_that_is_given_beside_it():
+    spec = Spec.from_toml('[data]\nfile = "rain.csv"').with_options(
+        vine={"trees": 2}, structure="c"
+    )
+    assert (spec.vine.trees, spec.vine.structure) == (2, "c")
