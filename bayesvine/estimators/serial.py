@@ -13,7 +13,7 @@ from bayesvine.estimators.covariance import CovarianceOptions
 from bayesvine.estimators.problem import Problem
 from bayesvine.margins import pseudo_observations
 from bayesvine.support.arrays import Flags, Floats
-from bayesvine.support.phrases import label_listing
+from bayesvine.support.phrases import listing
 
 OPENING = "successive rows are not independent"
 _NEGLIGIBLE = 0.08
@@ -32,7 +32,7 @@ class SerialDependence(NamedTuple):
 
     def describe(self, variables: Sequence[Hashable]) -> str:
         """What was found and, for series that wander, the only remedy."""
-        names = label_listing([str(variables[k]) for k in np.flatnonzero(self.columns)])
+        names = listing(variables[k] for k in np.flatnonzero(self.columns).tolist())
         finding = (
             f"{OPENING} in {names}: the lag-1 autocorrelation of the ranks reaches "
             f"{self.strongest:.2f}"

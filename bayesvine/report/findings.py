@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report import text
+from bayesvine.report.advice import PREFERRED, advice, main_method
 from bayesvine.report.contrasts import Contrasts
+from bayesvine.report.failures import failures
 from bayesvine.report.layout import parameter_rows
 from bayesvine.report.methods import name_of
 from bayesvine.support.arrays import Floats
@@ -15,10 +18,9 @@ from bayesvine.support.phrases import counted
 if TYPE_CHECKING:
     from bayesvine.report.comparison import Comparison
 
-_TEST_LEVEL = 0.05
 _WEAK_TAIL = 0.05
-# From the fewest assumptions to the most.
-_PREFERRED = ("sp", "ssp", "posterior-calibrated", "itau", "ifm", "stepwise-ifm", "ml")
+_CLEARLY_STRONGER = 0.05  # in tau; a fit may well swap two direct links that are closer
+_SCALE = "Tau is 0 for unrelated variables, 1 if they always rise together, and -1 if opposed."
 
 
 class Finding(NamedTuple):
@@ -32,24 +34,17 @@ def findings(comparison: "Comparison") -> list[Finding]:
     """Every finding that this choice of methods allows."""
     contrasts = Contrasts(comparison)
     sentences = {
-        "Dependence": [_strength(comparison), _tails(comparison)],
+        "Dependence": _dependence(comparison),
         "The model": _model(comparison),
         "The estimators": _estimators(comparison, contrasts),
         "The posteriors": _posteriors(comparison, contrasts),
         "The model's fit": [*_misfit(comparison), _predictive(comparison)],
         "Against the truth": [_truth(comparison)],
         "Against the source": [_published(comparison)],
-        "What to quote": [_advice(comparison)],
+        "What to quote": advice(comparison),
     }
     joined = {topic: " ".join(filter(None, parts)) for topic, parts in sentences.items()}
     return [Finding(topic, words) for topic, words in joined.items() if words]
-
-
-def main_method(comparison: "Comparison") -> str:
-    """The method whose figures the sentences quote."""
-    return next(
-        method for method in (*_PREFERRED, *comparison.methods) if method in comparison.methods
-    )
 
 
 def _first_tree(comparison: "Comparison", measure: str) -> pd.DataFrame:
@@ -60,22 +55,46 @@ def _first_tree(comparison: "Comparison", measure: str) -> pd.DataFrame:
     return rows.assign(pair=rows["edge"].map(pairs))
 
 
-def _strength(comparison: "Comparison") -> str:
+def _dependence(comparison: "Comparison") -> list[str]:
     taus = _first_tree(comparison, "tau").sort_values("estimate", key=abs)
-    if taus.empty:
+    if taus.empty or main_method(comparison) in failures(comparison):
+        return [_strongest_in_data(comparison, None), _SCALE]
+    stronger = _strongest_in_data(comparison, taus["edge"].iloc[-1])
+    return [stronger, _strength(comparison, taus, bool(stronger)), _SCALE, _tails(comparison)]
+
+
+def _strongest_in_data(comparison: "Comparison", rival: str | None) -> str:
+    """The strongest of all pairs, unless that is the first-tree edge with the label `rival`."""
+    names = list(comparison.data.columns)
+    taus = tau_matrix(np.ascontiguousarray(comparison.data.to_numpy(float).T))
+    sizes = np.abs(taus) - 2 * np.eye(len(names))
+    first, second = sorted(divmod(int(sizes.argmax()), len(names)))
+    direct = {
+        edge.label: tuple(sorted((names.index(edge.first), names.index(edge.second))))
+        for edge in comparison.vine.edges
+        if edge.tree == 1
+    }
+    margin = _CLEARLY_STRONGER * ((first, second) in direct.values())
+    if rival is not None and sizes.max() <= sizes[direct[rival]] + margin:
         return ""
+    pair = f"{names[first]} and {names[second]}"
+    opening = f"For {pair}," if len(names) == 2 else f"The strongest link is between {pair}:"
+    return f"{opening} Kendall's tau in the data is {text.number(taus[first, second])}."
+
+
+def _strength(comparison: "Comparison", taus: pd.DataFrame, is_outdone: bool) -> str:
     weakest, strongest = taus.iloc[0], taus.iloc[-1]
     figure = (
         f"the fitted Kendall's tau is {text.number(strongest['estimate'])}, with the "
         f"{text.percent(comparison.level)} interval "
         f"{text.interval(strongest['lower'], strongest['upper'])}"
     )
-    scale = "Tau is 0 for unrelated variables, 1 if they always rise together, and -1 if opposed."
     if len(taus) == 1:
-        return f"For {strongest['pair']}, {figure}. {scale}"
+        return f"For {strongest['pair']}, {figure}."
+    opening = "Of the vine's direct links, the closest" if is_outdone else "The strongest link"
     return (
-        f"The strongest link is between {strongest['pair']}: {figure}. The weakest of the vine's "
-        f"direct links is between {weakest['pair']}, at {text.number(weakest['estimate'])}. {scale}"
+        f"{opening} is between {strongest['pair']}: {figure}. The weakest of the vine's "
+        f"direct links is between {weakest['pair']}, at {text.number(weakest['estimate'])}."
     )
 
 
@@ -128,7 +147,7 @@ def _model(comparison: "Comparison") -> list[str]:
 
 def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
     base = main_method(comparison)
-    others = [method for method in _PREFERRED if method in comparison.fits and method != base]
+    others = [method for method in PREFERRED if method in comparison.fits and method != base]
     kinds = [
         text.joined(name_of(m) for m in comparison.fits if comparison.uses_ranks(m) == on_ranks)
         for on_ranks in (True, False)
@@ -155,7 +174,7 @@ def _misfit(comparison: "Comparison") -> list[str]:
 
 def _predictive(comparison: "Comparison") -> str:
     checks = comparison.predictive
-    if checks.empty:
+    if checks.empty or checks["method"].iloc[0] in failures(comparison):
         return ""
     inside = checks["observed"].between(checks["lower"], checks["upper"])
     share = inside.groupby(checks["statistic"], sort=False).agg(["sum", "size"])
@@ -210,24 +229,3 @@ def _published(comparison: "Comparison") -> str:
         f"{len(both)} estimates can be set beside those of {spec.published.source or 'the source'}."
         f" The largest difference is {gaps.max():.2g}, for {phrase} by {name_of(worst['method'])}."
     )
-
-
-def _advice(comparison: "Comparison") -> str:
-    methods = comparison.methods
-    robust = [name_of(method) for method in _PREFERRED[:3] if method in methods]
-    parametric = [name_of(method) for method in ("ml", "posterior-joint") if method in methods]
-    if not robust or not parametric or comparison.uses_ranks("ml"):
-        return ""
-    rejected = set(comparison.tests["part"][comparison.tests["pvalue"] < _TEST_LEVEL])
-    opening = f"Quote {text.joined(robust, word='or')}, which assume nothing about the margins."
-    if len(robust) == 1:
-        opening = opening.replace("assume", "assumes")
-    rest = text.joined(parametric)
-    if "copulas" in rejected:
-        return (
-            f"{opening} Since the pair-copulas do not fit well, every interval describes an "
-            "approximation to the dependence: try other families before you rely on the tails."
-        )
-    if "margins" in rejected:
-        return f"{opening} The misfit may have biased {rest}."
-    return f"{opening} If the margins are right, {rest} can be more precise."

@@ -6,6 +6,7 @@ from typing import Any
 from bayesvine.data.sections import AnalysisSpec
 from bayesvine.estimators import Fit
 from bayesvine.report.cautions import Cautions
+from bayesvine.report.failures import failure_of
 from bayesvine.report.methods import name_of
 from bayesvine.report.tables import COLUMNS, Rows
 from bayesvine.support.progress import announce
@@ -14,13 +15,14 @@ _CHECKED_POSTERIORS = ("posterior-joint", "posterior-calibrated", "posterior-ran
 
 
 def misfit_rows(fits: Mapping[str, Fit], cautions: Cautions) -> Rows:
-    """The tests of the margins and of the copulas, each against SP."""
+    """The tests of the margins and of the copulas, each against SP. Failed fits have none."""
+    fits = {method: fit for method, fit in fits.items() if not failure_of(fit)}
     if "sp" not in fits:
         return []
     from bayesvine.estimators.checks import copulas_test, margins_test
 
     parametric = [m for m in ("ml", "ifm") if m in fits and fits[m].problem.has_parametric_margins]
-    wanted = [("margins", margins_test, method) for method in parametric[:1]]
+    wanted: list[tuple[str, Any, str]] = [("margins", margins_test, m) for m in parametric[:1]]
     wanted += [("copulas", copulas_test, "ssp")] * ("ssp" in fits)
     rows: Rows = []
     for part, test, method in wanted:

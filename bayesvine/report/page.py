@@ -8,9 +8,10 @@ import jinja2
 import pandas as pd
 
 from bayesvine.report import page_tables, text
+from bayesvine.report.advice import main_method
 from bayesvine.report.citation import methods_paragraph, references
 from bayesvine.report.comparison import Comparison
-from bayesvine.report.findings import findings, main_method
+from bayesvine.report.findings import findings
 from bayesvine.report.methods import METHODS, name_of
 
 _MOST_ROWS_IN_NOTEBOOK, _MOST_BOUNDS = 60, 2

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.report import text
+from bayesvine.report.advice import main_method
 from bayesvine.report.comparison import Comparison
-from bayesvine.report.findings import main_method
 from bayesvine.report.layout import Cell, Row, Wide, edge_title, parameter_rows, widen
 from bayesvine.report.methods import METHODS
 
