@@ -201,3 +201,22 @@ def test_goodness_of_fit_rejects_a_wrong_margin_and_knows_its_limits(data):
         bv.gof_test(wrong.with_cov("hac"), replicates=2, seed=1)
     with pytest.raises(ValueError, match="unknown statistic"):
         bv.gof_test(wrong, statistic="ks")
+
+
+@pytest.mark.filterwarnings("ignore:.*is at the bound")
+def test_a_test_without_degrees_of_freedom_names_the_cause():
+    weak = GUMBEL.with_params([2.0, 2.0, 1.2])
+    few = (bv.copulas_test(bv.fit(data, weak, method="ssp")) for data in samples(weak, 20, rows=20))
+    blind = [result.conclusion for result in few if not result.df]
+    assert sum("rows are too few" in conclusion for conclusion in blind) > len(blind) / 2
+    assert bv.copulas_test(bv.fit(samples(weak, 1, rows=2000)[0], weak)).df > 0
+
+    [data] = samples(GAUSSIAN, 1, margin="normal")
+    result = bv.margins_test(bv.fit(data, GAUSSIAN, method="ifm", margins="normal"))
+    assert "however many rows" in result.conclusion
+
+    opposed = bv.Vine.d_vine(["a", "b"], "gaussian").with_params([-0.7])
+    vine = bv.Vine.d_vine(["a", "b"], "gumbel")
+    with pytest.warns(bv.BayesvineWarning, match="bound"):
+        bounded = bv.fit(samples(opposed, 1)[0], vine, method="ifm", margins="exponential")
+    assert "at a bound" in bv.margins_test(bounded).conclusion

@@ -1,12 +1,14 @@
 """Hausman tests: under the true model two estimators agree, so a gap between them is a fault."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvine.estimators.bootstrap import converged_estimate, simulated_problem
+from bayesvine.estimators.checks.blindness import why_blind
 from bayesvine.estimators.checks.outcome import (
     TestResult,
     bandwidth_for,
@@ -33,13 +35,13 @@ class _Suspect(NamedTuple):
     parts: str
     methods: tuple[str, ...]
     # Ranks bias an estimate by about log(n) / n, which swamps a gap whose variance, relative to
-    # that of SP, is below this many times log(n)^2 / n. The factors are from simulation; SSP
-    # shares most of SP's bias, so its own is smaller.
+    # that of SP, is below this many times log(n)^2 / n. `bayesvine.studies.thresholds` gives the
+    # factors. SSP shares most of SP's bias, so its own is smaller.
     noise: float
 
 
 _MARGINS = _Suspect("the margins or the copulas", ("ifm", "stepwise-ifm", "ml"), 0.3)
-_COPULAS = _Suspect("the copulas", ("ssp",), 0.06)
+_COPULAS = _Suspect("the copulas", ("ssp",), 0.1)
 
 
 def margins_test(
@@ -115,6 +117,13 @@ def copulas_test(
     return _test(_COPULAS, fit, sp, level, _Resampling(replicates, executor, seed, progress))
 
 
+def pvalues_by_factor(fit: Fit, sp: Fit, factors: Iterable[float]) -> list[float]:
+    """The p-values that a misfit test would have with other factors in its threshold."""
+    gap, influence, _ = _whitened_gap(fit, sp)
+    blank = TestResult("", 0.0, 0, 1.0, "")
+    return [_by_formula(blank, gap, influence, factor, (fit, sp)).pvalue for factor in factors]
+
+
 class _Resampling(NamedTuple):
     replicates: int | None
     executor: Any
@@ -128,20 +137,27 @@ def _test(
     check_level(level)
     sp = _checked_partner(suspect, fit, sp)
     check_rows(fit.nobs, sp.n_params + 2, f"a test of {sp.n_params} parameters takes")
+    gap, influence, whiten = _whitened_gap(fit, sp)
+    name = _NAMES[fit.method]
+    result = TestResult(f"{name} against SP", 0.0, 0, 1.0, "")
+    if resampling.replicates is None:
+        result = _by_formula(result, gap, influence, suspect.noise, (fit, sp))
+    elif len(gap):
+        result = _by_bootstrap(result, gap, whiten, resampling, (fit, sp))
+    if not result.df:
+        return replace(result, conclusion=why_blind(name, fit, influence))
+    return replace(result, conclusion=_conclusion(result, name, suspect, level))
+
+
+def _whitened_gap(fit: Fit, sp: Fit) -> tuple[Floats, Floats, Floats]:
+    """The gap and the rows' influence on it, in SP's standard errors; and the map to those."""
     count = len(sp.vine.params)
     ours, theirs = fit.influence()[:count], sp.influence()[:count]
     # A parameter that is fixed, unidentified or on a bound has no normal limit to test.
     regular = ours.any(axis=1) & theirs.any(axis=1)
     regular &= ~np.isin(sp.vine.param_names, [*fit.at_bound, *sp.at_bound])
     whiten = _whitening(theirs[regular]) @ np.eye(count)[regular]
-    gap = whiten @ (fit.vine.params - sp.vine.params)
-
-    result = TestResult(f"{_NAMES[fit.method]} against SP", 0.0, 0, 1.0, "")
-    if len(gap) and resampling.replicates is None:
-        result = _by_formula(result, gap, whiten @ (ours - theirs), suspect.noise, (fit, sp))
-    elif len(gap):
-        result = _by_bootstrap(result, gap, whiten, resampling, (fit, sp))
-    return replace(result, conclusion=_conclusion(result, _NAMES[fit.method], suspect, level))
+    return whiten @ (fit.vine.params - sp.vine.params), whiten @ (ours - theirs), whiten
 
 
 def _by_formula(
@@ -150,6 +166,8 @@ def _by_formula(
     """A Wald test in the directions in which the gap's variance stands out from the noise."""
     from scipy.special import fdtrc
 
+    if not len(gap):
+        return result
     n_rows = influence.shape[1]
     bandwidth = bandwidth_for(influence, *fits)
     variances, axes = np.linalg.eigh(long_run_covariance(influence, bandwidth) / n_rows)
@@ -243,8 +261,6 @@ def _model(problem: Problem) -> tuple[Any, ...]:
 
 
 def _conclusion(result: TestResult, method: str, suspect: _Suspect, level: float) -> str:
-    if not result.df:
-        return f"{method} and SP all but coincide for this model, so their gap cannot show a fault."
     if is_rejected(result.pvalue, level):
         return (
             f"{method} and SP differ by more than chance, which points to a fault of "
