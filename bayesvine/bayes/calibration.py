@@ -5,7 +5,7 @@ With H its curvature and V the covariance of t, C solves C' H C = V^-1.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,17 +13,19 @@ import numpy as np
 
 from bayesvine.bayes.by_parameter import ByParameter
 from bayesvine.bayes.coordinates import ToSearch, sampled_interval, search_coordinate
-from bayesvine.estimators.covariance import CovarianceOptions, analytic_covariance
+from bayesvine.estimators.covariance import analytic_covariance
 from bayesvine.estimators.equations import linearise
 from bayesvine.estimators.estimation import estimate
 from bayesvine.estimators.notes import free_at_bound
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.result import Fit
 from bayesvine.estimators.sandwich import solve_equations
+from bayesvine.model.model import Model
 from bayesvine.numerics import elementary
 from bayesvine.numerics.derivative import derivatives
 from bayesvine.numerics.formula import Expr, maximum, minimum
-from bayesvine.numerics.interval import Interval, Levelling, Parameter
+from bayesvine.numerics.interval import Interval, Levelling
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Flags, Floats
 from bayesvine.support.phrases import label_listing
 
@@ -47,40 +49,42 @@ class Adjustment:
     """The likelihood is evaluated at the search coordinates ``offset + matrix @ x``."""
 
     intervals: tuple[Interval, ...]
+    ends: Sequence[tuple[float, float]]  # the least and the greatest coordinate of a valid value
     offset: Floats
     matrix: Floats
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def none(cls, parameters: Sequence[Parameter]) -> "Adjustment":
+    def none(cls, model: Model) -> "Adjustment":
         """The adjustment that changes nothing."""
-        count = len(parameters)
-        return cls(tuple(map(sampled_interval, parameters)), np.zeros(count), np.eye(count))
+        intervals = tuple(map(sampled_interval, model.coefficients))
+        ends = list(map(_ends, intervals, model.constraints.ranges(model.parameters)))
+        return cls(intervals, ends, np.zeros(len(ends)), np.eye(len(ends)))
 
     @cached_property
     def values_and_slopes(self) -> ByParameter:
         """The parameters' values at adjusted coordinates, and their slopes."""
         formulas = [_FromSearch(interval, with_slope=True) for interval in self.intervals]
-        return ByParameter.of(formulas, list(map(_ends, self.intervals)), 2)
+        return ByParameter.of(formulas, self.ends, 2)
 
     def tensor(self, values: Any) -> Any:
         """Where the likelihood is evaluated, for a PyTensor vector on the natural scale."""
-        intervals, ends = self.intervals, list(map(_ends, self.intervals))
+        intervals, ends = self.intervals, self.ends
         to_search = ByParameter.of([ToSearch(i) for i in intervals], [()] * len(intervals), 1)
         adjusted = self.offset + (to_search.tensor(values) * self.matrix).sum(axis=1)
         return ByParameter.of([_FromSearch(i) for i in intervals], ends, 1).tensor(adjusted)[0]
 
 
-def _ends(interval: Interval) -> tuple[float, float]:
-    """The least and the greatest search coordinate of a valid value."""
-    upper = _LEVEL if isinstance(interval, Levelling) else interval.upper
-    return search_coordinate(interval, interval.lower), search_coordinate(interval, upper)
+def _ends(interval: Interval, valid: tuple[float, float]) -> tuple[float, float]:
+    upper = min(_LEVEL, valid[1]) if isinstance(interval, Levelling) else valid[1]
+    return search_coordinate(interval, valid[0]), search_coordinate(interval, upper)
 
 
 def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = False) -> Adjustment:
     """The adjustment for an SP problem. It leaves out the parameters for which it is not valid."""
-    found, intervals = estimate(problem), tuple(map(sampled_interval, problem.parameters))
-    pairs = list(zip(intervals, found.values.tolist(), strict=True))
+    found, plain, leaders = estimate(problem), Adjustment.none(problem), problem.constraints.leaders
+    intervals = plain.intervals
+    pairs = list(zip(intervals, found.values[leaders].tolist(), strict=True))
     centre = np.array([interval.to_search(value) for interval, value in pairs])
     slopes = np.array([interval.search_slope(value) for interval, value in pairs])
     equations = linearise(problem, found)
@@ -93,11 +97,12 @@ def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = Fal
     else:
         sandwich = solve_equations(equations, at_bound | vague)
         covariance = analytic_covariance(problem, sandwich, options)
+    covariance = covariance[np.ix_(leaders, leaders)]
     block = np.ix_(*[np.flatnonzero(~(at_bound | vague))] * 2)
     matrix = np.eye(len(intervals))
     matrix[block] = _matching(curvature[block], (covariance / np.outer(slopes, slopes))[block])
-    notes = _notes(np.array(problem.names), at_bound, vague, found.converged)
-    return Adjustment(intervals, centre - matrix @ centre, matrix, notes)
+    notes = _notes(np.array(problem.coefficient_names), at_bound, vague, found.converged)
+    return replace(plain, offset=centre - matrix @ centre, matrix=matrix, warnings=notes)
 
 
 def _vague(curvature: Floats, intervals: Sequence[Interval], at_bound: Flags) -> Flags:

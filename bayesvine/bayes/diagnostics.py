@@ -1,5 +1,6 @@
 """Whether the chains can be trusted, and what to try if not."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,9 +65,11 @@ def diagnose(draws: Any) -> Diagnostics:
 
 
 def _flattened(posterior: Any) -> tuple[list[str], Floats]:
-    """Every scalar's label, and its draws in an array of shape (chains, draws, scalars)."""
+    """Every sampled scalar's label, and its draws in an array of shape (chains, draws, scalars)."""
     labels, blocks = [], []
     for name, variable in posterior.data_vars.items():
+        if fixed := json.loads(variable.attrs.get("fixed", "[]")):
+            variable = variable.drop_sel(param=fixed, errors="ignore")
         variable = variable.transpose("chain", "draw", ...)
         ticks = [variable[dim].to_numpy().astype(str) for dim in variable.dims[2:]]
         for index in np.ndindex(variable.shape[2:]):

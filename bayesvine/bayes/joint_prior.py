@@ -111,7 +111,7 @@ def _as_normal(prior: Prior) -> tuple[float, float, float]:
 
 
 def _draw_quantity(term: Term, count: int, rng: np.random.Generator) -> Floats:
-    low, high = term.quantity.reach
+    low, high = sorted(map(term.quantity.at, term.support))
     kept = np.empty(0)
     for _ in range(_MOST_BATCHES):
         batch = _draw_uncut(term, max(count, _BATCH), rng)

@@ -15,14 +15,12 @@ from bayesvine.bayes.by_parameter import ByParameter
 from bayesvine.bayes.calibration import Adjustment
 from bayesvine.bayes.coordinates import Coordinates, FromFree
 from bayesvine.bayes.joint_prior import JointPrior, LogPrior
-from bayesvine.estimators.problem import Problem
-from bayesvine.margins import MarginalTransform
+from bayesvine.model.likelihood import ARGUMENTS, Likelihood, log_likelihood
 from bayesvine.numerics.derivative import derivatives
 from bayesvine.numerics.formula import Expr
-from bayesvine.numerics.linking import N_OUTPUTS, N_PARAMS, record, run_backward, run_forward
+from bayesvine.numerics.linking import N_OUTPUTS, record, run_forward
 from bayesvine.numerics.native import compiled
 from bayesvine.numerics.plan import Mode
-from bayesvine.numerics.program import Program
 from bayesvine.numerics.sweep import copy_into
 from bayesvine.support.arrays import Floats
 
@@ -50,7 +48,11 @@ class LogPosterior:
     """
 
     def __init__(
-        self, problem: Problem, prior: JointPrior, coordinates: Coordinates, adjustment: Adjustment
+        self,
+        likelihood: Likelihood,
+        prior: JointPrior,
+        coordinates: Coordinates,
+        adjustment: Adjustment,
     ) -> None:
         formulas = [
             _FreePrior(FromFree(interval), LogPrior(term.quantity.formula))
@@ -62,7 +64,7 @@ class LogPosterior:
             _stage(free_prior),
             _floats(adjustment.offset, adjustment.matrix),
             _stage(adjustment.values_and_slopes),
-            *_likelihood_arguments(problem),
+            likelihood.compiled_arguments(),
         )
         self._function = _log_posterior.dispatcher
         self._from_pymc = prior.from_pymc
@@ -85,33 +87,6 @@ def _floats(*arrays: Floats) -> tuple[Floats, ...]:
 
 def _stage(step: ByParameter) -> tuple[Any, Floats]:
     return record(step.program, Mode()), np.ascontiguousarray(step.table)
-
-
-def _likelihood_arguments(problem: Problem) -> tuple[Any, Any]:
-    """What the vine needs, and what the margins need: nothing, if none has a free parameter."""
-    density, nothing = problem.vine.density, np.empty((0, 0))
-    weights = np.ones((1, problem.nobs))
-    margins: tuple[Any, ...]
-    if not problem.margins or not problem.margin_parameters:
-        inputs = density.prepare(*problem.copula_data(problem.margins))
-        none = np.empty(0, dtype=np.int64)
-        margins = (none, none, nothing, nothing, nothing.astype(np.uint32), np.empty(0), none)
-        return (_backward(density.body, False), *_floats(inputs, weights)), margins
-    transform = MarginalTransform(problem.margins, problem.columns, density.sources)
-    positions = transform.positions[[variable for variable, _ in density.sources]]
-    margins = (
-        record(transform.program, Mode()),
-        _backward(transform.program, False),
-        *_floats(transform.distinct, transform.counts),
-        np.array(positions, dtype=np.uint32, order="C"),
-        *_floats(transform.all_values),
-        transform.free.astype(np.int64),
-    )
-    return (_backward(density.body, True), nothing, weights), margins
-
-
-def _backward(program: Program, in_inputs: bool) -> Any:
-    return record(program, Mode(backward=True, in_inputs=in_inputs))
 
 
 @register_jitable(fastmath={"reassoc"})
@@ -146,43 +121,6 @@ def _by_parameter(stage: Any, values: Floats) -> Floats:
     return results
 
 
-@register_jitable
-def _log_likelihood(vine: Any, margins: Any, values: Floats, gradient: Floats) -> float:
-    """The value. The gradient is written to the last argument."""
-    body, inputs, weights = vine
-    forward, backward, distinct, counts, positions, all_values, free = margins
-    n_copula, unused = body[N_PARAMS], np.empty((0, 0))
-    theta, in_theta = values[:n_copula][:, None], gradient[:n_copula][:, None]
-    if not free.size:
-        return run_backward(body, inputs, theta, weights, unused, unused, in_theta)
-
-    # The margins run on each column's distinct values: log-densities first, then the sources.
-    alpha, dim = np.empty((all_values.size, 1)), len(distinct)
-    copy_into(alpha[:, 0], all_values)
-    for k in range(free.size):
-        alpha[free[k], 0] = values[n_copula + k]
-    outputs = np.empty((forward[N_OUTPUTS], distinct.shape[1]))
-    run_forward(forward, distinct, alpha, outputs)
-    inputs, in_inputs = np.empty(positions.shape), np.empty(positions.shape)
-    for k in range(len(positions)):
-        for row in range(positions.shape[1]):
-            inputs[k, row] = outputs[dim + k, positions[k, row]]
-    value = run_backward(body, inputs, theta, weights, unused, in_inputs, in_theta)
-
-    in_outputs, in_alpha = np.zeros(outputs.shape), np.zeros(alpha.shape)
-    for k in range(dim):
-        for row in range(distinct.shape[1]):
-            value += counts[k, row] * outputs[k, row]
-            in_outputs[k, row] = counts[k, row]
-    for k in range(len(positions)):
-        for row in range(positions.shape[1]):
-            in_outputs[dim + k, positions[k, row]] += in_inputs[k, row]
-    run_backward(backward, distinct, alpha, in_outputs, unused, unused, in_alpha)
-    for k in range(free.size):
-        gradient[n_copula + k] = in_alpha[free[k], 0]
-    return value
-
-
 _VECTOR, _MATRIX, _INTEGERS = types.float64[::1], types.float64[:, ::1], types.int64[::1]
 _AFFINE, _STAGE = types.Tuple([_VECTOR, _MATRIX]), types.Tuple([_INTEGERS, _MATRIX])
 
@@ -191,8 +129,7 @@ _AFFINE, _STAGE = types.Tuple([_VECTOR, _MATRIX]), types.Tuple([_INTEGERS, _MATR
     "the posterior's density",
     _VECTOR,
     *[_AFFINE, _STAGE] * 2,
-    types.Tuple([_INTEGERS, _MATRIX, _MATRIX]),
-    types.Tuple([*[_INTEGERS] * 2, *[_MATRIX] * 2, types.uint32[:, ::1], _VECTOR, _INTEGERS]),
+    types.Tuple(ARGUMENTS),
 )
 def _log_posterior(
     whitened: Floats,
@@ -200,13 +137,11 @@ def _log_posterior(
     prior: Any,
     adjustment: Any,
     natural: Any,
-    vine: Any,
-    margins: Any,
+    likelihood: Any,
 ) -> tuple[float, Floats, Floats]:
     results = _by_parameter(prior, _affine(whitening[0], whitening[1], whitened))
     adjusted = _by_parameter(natural, _affine(adjustment[0], adjustment[1], results[_SEARCH]))
-    gradient = np.zeros(whitened.size)
-    value = _log_likelihood(vine, margins, adjusted[0], gradient)
+    value, gradient = log_likelihood(likelihood[0], likelihood[1], likelihood[2], adjusted[0])
     for k in range(gradient.size):
         gradient[k] *= adjusted[1, k]
     gradient = _pulled_back(adjustment[1], gradient)

@@ -15,8 +15,8 @@ from bayesvine.bayes.distribution import VineCopula
 from bayesvine.bayes.joint_prior import JointPrior
 from bayesvine.bayes.program_ops import apply_program
 from bayesvine.bayes.target import Target, prepare_target
-from bayesvine.estimators.problem import Problem
-from bayesvine.margins import MarginalTransform
+from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.options import Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
 from bayesvine.support.seeds import Seed
@@ -30,13 +30,15 @@ def build_model(
     margins: Any = None,
     posterior: str | None = None,
     priors: Any = None,
-    ties: str = "average",
+    ties: str = Ties.rule,
+    shared: Shared | None = None,
+    fixed: Fixed | None = None,
     seed: Seed = None,
     **covariance: Any,
 ) -> pm.Model:
     """The PyMC model of the posterior that `sample` draws from, with the same arguments.
 
-    Its one free variable, ``parameters``, holds the copula's parameters and then the margins'.
+    Its one free variable, ``parameters``, holds the copula's free parameters and then the margins'.
     They start at the SSP estimate. Its transform gives the posterior about a unit covariance, so
     a sampler needs little tuning, and PyMC's jitter stays within about a standard error.
     ``theta`` and ``margins`` are its two parts, on their natural scale.
@@ -56,6 +58,8 @@ def build_model(
         posterior=posterior,
         priors=priors,
         ties=ties,
+        shared=shared,
+        fixed=fixed,
         covariance=covariance,
         seed=seed,
     )
@@ -68,20 +72,19 @@ def model_of(target: Target) -> pm.Model:
     """The model of a prepared posterior."""
     problem, vine = target.problem, target.problem.vine
     names, count = problem.names, len(vine.parameters)
-    coords = {"parameter": names, "param": names[:count]}
+    coords = {"parameter": problem.coefficient_names, "param": names[:count]}
     with pm.Model(coords=coords, model=None) as model:
-        values = _free_variable(target).astype("float64")
+        free = _free_variable(target).astype("float64")
+        values = problem.constraints.expand(free)
         theta = pm.Deterministic("theta", values[:count], dims="param")
         if problem.margin_parameters:
             model.add_coord("margin_param", names[count:])
             pm.Deterministic("margins", values[count:], dims="margin_param")
-        if problem.has_parametric_margins:
-            pm.Potential("likelihood", _joint_likelihood(problem, theta, values[count:]))
-        elif target.kind == "calibrated":
-            inputs = vine.density.prepare(*problem.copula_data(None))
-            rows = apply_program(vine.density.body, inputs, target.adjustment.tensor(theta))
+        if problem.has_parametric_margins or target.kind == "calibrated":
+            point = target.adjustment.tensor(free) if target.kind == "calibrated" else free
+            rows = target.likelihood.row_values(point, apply_program, pt.concatenate)
             pm.Potential("likelihood", rows.sum())
-        else:
+        else:  # the same program, as a variable that PyMC can draw and condition
             VineCopula("u", vine, theta, observed=np.array(problem.uniforms.T))
     return model
 
@@ -148,16 +151,3 @@ class Whitening(Transform):
         coordinates = self.coordinates
         free = coordinates.origin + (pt.as_tensor(value) * coordinates.factor).sum(axis=1)
         return coordinates.from_free.tensor(free)
-
-
-def _joint_likelihood(problem: Problem, theta: Any, free: Any) -> Any:
-    """The log-likelihood, with the margins evaluated on each column's distinct values."""
-    density, dim = problem.vine.density, problem.vine.dim
-    transform = MarginalTransform(problem.margins or (), problem.columns, density.sources)
-    values = pt.as_tensor(transform.all_values)[transform.free].set(free)
-    outputs = apply_program(transform.program, transform.distinct, values).ravel()
-    # Where each row's value is in the outputs: a log-density per variable, then the sources.
-    variables = [*range(dim), *(variable for variable, _ in density.sources)]
-    offsets = np.arange(len(variables))[:, None] * transform.distinct.shape[1]
-    rows = outputs[(transform.positions[variables] + offsets).ravel()].reshape((-1, problem.nobs))
-    return rows[:dim].sum() + apply_program(density.body, rows[dim:], theta).sum()

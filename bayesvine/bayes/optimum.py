@@ -10,7 +10,9 @@ from bayesvine.estimators.estimation import start_estimate
 from bayesvine.estimators.fitting import map_estimate
 from bayesvine.estimators.problem import prepare
 from bayesvine.estimators.result import Fit
+from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.numerics.interval import Parameter
+from bayesvine.options import CovarianceOptions, Ties
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
@@ -23,8 +25,10 @@ def find_map(
     *,
     margins: Any = None,
     priors: Any = None,
-    ties: str = "average",
-    cov_type: str = "sandwich",
+    ties: str = Ties.rule,
+    shared: Shared | None = None,
+    fixed: Fixed | None = None,
+    cov_type: str = CovarianceOptions.cov_type,
     bandwidth: float | None = None,
     seed: Seed = None,
 ) -> Fit:
@@ -37,7 +41,7 @@ def find_map(
     ----------
     data, vine, margins, priors
         As in `sample`. Without margins the likelihood is that of the ranks.
-    ties, cov_type, bandwidth, seed
+    ties, shared, fixed, cov_type, bandwidth, seed
         As in `fit`. The covariance is the mode's over repeated samples, which a prior
         narrows; the intervals also allow for the prior's pull.
 
@@ -54,20 +58,22 @@ def find_map(
     {'a,b:theta': 2.0}
     """
     method = "sp" if margins is None else "ml"
-    problem = prepare(data, vine, method=method, margins=margins, ties=ties, seed=seed)
+    problem = prepare(
+        data, vine, method=method, margins=margins, ties=ties, shared=shared, fixed=fixed, seed=seed
+    )
     terms = assign_priors(priors, problem, start_estimate(problem).margins)
     return map_estimate(
         problem,
         JointPrior(tuple(terms)).value_and_gradient,
-        parameters=[_within_prior(term) for term in terms],
+        parameters=list(map(_within_prior, terms, problem.coefficients)),
         cov_type=cov_type,
         bandwidth=bandwidth,
     )
 
 
-def _within_prior(term: Term) -> Parameter:
+def _within_prior(term: Term, parameter: Parameter) -> Parameter:
     """The parameter, to be searched only where its prior allows."""
-    (low, high), parameter = term.support, term.parameter
+    low, high = term.support
     gap = 0.0 if term.prior.is_built_in else _CLEARANCE
     least, most = parameter.search
     if low > parameter.interval.lower or (gap and low == least > -math.inf):

@@ -1,8 +1,6 @@
 """Which prior each parameter gets: the defaults, and the keys of the `priors` argument."""
 
 import math
-import numbers
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,14 +9,15 @@ import numpy as np
 
 from bayesvine.bayes.priors import Choice, Prior, Shrinkage, read_prior
 from bayesvine.bayes.quantities import Quantity, find_quantity
-from bayesvine.estimators.problem import Problem
+from bayesvine.families import CopulaParameter
 from bayesvine.margins import MARGINS, Margin
 from bayesvine.margins.family import MarginParameter
 from bayesvine.margins.gengamma import STACY
+from bayesvine.model.labels import Labelled, label_parameters, spelled_out
+from bayesvine.model.model import Model
 from bayesvine.numerics.interval import Parameter
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import explaining, unknown
-from bayesvine.vine import Edge, Vine
 
 _LOCATION_WIDTH = 10.0  # in standard deviations of the data
 _LOG_WIDTH = 2.5
@@ -41,51 +40,34 @@ class Term:
     support: tuple[float, float]
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    """A parameter that awaits its prior. Its `keys` run from the most specific to the least."""
-
-    label: str
-    parameter: Parameter
-    edge: Edge | None
-    default: Prior
-    keys: tuple[str, ...]
-
-
-def assign_priors(priors: Any, problem: Problem, margins: Sequence[Margin] | None) -> list[Term]:
-    """A term for each of the problem's parameters. `margins` are fitted, one by one."""
-    candidates = _copula_candidates(problem.vine)
-    for variable, margin, x in zip(
-        problem.vine.variables, margins or (), problem.columns, strict=False
-    ):
-        candidates += [_margin_candidate(variable, margin, k, x) for k in margin.free]
-    choices = _read_choices(priors, problem, candidates)
-    return [_term(candidate, _chosen(candidate, choices)) for candidate in candidates]
+def assign_priors(priors: Any, model: Model, margins: Sequence[Margin] | None) -> list[Term]:
+    """A term for each of the model's free coefficients. `margins` are fitted, one by one."""
+    labelled, sources = label_parameters(model.vine, margins), model.constraints.sources
+    choices = _read_choices(priors, model, labelled)
+    columns = [x for x, m in zip(model.data.columns, margins or (), strict=False) for _ in m.free]
+    groups: list[list[Labelled]] = [[] for _ in range(model.constraints.n_free + 1)]
+    for item, source in zip(labelled, sources, strict=True):
+        groups[source].append(item)
+    terms, ranges = [], model.constraints.ranges(model.parameters)
+    for group, k, ends in zip(groups, model.constraints.leaders, ranges, strict=False):
+        k -= len(model.vine.parameters)
+        default = _uniform_strength(group[0]) if k < 0 else _margin_default(group[0], columns[k])
+        terms.append(_term(group[0], _chosen(group, choices) or default, ends))
+    return terms
 
 
-def _groups(edge: Edge) -> tuple[str, ...]:
-    return edge.label, f"tree {edge.tree}", edge.copula.family, edge.copula.base.name
+def _uniform_strength(item: Labelled) -> Prior:
+    assert isinstance(item.parameter, CopulaParameter)
+    lower, upper = item.parameter.strengths
+    return Prior("Uniform", lower=lower, upper=upper, on="strength")
 
 
-def _copula_candidates(vine: Vine) -> list[_Candidate]:
-    candidates = []
-    for label, parameter, edge in zip(
-        vine.param_names, vine.parameters, vine.param_edges, strict=True
-    ):
-        lower, upper = parameter.strengths
-        default = Prior("Uniform", lower=lower, upper=upper, on="strength")
-        keys = [key for group in _groups(edge) for key in (f"{group}:{parameter.name}", group)]
-        candidates.append(_Candidate(label, parameter, edge, default, (*keys, parameter.name)))
-    return candidates
-
-
-def _margin_candidate(variable: Any, margin: Margin, index: int, x: Floats) -> _Candidate:
-    parameter = margin.parameters[index]
+def _margin_default(item: Labelled, x: Floats) -> Prior:
+    parameter, margin = item.parameter, item.owner
+    assert isinstance(parameter, MarginParameter)
+    assert isinstance(margin, Margin)
     default = _SHAPE_PRIORS.get((margin.name, parameter.name))
-    default = default or _around_estimate(parameter, margin.values[index], x)
-    label = f"{variable}:{parameter.name}"
-    keys = (label, f"margin {margin.name}:{parameter.name}")
-    return _Candidate(label, parameter, None, default, keys)
+    return default or _around_estimate(parameter, margin.params[parameter.name], x)
 
 
 def _around_estimate(parameter: MarginParameter, estimate: float, x: Floats) -> Prior:
@@ -98,9 +80,7 @@ def _around_estimate(parameter: MarginParameter, estimate: float, x: Floats) -> 
     return Prior("Normal", mu=estimate, sigma=_LOCATION_WIDTH * spread)
 
 
-def _read_choices(
-    priors: Any, problem: Problem, candidates: Sequence[_Candidate]
-) -> dict[str, Choice]:
+def _read_choices(priors: Any, model: Model, labelled: Sequence[Labelled]) -> dict[str, Choice]:
     if not isinstance(priors, Mapping) or "dist" in priors:
         choice = read_prior(priors)
         if isinstance(choice, Prior) and choice.on == "parameter" and choice != Prior("Flat"):
@@ -109,13 +89,13 @@ def _read_choices(
                 "it on='tau' or on='strength'"
             )
         return {"default": choice}
-    known = {key: None for candidate in candidates for key in candidate.keys}
-    known |= dict.fromkeys(["default", *(f"tree {edge.tree}" for edge in problem.vine.edges)])
+    known = {label: None for item in labelled for label in item.labels}
+    known |= dict.fromkeys(["default", *(f"tree {edge.tree}" for edge in model.vine.edges)])
     choices: dict[str, Choice] = {}
     for given, value in priors.items():
-        key = given if given in known else _spelled_out(given)
+        key = spelled_out(given, known)
         # One mapping serves all the posteriors of an analysis, also those without margins.
-        if key not in known and (problem.has_parametric_margins or not _of_margin(key, problem)):
+        if key not in known and (model.has_parametric_margins or not _of_margin(key, model)):
             raise unknown("key of priors", given, known)
         if key in choices:
             raise ValueError(f"priors has two entries for {key!r}")
@@ -124,43 +104,43 @@ def _read_choices(
     return choices
 
 
-def _spelled_out(key: Any) -> str:
-    if isinstance(key, numbers.Integral):
-        return f"tree {key}"
-    key = re.sub(r"^tree[ _-]?(?=\d)", "tree ", str(key), flags=re.IGNORECASE)
-    return re.sub(r"^([a-z]+)-(?=(90|180|270)(:|$))", r"\1", key)
-
-
-def _of_margin(key: str, problem: Problem) -> bool:
-    owner, _, name = key.rpartition(":")
-    is_variable = owner in map(str, problem.vine.variables)
+def _of_margin(key: str, model: Model) -> bool:
+    owners = ["margins", *map(str, model.vine.variables)]
     return any(
-        name in family.param_names and (is_variable or owner == f"margin {family.name}")
+        key in (owner, f"{owner}:{name}")
         for family in (*MARGINS.values(), STACY)
+        for owner in (*owners, f"margin {family.name}")
+        for name in family.param_names
     )
 
 
-def _chosen(candidate: _Candidate, choices: Mapping[str, Choice]) -> Prior:
-    edge = candidate.edge
-    for key in (*candidate.keys, "default"):
+def _chosen(group: Sequence[Labelled], choices: Mapping[str, Choice]) -> Prior | None:
+    """The prior under the most specific label of any parameter in a shared group."""
+    ranked = sorted(
+        (k, m, key) for m, item in enumerate(group) for k, key in enumerate(item.labels)
+    )
+    for item, key in [*((group[m], key) for _, m, key in ranked), (group[0], "default")]:
         if key not in choices:
             continue
         choice = choices[key]
         if isinstance(choice, Shrinkage):
-            return _shrunk(candidate, choice)
-        is_group = key == "default" or (edge is not None and key in _groups(edge))
-        if choice is None or not is_group or _reaches(choice, candidate, key):
-            return choice or candidate.default
-    return candidate.default
+            return _shrunk(group[0], choice)
+        if choice is None or not (key == "default" or item.is_group(key)):
+            return choice
+        if _reaches(choice, item, key):
+            return choice
+    return None
 
 
-def _reaches(prior: Prior, candidate: _Candidate, group: str) -> bool:
-    """Whether a prior for whole edges is meant for this parameter."""
-    edge, name = candidate.edge, candidate.parameter.name
+def _reaches(prior: Prior, item: Labelled, group: str) -> bool:
+    """Whether a prior for whole edges or margins is meant for this parameter."""
+    edge, name = item.edge, item.parameter.name
     if prior == Prior("Flat"):
         return True
-    if edge is None or (prior.on == "tau" and name == "nu"):
+    if (edge is None and group == "default") or (prior.on == "tau" and name == "nu"):
         return False
+    if edge is None:
+        raise ValueError(f"a prior for margins needs a parameter's name, as in '{group}:{name}'")
     if prior.on in ("parameter", "log") and len(edge.copula.param_names) > 1:
         raise ValueError(
             f"the prior for {group!r} would cover all of {', '.join(edge.copula.param_names)} on "
@@ -169,25 +149,25 @@ def _reaches(prior: Prior, candidate: _Candidate, group: str) -> bool:
     return True
 
 
-def _shrunk(candidate: _Candidate, shrinkage: Shrinkage) -> Prior:
-    sigma = None if candidate.edge is None else shrinkage.sigma(candidate.edge.tree)
-    independent = getattr(candidate.parameter, "independent", None)
-    strength = find_quantity("strength", candidate.parameter, candidate.edge)
+def _shrunk(item: Labelled, shrinkage: Shrinkage) -> Prior | None:
+    sigma = None if item.edge is None else shrinkage.sigma(item.edge.tree)
+    independent = getattr(item.parameter, "independent", None)
+    strength = find_quantity("strength", item.parameter, item.edge)
     if sigma is None or independent is None or strength is None:
-        return candidate.default
+        return None
     return Prior("Normal", mu=strength.at(independent), sigma=sigma, on="strength")
 
 
-def _term(candidate: _Candidate, prior: Prior) -> Term:
-    label, parameter = candidate.label, candidate.parameter
-    quantity = find_quantity(prior.on, parameter, candidate.edge)
+def _term(item: Labelled, prior: Prior, ends: tuple[float, float]) -> Term:
+    quantity = find_quantity(prior.on, item.parameter, item.edge)
     if quantity is None:
-        other = "on='strength' or on='parameter'" if candidate.edge else "on='parameter'"
-        raise ValueError(f"{label} has no {prior.on} of its own; put its prior {other}")
-    low, high = sorted(quantity.values(prior.support).tolist())
+        other = "on='strength' or on='parameter'" if item.edge else "on='parameter'"
+        raise ValueError(f"{item.name} has no {prior.on} of its own; put its prior {other}")
+    low, high = sorted(quantity.values(prior.support).clip(*ends).tolist())
     if low == high:
+        least, most = sorted(map(quantity.at, ends))
         raise ValueError(
-            f"{prior} allows no value of {label}, whose {prior.on} runs from "
-            f"{quantity.reach[0]:g} to {quantity.reach[1]:g}"
+            f"{prior} allows no value of {item.name}, whose {prior.on} runs from "
+            f"{least:g} to {most:g}"
         )
-    return Term(label, parameter, prior, quantity, (low, high))
+    return Term(item.name, item.parameter, prior, quantity, (low, high))

@@ -9,7 +9,9 @@ import xarray as xr
 from bayesvine.bayes.diagnostics import diagnose
 from bayesvine.bayes.samplers import SAMPLERS, Chains, Settings
 from bayesvine.bayes.target import Target, prepare_target
-from bayesvine.estimators.likelihood import Likelihood
+from bayesvine.model.constraints import FIXED
+from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.options import SamplerOptions, Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.blas import one_blas_thread
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
@@ -28,12 +30,14 @@ def sample(
     margins: Any = None,
     posterior: str | None = None,
     priors: Any = None,
-    draws: int = 1000,
+    draws: int = SamplerOptions.draws,
     tune: int | None = None,
-    chains: int = 4,
-    sampler: str = "nutpie",
+    chains: int = SamplerOptions.chains,
+    sampler: str = SamplerOptions.sampler,
     target_accept: float | None = None,
-    ties: str = "average",
+    ties: str = Ties.rule,
+    shared: Shared | None = None,
+    fixed: Fixed | None = None,
     log_likelihood: bool = False,
     cores: int | None = None,
     mp_ctx: Any = None,
@@ -45,8 +49,8 @@ def sample(
 
     Parameters
     ----------
-    data, vine, margins, ties
-        As in `fit`.
+    data, vine, margins, ties, shared, fixed
+        As in `fit`. A shared group has one prior, on its first parameter.
     posterior
         ``joint``: margins and copula together; the default with `margins`. ``calibrated``: the
         likelihood of the ranks, widened to the SP estimate's covariance; the default without.
@@ -117,6 +121,8 @@ def sample(
         posterior=posterior,
         priors=priors,
         ties=ties,
+        shared=shared,
+        fixed=fixed,
         covariance=covariance,
         seed=seed,
         progress=progress,
@@ -138,12 +144,16 @@ def sample(
 def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
     problem, by_draw = target.problem, ("chain", "draw")
     names, count = np.array(problem.names), len(problem.vine.parameters)
-    values = {"theta": ((*by_draw, "param"), result.values[..., :count].copy())}
+    fixed = json.dumps(names[np.equal(problem.constraints.sources, FIXED)].tolist())
+    drawn = problem.constraints.expand(result.values)
+    values: dict[str, Any] = {
+        "theta": ((*by_draw, "param"), drawn[..., :count].copy(), {"fixed": fixed})
+    }
     labels = {"param": names[:count]}
     if problem.margin_parameters:
-        values["margins"] = ((*by_draw, "margin_param"), result.values[..., count:].copy())
+        values["margins"] = ((*by_draw, "margin_param"), drawn[..., count:].copy())
         labels["margin_param"] = names[count:]
-    data = {"data": (("row", "variable"), problem.columns.T.copy())}
+    data = {"data": (("row", "variable"), problem.data.columns.T.copy())}
     groups = {
         "posterior": _dataset(values, labels),
         "sample_stats": _dataset({name: (by_draw, x) for name, x in result.statistics.items()}),
@@ -175,13 +185,12 @@ def _dataset(variables: dict[str, Any], labels: dict[str, Any] | None = None) ->
 
 
 def _row_log_likelihoods(target: Target, values: Floats, progress: bool) -> Floats:
-    likelihood = Likelihood(target.problem)
-    rows = np.empty((*values.shape[:2], target.problem.nobs))
+    rows = np.empty((*values.shape[:2], target.problem.data.n_rows))
     with progress_bar(rows[..., 0].size, "log-likelihoods", progress) as bar:
 
         def fill(chain: int) -> None:
             for draw, point in enumerate(values[chain]):
-                rows[chain, draw] = likelihood.row_values(point)
+                rows[chain, draw] = target.likelihood.row_values(point)
                 bar.update()
 
         map_threads(fill, range(len(values)))

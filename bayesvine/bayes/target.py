@@ -15,16 +15,15 @@ from bayesvine.bayes.log_posterior import LogPosterior
 from bayesvine.bayes.prior_rules import assign_priors
 from bayesvine.estimators.covariance import covariance_options
 from bayesvine.estimators.estimation import start_estimate
-from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.serial import serial_notes
+from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.interval import REAL, Parameter
 from bayesvine.numerics.optimise import maximise
 from bayesvine.support.arrays import Floats
 from bayesvine.support.blas import one_blas_thread
 from bayesvine.support.errors import check_choice
 from bayesvine.support.phrases import label_listing
-from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
 POSTERIORS = ("joint", "ranks", "calibrated")
@@ -43,6 +42,7 @@ class Target:
 
     kind: str
     problem: Problem
+    likelihood: Likelihood
     start: Estimate
     prior: JointPrior
     adjustment: Adjustment
@@ -52,7 +52,7 @@ class Target:
 
     @property
     def size(self) -> int:
-        """The number of parameters: the copula's, then the margins' free ones."""
+        """The number of free coefficients."""
         return len(self.prior.terms)
 
     @property
@@ -86,40 +86,37 @@ class Target:
 
     def log_posterior(self) -> LogPosterior:
         """The compiled density of the whitened coordinates."""
-        return LogPosterior(self.problem, self.prior, self.coordinates, self.adjustment)
+        return LogPosterior(self.likelihood, self.prior, self.coordinates, self.adjustment)
 
 
 def prepare_target(
     data: Any,
     vine: Vine,
     *,
-    margins: Any = None,
     posterior: str | None = None,
     priors: Any = None,
-    ties: str = "average",
     covariance: Mapping[str, Any] | None = None,
-    seed: Seed = None,
     progress: bool = False,
+    **model: Any,
 ) -> Target:
-    """Check the options, which are those of `sample`, and do the fits that a posterior needs."""
-    kind = _kind(posterior, margins)
-    method = "ml" if kind == "joint" else "sp"
-    problem = prepare(data, vine, method=method, margins=margins, ties=ties, seed=seed)
-    if not problem.parameters:
-        raise ValueError("the model has no parameters, so there is nothing to sample")
-    options = covariance_options(problem, seed=seed, **_covariance(kind, covariance or {}))
+    """Check the options of `sample`, and do the fits that it needs. `model` goes to `prepare`."""
+    kind = _kind(posterior, model.get("margins"))
+    problem = prepare(data, vine, method="ml" if kind == "joint" else "sp", **model)
+    if not problem.coefficients:
+        raise ValueError("the model has no parameters that are free, so there is nothing to sample")
+    options = covariance_options(problem, model.get("seed"), **_covariance(kind, covariance or {}))
     with one_blas_thread:  # a chain would magnify the last bits, which depend on the threads
         start = start_estimate(problem)
         terms = assign_priors(priors, problem, start.margins)
-        scores = np.nan_to_num(Likelihood(problem).row_scores(start.values))
-        coordinates = first_coordinates(terms, start.values, scores)
+        likelihood, free = Likelihood(problem), start.values[problem.constraints.leaders]
+        coordinates = first_coordinates(terms, free, np.nan_to_num(likelihood.row_scores(free)))
         adjustment = (
             calibrate(problem, options, progress)
             if kind == "calibrated"
-            else Adjustment.none(problem.parameters)
+            else Adjustment.none(problem)
         )
         prior = JointPrior(tuple(terms))
-        target = _whitened(Target(kind, problem, start, prior, adjustment, coordinates))
+        target = _whitened(Target(kind, problem, likelihood, start, prior, adjustment, coordinates))
         # Chains stay at a sharp peak, but would otherwise drift for ever.
         if (note := _improper_note(prior)) and target.is_far_from_normal:
             raise ValueError(note)

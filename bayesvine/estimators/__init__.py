@@ -1,21 +1,17 @@
 """Frequentist estimators: stepwise and joint fits, their covariances, and the `Fit` result."""
 
-from bayesvine.estimators.covariance import COV_TYPES
 from bayesvine.estimators.estimation import estimate, estimate_at, start_estimate
 from bayesvine.estimators.fitted_margin import FittedMargin
 from bayesvine.estimators.fitting import fit, map_estimate, stepwise_fit
-from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import METHODS, RANK_METHODS, Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 
 __all__ = [
-    "COV_TYPES",
     "METHODS",
     "RANK_METHODS",
     "Estimate",
     "Fit",
     "FittedMargin",
-    "Likelihood",
     "Problem",
     "estimate",
     "estimate_at",

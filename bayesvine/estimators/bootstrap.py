@@ -9,13 +9,10 @@ from bayesvine.estimators import estimation
 from bayesvine.estimators.blocks import automatic_block_length, block_rows
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, rescale
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_choice, check_count
 from bayesvine.support.replicates import Replicates, run_replicates
-from bayesvine.support.seeds import Seed
 from bayesvine.vine.transforms import draw
-
-KINDS = ("parametric", "nonparametric", "block")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,31 +51,16 @@ class Bootstrap(Replicates):
         return deviations.T @ deviations / (len(deviations) - 1)
 
 
-def check_options(kind: str, replicates: int, block_length: int | None) -> None:
-    """Raise unless these describe a bootstrap."""
-    check_choice("kind of bootstrap", kind, KINDS)
-    check_count("replicates", replicates, 2)
-    if block_length is not None:
-        check_count("block_length", block_length)
-        if kind != "block":
-            raise ValueError(f"block_length is an option of the block bootstrap, not the {kind}")
-
-
 def run_bootstrap(
     problem: Problem,
     estimate: Estimate,
-    *,
-    kind: str = "parametric",
-    replicates: int = 500,
-    block_length: int | None = None,
+    options: CovarianceOptions,
     executor: Any = None,
-    seed: Seed = None,
     progress: bool = False,
 ) -> Bootstrap:
     """Estimate again on each of many samples. It raises if fewer than two succeed."""
-    check_options(kind, replicates, block_length)
-    if kind == "block":
-        block_length = _block_length(problem, block_length)
+    kind, replicates, seed = options.bootstrap, options.replicates, options.seed
+    block_length = _block_length(problem, options.block_length) if kind == "block" else None
     task = _Replicate(problem, estimate, None if kind == "parametric" else block_length or 1)
     run = run_replicates(
         task, replicates, seed=seed, executor=executor, description="bootstrap", progress=progress
@@ -89,13 +71,15 @@ def run_bootstrap(
 
 def simulated_problem(problem: Problem, estimate: Estimate, rng: np.random.Generator) -> Problem:
     """The same problem for a sample from the fitted model."""
-    logits = draw(estimate.vine, problem.nobs, rng, target=LOGIT)
+    logits = draw(estimate.vine, problem.data.n_rows, rng, target=LOGIT)
     if estimate.margins is not None:
         pairs = zip(estimate.margins, logits, strict=True)
         return _with_sample(problem, np.array([m.from_logit(x) for m, x in pairs]), rng)
     # The data's own values, in the sample's order, give the sample the same ties.
     columns = np.empty_like(logits)
-    np.put_along_axis(columns, logits.argsort(axis=1), np.sort(problem.columns, axis=1), axis=1)
+    np.put_along_axis(
+        columns, logits.argsort(axis=1), np.sort(problem.data.columns, axis=1), axis=1
+    )
     return _with_sample(problem, columns, rng)
 
 
@@ -117,14 +101,14 @@ class _Replicate:
         problem = self.problem
         if self.block_length is None:
             return converged_estimate(simulated_problem(problem, self.estimate, rng)).values
-        columns = problem.columns[:, block_rows(problem.nobs, self.block_length, rng)]
+        columns = problem.data.columns[:, block_rows(problem.data.n_rows, self.block_length, rng)]
         if (np.ptp(columns, axis=1) == 0).any():
             raise ValueError("a column of the sample is constant")
         return converged_estimate(_with_sample(problem, columns, rng)).values
 
 
 def _with_sample(problem: Problem, columns: Floats, rng: np.random.Generator) -> Problem:
-    return replace(problem.with_columns(columns), tie_seed=int(rng.integers(2**53)))
+    return replace(problem, data=problem.data.with_columns(columns, rng))
 
 
 def _block_length(problem: Problem, given: int | None) -> int:
@@ -135,9 +119,9 @@ def _block_length(problem: Problem, given: int | None) -> int:
         first_tree = (edge for edge in problem.vine.edges if edge.tree == 1)
         products = [scores[where[edge.first]] * scores[where[edge.second]] for edge in first_tree]
         return automatic_block_length(np.vstack([scores, scores**2, *products]))
-    if 2 * given > problem.nobs:
+    if 2 * given > problem.data.n_rows:
         raise ValueError(
-            f"block_length must be at most half the {problem.nobs} rows, not {given}: "
+            f"block_length must be at most half the {problem.data.n_rows} rows, not {given}: "
             "longer blocks leave nothing to resample"
         )
     return int(given)

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,36 +9,16 @@ import numpy as np
 from bayesvine.estimators.hac import automatic_bandwidth, long_run_covariance
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.sandwich import Sandwich
+from bayesvine.options import BOOTSTRAPS, COV_TYPES, CovarianceOptions
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_choice
+from bayesvine.support.errors import check_choice, check_count
 from bayesvine.support.seeds import Seed, root_seed
 
-COV_TYPES = ("sandwich", "hac", "bootstrap", "information")
 
-
-@dataclass(frozen=True)
-class CovarianceOptions:
-    """How a fit's covariance is computed. The fields are options of `fit`."""
-
-    cov_type: str = "sandwich"
-    bandwidth: float | None = None
-    bootstrap: str = "parametric"
-    replicates: int = 500
-    block_length: int | None = None
-    seed: int = 0
-
-
-def covariance_options(
-    problem: Problem,
-    cov_type: str = "sandwich",
-    *,
-    bandwidth: Any = None,
-    bootstrap: str = "parametric",
-    replicates: int = 500,
-    block_length: int | None = None,
-    seed: Seed = None,
-) -> CovarianceOptions:
+def covariance_options(problem: Problem, seed: Seed = None, **options: Any) -> CovarianceOptions:
     """Check the options, and refuse those that would have no effect."""
+    given = CovarianceOptions(**options)
+    cov_type, bandwidth, bootstrap, replicates, block_length, _ = vars(given).values()
     check_choice("cov_type", cov_type, COV_TYPES)
     if cov_type == "information" and problem.method != "ml":
         raise ValueError(
@@ -65,11 +44,15 @@ def covariance_options(
                 f"bootstrap and block_length are options of cov_type='bootstrap', not {cov_type!r}"
             )
         return CovarianceOptions(cov_type, bandwidth)
-    from bayesvine.estimators.bootstrap import check_options
-
-    check_options(bootstrap, replicates, block_length)
-    length = None if block_length is None else int(block_length)
-    return CovarianceOptions(cov_type, None, bootstrap, int(replicates), length, root_seed(seed))
+    check_choice("kind of bootstrap", bootstrap, BOOTSTRAPS)
+    if block_length is not None:
+        block_length = check_count("block_length", block_length)
+        if bootstrap != "block":
+            raise ValueError(
+                f"block_length is an option of the block bootstrap, not the {bootstrap}"
+            )
+    replicates = check_count("replicates", replicates, 2)
+    return CovarianceOptions(cov_type, None, bootstrap, replicates, block_length, root_seed(seed))
 
 
 def hac_bandwidth(sandwich: Sandwich, options: CovarianceOptions) -> float:
@@ -84,9 +67,9 @@ def analytic_covariance(problem: Problem, sandwich: Sandwich, options: Covarianc
         free = sandwich.inverse_information * np.outer(*[~sandwich.unidentified] * 2)
     else:
         bandwidth = hac_bandwidth(sandwich, options) if options.cov_type == "hac" else 0.0
-        free = long_run_covariance(sandwich.influence, bandwidth) / problem.nobs
+        free = long_run_covariance(sandwich.influence, bandwidth) / problem.data.n_rows
     # Away from a maximum, the observed information need not be positive.
     unknown = np.flatnonzero(sandwich.unidentified | (np.diagonal(free) < 0))
     free[unknown, unknown] = np.inf
-    constraints = problem.full_constraints
+    constraints = problem.constraints
     return constraints.spread(constraints.spread(free).T)

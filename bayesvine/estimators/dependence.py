@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesvine.estimators.constraints import FIXED, Constraints
 from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.intervals import (
     Uncertainty,
@@ -21,6 +20,7 @@ from bayesvine.estimators.inversion import parameter_at
 from bayesvine.families import PairCopula, TailDependence
 from bayesvine.families.family import CORRELATION
 from bayesvine.families.rotation import reverses
+from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_level
 from bayesvine.vine import Vine

@@ -6,12 +6,14 @@ import numpy as np
 
 from bayesvine.estimators.inversion import invert_tau
 from bayesvine.estimators.kernel import KernelWalk
-from bayesvine.estimators.likelihood import Likelihood, Objective
 from bayesvine.estimators.problem import JOINT_METHODS, Estimate, Problem
-from bayesvine.estimators.spikes import maximise_off_spikes
+from bayesvine.estimators.spikes import Objective, Search, maximise_off_spikes
 from bayesvine.estimators.stepwise import fit_stepwise, maximise_edges
 from bayesvine.margins import Margin, fit_margin
+from bayesvine.model.likelihood import Likelihood
+from bayesvine.model.model import Model
 from bayesvine.numerics.interval import Parameter
+from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import team
@@ -26,45 +28,28 @@ def estimate(problem: Problem) -> Estimate:
         return _joint_estimate(problem)
     result = _stepwise_estimate(problem)
     if problem.method == "kernel-ssp":  # its edges were not fitted to the model's own arguments
-        return result._replace(loglik=float(Likelihood(problem).row_values(result.values).sum()))
+        return result._replace(loglik=float(row_loglik(problem, result.values).sum()))
     return result
 
 
 def penalised_estimate(
-    problem: Problem, log_prior: Objective, parameters: Sequence[Parameter]
+    model: Model, log_prior: Objective, coefficients: Sequence[Parameter]
 ) -> Estimate:
     """The maximum of the log-likelihood plus a log-prior. `loglik` leaves the prior out."""
-    likelihood = Likelihood(problem)
-
-    def log_posterior(values: Floats) -> tuple[float, Floats]:
-        value, gradient = likelihood.value_and_gradient(values)
-        prior_value, prior_gradient = log_prior(values)
-        return value + float(prior_value), gradient + prior_gradient
-
-    start = start_estimate(problem).values
-    optimum = maximise_off_spikes(
-        problem.full_constraints,
-        log_posterior,
-        likelihood.row_scores,
-        parameters,
-        start,
-        [edge.copula for edge in problem.vine.edges],
-        problem.nobs,
-    )
-    loglik = likelihood.value_and_gradient(optimum.values)[0]
-    return estimate_at(problem, optimum.values, loglik, optimum.converged)
+    values, _, converged = _maximum(model, start_estimate(model).values, log_prior, coefficients)
+    return estimate_at(model, values, row_loglik(model, values).sum(), converged)
 
 
-def estimate_at(problem: Problem, values: Floats, loglik: float, converged: bool) -> Estimate:
+def row_loglik(model: Model, values: Floats) -> Floats:
+    """Each row's log-likelihood at these values of all the model's parameters."""
+    return Likelihood(model).row_values(values[model.constraints.leaders])
+
+
+def estimate_at(model: Model, values: Floats, loglik: float, converged: bool) -> Estimate:
     """The estimate with these values of the copula's and then the margins' free parameters."""
-    start = len(problem.vine.parameters)
-    vine, margins = problem.vine.with_params(values[:start]), []
-    for margin in problem.margins or ():
-        updated = np.array(margin.values)
-        updated[list(margin.free)] = values[start : start + len(margin.free)]
-        margins.append(margin.with_values(updated))
-        start += len(margin.free)
-    return Estimate(vine, tuple(margins) or None, values, float(loglik), bool(converged))
+    theta, alpha = np.split(values, [len(model.vine.parameters)])
+    vine, margins = model.vine.with_params(theta), model.margins_at(alpha)
+    return Estimate(vine, margins, values, float(loglik), bool(converged))
 
 
 def stacked_values(vine: Vine, margins: tuple[Margin, ...] | None) -> Floats:
@@ -72,11 +57,14 @@ def stacked_values(vine: Vine, margins: tuple[Margin, ...] | None) -> Floats:
     return np.concatenate([vine.params, *(m.values[list(m.free)] for m in margins or ())])
 
 
-def fit_margins(problem: Problem) -> tuple[tuple[Margin, ...] | None, float, bool]:
-    """Each margin fitted alone, their log-likelihood, and whether all converged."""
-    if problem.margins is None or not problem.has_parametric_margins:
-        return problem.margins, 0.0, True
-    margins, optima = zip(*map(fit_margin, problem.margins, problem.columns), strict=True)
+def fit_margins(model: Model) -> tuple[tuple[Margin, ...] | None, float, bool]:
+    """The margins fitted without the copula, their log-likelihood, and whether all converged."""
+    if model.margins is None or not model.has_parametric_margins:
+        return model.margins, 0.0, True
+    margins, optima = zip(*map(fit_margin, model.margins, model.data.columns), strict=True)
+    if (alone := model.margins_alone()).constraints.binding:
+        values, loglik, converged = _maximum(alone, stacked_values(alone.vine, margins))
+        return alone.margins_at(values), loglik, converged
     return margins, float(sum(o.maximum for o in optima)), all(o.converged for o in optima)
 
 
@@ -91,34 +79,44 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
     )
     fit_group = invert_tau if problem.method == "itau" else maximise_edges
     vine, loglik, converged = fit_stepwise(
-        problem.vine, walk, problem.constraints, problem.nobs, fit_group
+        problem.vine, walk, problem.copula_constraints, problem.data.n_rows, fit_group
     )
     values = stacked_values(vine, margins)
     return Estimate(vine, margins, values, loglik + margin_loglik, converged and margins_converged)
 
 
-def start_estimate(problem: Problem) -> Estimate:
+def start_estimate(model: Model) -> Estimate:
     """The SSP estimate, beside each margin's own. It has converged if the margins have."""
-    margins, _, converged = fit_margins(problem)
-    walk = TreeWalk(problem.uniforms, problem.vine.variables, UNIFORM)
-    vine = fit_stepwise(problem.vine, walk, problem.constraints, problem.nobs).vine
+    margins, _, converged = fit_margins(model)
+    walk = TreeWalk(model.uniforms, model.vine.variables, UNIFORM)
+    vine = fit_stepwise(model.vine, walk, model.copula_constraints, model.data.n_rows).vine
     return Estimate(vine, margins, stacked_values(vine, margins), np.nan, converged)
 
 
 def _joint_estimate(problem: Problem) -> Estimate:
-    start = start_estimate(problem)
-    two_steps = problem.method == "ifm"
-    likelihood = Likelihood(problem, start.margins if two_steps else None)
-    count = len(likelihood.parameters)
-    optimum = maximise_off_spikes(
-        problem.constraints if two_steps else problem.full_constraints,
-        likelihood.value_and_gradient,
-        likelihood.row_scores,
-        likelihood.parameters,
-        start.values[:count],
-        [edge.copula for edge in problem.vine.edges],
-        problem.nobs,
-    )
-    values = np.concatenate([optimum.values, start.values[count:]])
-    converged = optimum.converged and (start.converged or not two_steps)
-    return estimate_at(problem, values, optimum.maximum, converged)
+    start, two_steps = start_estimate(problem), problem.method == "ifm"
+    model = problem.holding(start.margins) if two_steps else problem
+    count = len(model.parameters)
+    values, loglik, converged = _maximum(model, start.values[:count])
+    converged &= start.converged or not two_steps
+    return estimate_at(problem, np.append(values, start.values[count:]), loglik, converged)
+
+
+def _maximum(
+    model: Model,
+    start: Floats,
+    log_prior: Objective | None = None,
+    coefficients: Sequence[Parameter] | None = None,
+) -> Optimum:
+    """Search the free coefficients. The start and the result have all the parameters."""
+    likelihood = Likelihood(model)
+
+    def objective(free: Floats) -> tuple[float, Floats]:
+        value, gradient = likelihood.value_and_gradient(free)
+        extra, slopes = log_prior(free) if log_prior else (0.0, 0.0)
+        return value + extra, gradient + slopes
+
+    coefficients = coefficients or model.coefficients
+    copulas = [edge.copula for edge in model.vine.edges]
+    search = Search(objective, likelihood.information, coefficients, model.constraints)
+    return maximise_off_spikes(search, start, copulas, model.data.n_rows)

@@ -6,16 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.estimators.constraints import Constraints, Fixed, Shared
 from bayesvine.estimators.covariance import covariance_options
 from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.equations import parameter_units
-from bayesvine.estimators.estimation import estimate, penalised_estimate, stacked_values
-from bayesvine.estimators.likelihood import Likelihood, Objective
+from bayesvine.estimators.estimation import (
+    Objective,
+    estimate,
+    penalised_estimate,
+    row_loglik,
+    stacked_values,
+)
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
+from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.numerics.interval import Parameter
+from bayesvine.options import CovarianceOptions, Ties
 from bayesvine.support.errors import warn
 from bayesvine.support.phrases import label_listing
 from bayesvine.support.seeds import Seed
@@ -28,14 +34,14 @@ def fit(
     *,
     method: str = "ssp",
     margins: Any = None,
-    ties: str = "average",
-    cov_type: str = "sandwich",
+    ties: str = Ties.rule,
+    cov_type: str = CovarianceOptions.cov_type,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
     smoothing: float | None = None,
     bandwidth: float | None = None,
-    bootstrap: str = "parametric",
-    replicates: int = 500,
+    bootstrap: str = CovarianceOptions.bootstrap,
+    replicates: int = CovarianceOptions.replicates,
     block_length: int | None = None,
     executor: Any = None,
     seed: Seed = None,
@@ -63,7 +69,8 @@ def fit(
         ``information``. ``kernel-ssp`` always uses the bootstrap.
     shared
         A group of parameters with one value, or a list of groups. A group is a list of labels, or
-        a mapping from labels to offsets. A label is like ``"a,b:nu"``, ``"tree2:nu"`` or ``"nu"``.
+        a mapping from labels to offsets. A label is like ``"a,b:nu"``, ``"tree 2:nu"``,
+        ``"student:nu"``, ``"nu"`` or, for margins, ``"a:shape"`` and ``"margins:shape"``.
     fixed
         A mapping from labels to values, or a list of labels to hold at the vine's own values.
     smoothing
@@ -109,7 +116,7 @@ def fit(
     )
     options = covariance_options(
         problem,
-        cov_type,
+        cov_type=cov_type,
         bandwidth=bandwidth,
         bootstrap=bootstrap,
         replicates=replicates,
@@ -127,24 +134,29 @@ def map_estimate(
     log_prior: Objective,
     parameters: Sequence[Parameter] | None = None,
     *,
-    cov_type: str = "sandwich",
+    cov_type: str = CovarianceOptions.cov_type,
     bandwidth: float | None = None,
 ) -> Fit:
     """The maximum a posteriori estimate, from a log-prior's value and gradient.
 
-    The prior is a function of ``problem.parameters``. Its curvature joins the sandwich's bread.
+    The prior is a function of ``problem.coefficients``. Its curvature joins the sandwich's bread.
     `parameters` are the same ones with narrower search ranges, if the prior's support is bounded.
     """
     problem = replace(problem, method="sp" if problem.uses_ranks else "ml")
-    options = covariance_options(problem, cov_type, bandwidth=bandwidth)
+    options = covariance_options(problem, cov_type=cov_type, bandwidth=bandwidth)
     if cov_type == "bootstrap":
         raise ValueError("a MAP estimate has no bootstrap; use 'sandwich' or 'hac'")
-    found = penalised_estimate(problem, log_prior, parameters or problem.parameters)
-    units = parameter_units(problem, found)
+    found = penalised_estimate(problem, log_prior, parameters or problem.coefficients)
+    leaders, names, own_ranges = (
+        problem.constraints.leaders,
+        problem.coefficient_names,
+        problem.coefficients,
+    )
+    free, units = found.values[leaders], parameter_units(problem, found)[leaders]
     with np.errstate(all="ignore"):  # a prior may have no curvature on a bound, where none is used
-        hessian = jacobian(lambda x: log_prior(x)[1], found.values, problem.parameters, units)
+        hessian = jacobian(lambda x: log_prior(x)[1], free, own_ranges, units)
     result = Fit(problem, found, options, -np.where(np.isfinite(hessian), hessian, 0.0))
-    boxes = zip(problem.names, problem.parameters, parameters or (), found.values, strict=False)
+    boxes = zip(names, own_ranges, parameters or (), free, strict=False)
     if held := [name for name, p, own, x in boxes if x in own.search and x not in p.search]:
         labels = label_listing(held)
         warn(f"the prior's support holds back {labels}, whose interval ignores that bound")
@@ -157,19 +169,17 @@ def stepwise_fit(
     *,
     margins: tuple[Margin, ...] | None = None,
     converged: bool = True,
-    cov_type: str = "sandwich",
-    seed: Seed = None,
+    **covariance: Any,
 ) -> Fit:
     """The `Fit` of a vine that was estimated tree by tree already, as in selection.
 
     `problem` may have been prepared for any vine with the same variables. `margins` are the fitted
     ones, if they are parametric. It issues no warning; `Fit.warnings` lists them.
     """
-    problem = replace(problem, vine=vine, constraints=Constraints.none(len(vine.parameters)))
-    margins = margins or problem.margins
-    loglik = float(Likelihood(problem, margins).row_values(vine.params).sum())
+    problem, margins = problem.with_vine(vine), margins or problem.margins
+    loglik = float(row_loglik(problem.holding(margins), vine.params).sum())
     found = Estimate(vine, margins, stacked_values(vine, margins), loglik, converged)
-    return Fit(problem, found, covariance_options(problem, cov_type, seed=seed))
+    return Fit(problem, found, covariance_options(problem, **covariance))
 
 
 def _announced(result: Fit) -> Fit:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesvine.estimators.constraints import FIXED, Constraints
 from bayesvine.estimators.differences import jacobian
 from bayesvine.estimators.dominance import concordance
 from bayesvine.estimators.stepwise import maximise_edges
 from bayesvine.families import PairCopula
+from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.numerics.kendall import kendall_tau
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.program import single_step

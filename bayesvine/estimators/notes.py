@@ -17,10 +17,8 @@ _FEWEST_NEIGHBOURS = 30  # rows under a kernel; fewer give a conditional cdf wit
 
 def free_at_bound(problem: Problem, estimate: Estimate) -> Flags:
     """Whether each free parameter is at an end of the range that was searched."""
-    constraints, values = problem.full_constraints, estimate.values
-    if constraints.binding:
-        values = values[constraints.leaders]
-    pairs = zip(constraints.free_parameters(problem.parameters), values.tolist(), strict=True)
+    values = estimate.values[problem.constraints.leaders]
+    pairs = zip(problem.coefficients, values.tolist(), strict=True)
     return np.array([not p.search[0] < value < p.search[1] for p, value in pairs], dtype=bool)
 
 
@@ -40,7 +38,7 @@ def estimate_notes(problem: Problem, estimate: Estimate, method: str) -> list[st
             "be trusted; try simpler families or margins, or fix a parameter"
         )
     if (flags := free_at_bound(problem, estimate)).any():
-        positions, names = problem.full_constraints.leaders[flags].tolist(), problem.names
+        positions, names = problem.constraints.leaders[flags].tolist(), problem.names
         notes += [_bound_note(estimate, i, names[i]) for i in positions[:_MOST_NAMED]]
         if rest := positions[_MOST_NAMED:]:
             notes.append(
@@ -92,13 +90,14 @@ def _advice(copula: PairCopula, parameter: str) -> str:
 
 def _kernel_note(problem: Problem) -> str | None:
     trees = max((edge.tree for edge in problem.vine.param_edges), default=0)
-    window = min(1.0, 2 * (problem.smoothing or default_smoothing(problem.nobs)))
+    n_rows = problem.data.n_rows
+    window = min(1.0, 2 * (problem.smoothing or default_smoothing(n_rows)))
     # Errors pass from tree to tree, as if all conditioning variables were smoothed at once.
-    neighbours = {tree: problem.nobs * window ** ((tree - 1) / 2) for tree in range(2, trees + 1)}
+    neighbours = {tree: n_rows * window ** ((tree - 1) / 2) for tree in range(2, trees + 1)}
     weak = [tree for tree, count in neighbours.items() if tree > 3 or count < _FEWEST_NEIGHBOURS]
     if not weak:
         return None
     return (
         f"kernel estimates of the conditional distributions are unreliable from tree {weak[0]} on "
-        f"with {problem.nobs} rows, since their errors pass from tree to tree; use 'ssp' there"
+        f"with {n_rows} rows, since their errors pass from tree to tree; use 'ssp' there"
     )

@@ -1,23 +1,20 @@
-"""What is to be estimated from which data, checked once."""
+"""A model with the method that is to estimate it, checked once."""
 
 import math
 import numbers
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from bayesvine.estimators.constraints import FIXED, Constraints, Fixed, Shared, read_constraints
-from bayesvine.estimators.validation import check_distinct, check_rows
-from bayesvine.margins import TIES, Margin, pseudo_observations, resolve_margins
-from bayesvine.numerics.interval import Parameter
-from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale
+from bayesvine.margins import Margin, resolve_margins
+from bayesvine.model.constraints import FIXED, Constraints
+from bayesvine.model.data import Data, check_distinct, check_rows
+from bayesvine.model.fixing import Fixed, Shared, constrain
+from bayesvine.model.model import Model
+from bayesvine.options import Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
-from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
-from bayesvine.vine.tables import as_columns
 from bayesvine.vine.vine import check_vine
 
 RANK_METHODS = ("ssp", "sp", "itau", "kernel-ssp")
@@ -37,74 +34,19 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Checked data of shape (variables, rows), a model and a method. Made by `prepare`."""
+class Problem(Model):
+    """A model and a method. Made by `prepare`."""
 
-    columns: Floats
-    vine: Vine
     method: str
-    margins: tuple[Margin, ...] | None
-    ties: str
-    constraints: Constraints
-    tie_seed: int = 0
     smoothing: float | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows."""
-        return self.columns.shape[1]
-
-    @property
-    def uses_ranks(self) -> bool:
-        """Whether the margins are estimated by ranks."""
-        return self.margins is None
-
-    @property
-    def has_parametric_margins(self) -> bool:
-        """Whether the data needs margins to reach the copula scale."""
-        return self.margins is not None and not _all_uniform(self.margins)
-
-    @cached_property
-    def uniforms(self) -> Floats:
-        """The pseudo-observations, or the data itself if it is on the copula scale."""
-        if self.margins is not None and not self.has_parametric_margins:
-            return self.columns
-        return pseudo_observations(self.columns, self.ties, self.tie_seed)
-
-    @property
-    def margin_parameters(self) -> tuple[Parameter, ...]:
-        """The margins' free parameters."""
-        return tuple(margin.parameters[k] for margin in self.margins or () for k in margin.free)
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        """The copula's parameters, then the margins' free ones."""
-        return (*self.vine.parameters, *self.margin_parameters)
-
-    @property
-    def names(self) -> list[str]:
-        """The labels of `parameters`."""
-        pairs = zip(self.vine.variables, self.margins or (), strict=False)
-        of_margins = [f"{name}:{m.parameters[k].name}" for name, m in pairs for k in m.free]
-        return [*self.vine.param_names, *of_margins]
-
-    @cached_property
-    def full_constraints(self) -> Constraints:
-        """The constraints on all of `parameters`."""
-        return self.constraints.extended(len(self.margin_parameters))
-
-    def copula_data(self, margins: tuple[Margin, ...] | None) -> tuple[Floats, Scale]:
-        """The copula's arguments under fitted margins, and the scale that they are on."""
-        if margins is None or not self.has_parametric_margins:
-            return self.uniforms, UNIFORM
-        return np.array([m.to_logit(x) for m, x in zip(margins, self.columns, strict=True)]), LOGIT
-
-    def with_columns(self, columns: Floats) -> "Problem":
-        """The same problem for other data, which is trusted."""
-        return replace(self, columns=np.ascontiguousarray(columns, dtype=float))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "columns" in state:  # pickled by release 0.2, whose constraints left out the margins
+            ties = Ties(state.pop("ties"), state.pop("tie_seed"))
+            count = sum(len(margin.free) for margin in state["margins"] or ())
+            state["data"] = Data(state.pop("columns"), ties)
+            state["constraints"] = state["constraints"].beside(Constraints.none(count))
+        vars(self).update(state)
 
 
 def prepare(
@@ -113,7 +55,7 @@ def prepare(
     *,
     method: str = "ssp",
     margins: Any = None,
-    ties: str = "average",
+    ties: str = Ties.rule,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
     smoothing: float | None = None,
@@ -122,50 +64,39 @@ def prepare(
     """Check the data and the options, which are those of `fit`."""
     check_vine(vine, "the second argument")
     check_choice("method", method, METHODS)
-    check_choice("rule for ties", ties, TIES)
     _check_smoothing(smoothing, method)
-    constraints = read_constraints(vine, shared, fixed)
-    if method == "itau":
-        _check_invertible(vine, constraints)
-    columns = as_columns(data, vine.variables)
-    columns.flags.writeable = False
+    checked = Data.of(data, vine.variables, ties, seed)
     widest = max((len(edge.copula.values) for edge in vine.edges), default=0)
-    check_rows(columns.shape[1], widest + _SPARE_ROWS, "fitting an edge of this vine takes")
-    ranks = pseudo_observations(columns, "average", None)
-    check_distinct(ranks, vine.variables)
-    rows = getattr(data, "index", None) if hasattr(data, "columns") else None
-    resolved = _checked_margins(margins, method, columns, vine, rows)
-
-    tie_seed = root_seed(seed) if ties == "random" else 0
-    problem = Problem(columns, vine, method, resolved, ties, constraints, tie_seed, smoothing)
-    if resolved is None and ties == "average":
-        vars(problem)["uniforms"] = ranks
-    if method in JOINT_METHODS:
-        count = (problem.full_constraints if method == "ml" else constraints).n_free
-        check_rows(problem.nobs, count + 1, f"{method} with {count} parameters takes")
+    check_rows(checked.n_rows, widest + _SPARE_ROWS, "fitting an edge of this vine takes")
+    check_distinct(checked, vine.variables)
+    if margins is not None:
+        margins = resolve_margins(margins, checked.columns, vine.variables, checked.index)
+    problem = Problem(checked, vine, *constrain(vine, margins, shared, fixed), method, smoothing)
+    _check_method(problem)
     return problem
 
 
-def _all_uniform(margins: tuple[Margin, ...]) -> bool:
-    return all(margin.name == "uniform" for margin in margins)
-
-
-def _checked_margins(
-    margins: Any, method: str, columns: Floats, vine: Vine, rows: Any
-) -> tuple[Margin, ...] | None:
-    if margins is None:
-        if method not in RANK_METHODS:
-            raise ValueError(
-                f"the method {method!r} needs margins, such as margins='gamma' or margins='auto'"
-            )
-        return None
-    resolved = resolve_margins(margins, columns, vine.variables, rows)
-    if method in RANK_METHODS and not _all_uniform(resolved):
+def _check_method(problem: Problem) -> None:
+    method, constraints = problem.method, problem.constraints
+    if problem.uses_ranks and method not in RANK_METHODS:
+        raise ValueError(
+            f"the method {method!r} needs margins, such as margins='gamma' or margins='auto'"
+        )
+    if problem.has_parametric_margins and method in RANK_METHODS:
         raise ValueError(
             f"the method {method!r} works on ranks and takes no margins but 'uniform'; "
             "for parametric margins use 'stepwise-ifm', 'ifm' or 'ml'"
         )
-    return resolved
+    of_copula = problem.copula_constraints
+    if method == "itau":
+        _check_invertible(problem.vine, of_copula)
+    if method != "ml" and any(
+        0 <= k < of_copula.n_free for k in constraints.sources[len(of_copula.sources) :]
+    ):
+        raise ValueError(f"only 'ml' can share a value between copula and margins, not {method!r}")
+    if method in JOINT_METHODS:
+        count = (constraints if method == "ml" else of_copula).n_free
+        check_rows(problem.data.n_rows, count + 1, f"{method} with {count} parameters takes")
 
 
 def _check_smoothing(smoothing: Any, method: str) -> None:

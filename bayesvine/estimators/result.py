@@ -12,21 +12,21 @@ import pandas as pd
 
 from bayesvine.estimators import notes, uncertainty
 from bayesvine.estimators.covariance import (
-    CovarianceOptions,
     analytic_covariance,
     covariance_options,
     hac_bandwidth,
 )
 from bayesvine.estimators.dependence import dependence_table, vine_intervals
 from bayesvine.estimators.equations import linearise
+from bayesvine.estimators.estimation import row_loglik
 from bayesvine.estimators.fitted_margin import FittedMargin
 from bayesvine.estimators.intervals import Uncertainty
-from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.sandwich import Sandwich, solve_equations
 from bayesvine.estimators.serial import serial_notes
 from bayesvine.estimators.simulation import simulate_columns
 from bayesvine.estimators.summary import Summary, summarise
+from bayesvine.options import LEVEL, CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, warn
 from bayesvine.support.seeds import Seed, generator
@@ -104,12 +104,12 @@ class Fit:
     @property
     def nobs(self) -> int:
         """The number of rows."""
-        return self.problem.nobs
+        return self.problem.data.n_rows
 
     @property
     def n_params(self) -> int:
         """The number of free parameters, those of the margins included."""
-        return self.problem.full_constraints.n_free
+        return self.problem.constraints.n_free
 
     @property
     def converged(self) -> bool:
@@ -160,7 +160,7 @@ class Fit:
     def at_bound(self) -> tuple[str, ...]:
         """The labels of the parameters that were estimated at an end of their range."""
         flags = notes.free_at_bound(self.problem, self.estimate).astype(float)
-        return tuple(self._index[self.problem.full_constraints.spread(flags) > 0])
+        return tuple(self._index[self.problem.constraints.spread(flags) > 0])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -179,32 +179,32 @@ class Fit:
         """The replicates of a bootstrap covariance: their `values` and their `failures`."""
         return self._run_bootstrap(None) if self.cov_type == "bootstrap" else None
 
-    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+    def conf_int(self, level: float = LEVEL) -> pd.DataFrame:
         """Intervals for the copula's parameters, from scales on which they are near normal."""
-        ends = vine_intervals(self.vine, self.problem.constraints, self._uncertainty, level)
+        ends = vine_intervals(self.vine, self.problem.copula_constraints, self._uncertainty, level)
         return pd.DataFrame(ends, self._index[: len(ends)], ["lower", "upper"])
 
-    def dependence(self, level: float = 0.95) -> pd.DataFrame:
+    def dependence(self, level: float = LEVEL) -> pd.DataFrame:
         """Each edge's Kendall's tau and four tail dependences, with their intervals."""
         return dependence_table(self.vine, self._covariance[0], self._uncertainty, level)
 
-    def summary(self, level: float = 0.95) -> Summary:
+    def summary(self, level: float = LEVEL) -> Summary:
         """The estimates with their intervals, as text that a notebook shows as tables."""
         return summarise(self, level)
 
     def row_loglik(self) -> Floats:
         """Each row's share of `loglik`."""
-        return Likelihood(self.problem).row_values(self.estimate.values)
+        return row_loglik(self.problem, self.estimate.values)
 
     def influence(self) -> Floats:
         """Each row's influence I on `full_params`: the sandwich covariance is I I' / n^2."""
-        return self.problem.full_constraints.spread(self._sandwich.influence).copy()
+        return self.problem.constraints.spread(self._sandwich.influence).copy()
 
     def with_cov(
         self, cov_type: str, *, executor: Any = None, progress: bool = True, **options: Any
     ) -> "Fit":
         """The same estimate with another covariance. The options are those of `fit`."""
-        chosen = covariance_options(self.problem, cov_type, **options)
+        chosen = covariance_options(self.problem, cov_type=cov_type, **options)
         if chosen.cov_type == "bootstrap" and self.prior_curvature is not None:
             raise ValueError("a MAP estimate has no bootstrap; use 'sandwich' or 'hac'")
         other = replace(self, options=chosen, progress=progress)
@@ -287,16 +287,7 @@ class Fit:
     def _run_bootstrap(self, executor: Any) -> "Bootstrap":
         from bayesvine.estimators.bootstrap import run_bootstrap
 
-        return run_bootstrap(
-            self.problem,
-            self.estimate,
-            kind=self.options.bootstrap,
-            replicates=self.options.replicates,
-            block_length=self.options.block_length,
-            executor=executor,
-            seed=self.options.seed,
-            progress=self.progress,
-        )
+        return run_bootstrap(self.problem, self.estimate, self.options, executor, self.progress)
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self._index[: len(values)], name=name, copy=True)

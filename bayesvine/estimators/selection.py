@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.estimators.constraints import Constraints
 from bayesvine.estimators.estimation import fit_margins
 from bayesvine.estimators.family_search import (
     CRITERIA,
@@ -23,11 +22,13 @@ from bayesvine.estimators.result import Fit
 from bayesvine.estimators.serial import serial_notes
 from bayesvine.estimators.stepwise import maximise_edges
 from bayesvine.estimators.tree_search import heaviest_path, possible_joints, spanning_tree, star
-from bayesvine.estimators.validation import check_rows
 from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
+from bayesvine.model.constraints import Constraints
+from bayesvine.model.data import check_rows
 from bayesvine.numerics.kendall import Ranking, tau_matrix
 from bayesvine.numerics.scales import LOGIT
+from bayesvine.options import CovarianceOptions, Ties
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
 from bayesvine.support.progress import progress_bar
 from bayesvine.support.seeds import Seed
@@ -50,8 +51,8 @@ def select(
     trees: int | str | None = None,
     margins: Any = None,
     independence_test: bool | float = False,
-    ties: str = "average",
-    cov_type: str = "sandwich",
+    ties: str = Ties.rule,
+    cov_type: str = CovarianceOptions.cov_type,
     seed: Seed = None,
     progress: bool = True,
 ) -> Fit:
@@ -107,8 +108,8 @@ def select(
     if margins is not None and not problem.has_parametric_margins:
         problem = replace(problem, method="ssp")
     widest = max(len(copula.values) for copula in candidates)
-    check_rows(problem.nobs, widest + 3, "choosing among these families takes")
-    search = FamilySearch(candidates, criterion, _level(independence_test), problem.nobs)
+    check_rows(problem.data.n_rows, widest + 3, "choosing among these families takes")
+    search = FamilySearch(candidates, criterion, _level(independence_test), problem.data.n_rows)
 
     fitted_margins, _, converged = fit_margins(problem)
     columns, scale = problem.copula_data(fitted_margins)
@@ -118,7 +119,7 @@ def select(
     walk, edges = TreeWalk(columns, blank.variables, scale), list[Edge]()
     with team(), progress_bar(depth, "selecting trees", progress) as bar:
         for number in range(1, depth + 1):
-            tau = _tau_of(walk, problem.nobs)
+            tau = _tau_of(walk, problem.data.n_rows)
             if template is None:
                 joints = possible_joints(walk.available, blank.variables)
                 weights = dict(zip(joints, map(abs, tau(joints)), strict=True))
@@ -132,7 +133,9 @@ def select(
             edges += tree
             converged &= all(winner.converged for winner in winners)
             if number < depth:
-                map_columns(lambda e: walk.pass_on(e, walk.arguments(e), None), tree, problem.nobs)
+                map_columns(
+                    lambda e: walk.pass_on(e, walk.arguments(e), None), tree, problem.data.n_rows
+                )
                 walk.advance(tree)
             bar.update()
 

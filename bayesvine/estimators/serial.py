@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.estimators.covariance import CovarianceOptions
 from bayesvine.estimators.problem import Problem
-from bayesvine.margins import pseudo_observations
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Flags, Floats
 from bayesvine.support.phrases import listing
 
@@ -63,6 +62,7 @@ def serial_dependence(ranks: Floats) -> SerialDependence | None:
 
     Examples
     --------
+    >>> from bayesvine.margins import pseudo_observations
     >>> walks = np.random.default_rng(1).normal(size=(2, 500)).cumsum(axis=1)
     >>> serial_dependence(pseudo_observations(walks)).wanders
     True
@@ -92,7 +92,7 @@ def serial_notes(
 ) -> tuple[str, ...]:
     """The warning, if the rows are a series that this covariance does not allow for."""
     # Random ties would hide that a column is sorted.
-    ranks = pseudo_observations(problem.columns) if problem.ties == "random" else problem.uniforms
+    ranks = problem.data.mean_ranks if problem.data.ties.rule == "random" else problem.uniforms
     if (found := serial_dependence(ranks)) is None:
         return ()
     finding = found.describe(problem.vine.variables)

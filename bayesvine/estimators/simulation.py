@@ -29,13 +29,13 @@ def simulate_columns(
         from bayesvine.vine.conditional import simulate_given
 
         conditions = {
-            vine.variables[j]: _to_logit(margins[j], problem.columns[j], x, vine.variables[j])
+            vine.variables[j]: _to_logit(margins[j], problem.data.columns[j], x, vine.variables[j])
             for j, x in known.items()
         }
         logits = simulate_given(vine, n, conditions, rng)
     else:
         logits = draw(vine, n, rng, target=LOGIT)
-    columns = np.array(list(map(_from_logit, margins, problem.columns, logits)))
+    columns = np.array(list(map(_from_logit, margins, problem.data.columns, logits)))
     for j, x in known.items():
         columns[j] = x
     return columns

@@ -5,17 +5,18 @@ through those rows alone. Each family says which of its parameters make such a s
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.estimators.constraints import FIXED, Constraints
-from bayesvine.estimators.likelihood import Objective, maximise_subject_to
 from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
 from bayesvine.families.rotation import reverses
+from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.kendall import kendall_tau
-from bayesvine.numerics.optimise import Optimum
+from bayesvine.numerics.optimise import Optimum, maximise
 from bayesvine.numerics.scales import LOGIT, rescale
 from bayesvine.support.arrays import Floats
 
@@ -42,27 +43,37 @@ def is_matched_to_tau(copula: PairCopula) -> bool:
     return np.allclose(copula.values, matched.values, rtol=1e-9, atol=0)
 
 
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+
+class Search(NamedTuple):
+    """A function of free coefficients, with a guess at minus its Hessian."""
+
+    objective: Objective
+    information: Callable[[Floats], Floats]
+    coefficients: Sequence[Parameter]
+    constraints: Constraints
+
+
 def maximise_off_spikes(
-    constraints: Constraints,
-    objective: Objective,
-    row_scores: Callable[[Floats], Floats],
-    parameters: Sequence[Parameter],
-    start: Floats,
-    copulas: Sequence[PairCopula],
-    n_rows: int,
+    search: Search, start: Floats, copulas: Sequence[PairCopula], n_rows: int
 ) -> Optimum:
     """Maximise, but hold at `start` any edge that climbs a spike; that is no convergence.
 
-    The parameters are those of `copulas`, in order, and then any others.
+    The start and the result have the parameters of `copulas`, in order, and then any others.
     """
     ends = np.cumsum([len(copula.values) for copula in copulas], dtype=int).tolist()
     edges = [
         (c.base, slice(end - len(c.values), end)) for c, end in zip(copulas, ends, strict=True)
     ]
-    ranges = np.reshape([p.search for p in constraints.free_parameters(parameters)], (-1, 2))
-    held = np.clip(constraints.average(start), *ranges.T)
-    optimum = maximise_subject_to(constraints, objective, row_scores, parameters, start)
-    known: dict[int, float] = {FIXED: 0.0}
+    constraints, ranges = search.constraints, list(search.coefficients)
+    held = np.clip(constraints.average(start), *np.reshape([p.search for p in ranges], (-1, 2)).T)
+
+    def climb() -> Optimum:
+        found = maximise(search.objective, search.information, ranges, held)
+        return found._replace(values=constraints.expand(found.values))
+
+    optimum, known = climb(), {FIXED}
     while spiking := {
         source
         for family, own in edges
@@ -72,8 +83,8 @@ def maximise_off_spikes(
         for source in constraints.sources[own]
         if source not in known
     }:
-        known |= {source: float(held[source]) for source in spiking}
-        rest = constraints.holding(known)
-        optimum = maximise_subject_to(rest, objective, row_scores, parameters, start)
-        optimum = optimum._replace(converged=False)
+        known |= spiking
+        for source in spiking:
+            ranges[source] = replace(ranges[source], search=(held[source], held[source]))
+        optimum = climb()._replace(converged=False)
     return optimum

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.estimators.constraints import FIXED, Constraints
-from bayesvine.estimators.spikes import maximise_off_spikes, regular_values
+from bayesvine.estimators.spikes import Search, maximise_off_spikes, regular_values
 from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
+from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.program import Program, single_step
@@ -50,25 +50,26 @@ def maximise_edges(
     edges = list(zip(copulas, arguments, strict=True))
     cuts = np.cumsum([len(copula.values) for copula in copulas])[:-1]
 
-    def pullbacks(values: Floats, by_row: bool) -> list[Any]:
-        parts = zip(edges, np.split(values, cuts), strict=True)
-        return [pair_program(c).pullback(x, part, by_row=by_row) for (c, x), part in parts]
+    def pullbacks(free: Floats, by_row: bool) -> tuple[float, Floats]:
+        parts = zip(edges, np.split(constraints.expand(free), cuts), strict=True)
+        results = [pair_program(c).pullback(x, part, by_row=by_row) for (c, x), part in parts]
+        gradient = constraints.collect(np.concatenate([result.params for result in results]))
+        return sum(result.totals[0] for result in results), gradient
 
-    def objective(values: Floats) -> tuple[float, Floats]:
-        results = pullbacks(values, False)
-        return sum(r.totals[0] for r in results), np.concatenate([r.params for r in results])
-
-    def row_scores(values: Floats) -> Floats:
-        return np.concatenate([result.params for result in pullbacks(values, True)])
+    def information(free: Floats) -> Floats:
+        scores = pullbacks(free, True)[1]
+        return scores @ scores.T
 
     if not constraints.n_free:
         values = np.array(constraints.offsets)
-        return Optimum(values, float(objective(values)[0]) if values.size else 0.0, True)
+        return Optimum(
+            values, float(pullbacks(np.empty(0), False)[0]) if values.size else 0.0, True
+        )
     start = np.concatenate([regular_values(copula, x) for copula, x in edges])
     parameters = [parameter for copula in copulas for parameter in copula.base.parameters]
-    return maximise_off_spikes(
-        constraints, objective, row_scores, parameters, start, copulas, n_rows
-    )
+    free = constraints.free_parameters(parameters)
+    search = Search(partial(pullbacks, by_row=False), information, free, constraints)
+    return maximise_off_spikes(search, start, copulas, n_rows)
 
 
 def fit_stepwise(

@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 
 from bayesvine.estimators.bootstrap import Bootstrap
-from bayesvine.estimators.constraints import Constraints
 from bayesvine.estimators.covariance import covariance_options
 from bayesvine.estimators.estimation import stacked_values
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
+from bayesvine.model.constraints import Constraints
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine import storage as vine_storage
 
-FORMAT, FORMAT_VERSION = "bayesvine.fit", 1
+FORMAT, FORMAT_VERSION = "bayesvine.fit", 2
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -69,13 +69,13 @@ def to_dict(fit: Fit) -> dict[str, Any]:
         "vine": vine_storage.to_dict(fit.vine),
         "margins": margins and [margin.to_dict() for margin in margins],
         "constraints": asdict(problem.constraints),
-        "ties": problem.ties,
-        "tie_seed": problem.tie_seed,
+        "ties": problem.data.ties.rule,
+        "tie_seed": problem.data.ties.seed,
         "smoothing": problem.smoothing,
         "covariance": asdict(fit.options),
         "prior_curvature": None if fit.prior_curvature is None else fit.prior_curvature.tolist(),
         "bootstrap": bootstrap and asdict(bootstrap) | {"values": bootstrap.values.tolist()},
-        "data": problem.columns.tolist(),
+        "data": problem.data.columns.tolist(),
     }
 
 
@@ -92,7 +92,7 @@ def _fit(content: dict[str, Any]) -> Fit:
         problem,
         found,
         covariance_options(problem, **content["covariance"]),
-        None if curvature is None else _matrix(curvature, len(values), len(values)),
+        None if curvature is None else _matrix(curvature, *[problem.constraints.n_free] * 2),
     )
     if not math.isclose(fit.row_loglik().sum(), fit.loglik, rel_tol=1e-7, abs_tol=1e-5):
         raise ValueError("its data and its estimates do not give its log-likelihood")
@@ -106,10 +106,13 @@ def _fit(content: dict[str, Any]) -> Fit:
 
 def _problem(content: dict[str, Any]) -> Problem:
     vine, margins = vine_storage.from_dict(content["vine"]), content["margins"]
-    stored = content["constraints"]
+    margins = margins and tuple(Margin(**margin) for margin in margins)
+    stored, values = content["constraints"], stacked_values(vine, margins)
     constraints = Constraints.numbered(stored["sources"], map(float, stored["offsets"]))
-    if len(constraints.sources) != len(vine.params) or not np.allclose(
-        constraints.expand(vine.params[constraints.leaders]), vine.params, rtol=1e-12
+    if content["format_version"] == 1:  # it left out the margins
+        constraints = constraints.beside(Constraints.none(len(values) - len(vine.params)))
+    if len(constraints.sources) != len(values) or not np.allclose(
+        constraints.expand(values[constraints.leaders]), values, rtol=1e-12
     ):
         raise ValueError("its estimates do not meet its constraints")
     followers = set(range(len(vine.params))) - set(constraints.leaders.tolist())
@@ -118,7 +121,7 @@ def _problem(content: dict[str, Any]) -> Problem:
         dict(zip(vine.variables, content["data"], strict=True)),
         vine,
         method=content["method"],
-        margins=margins and [Margin(**margin) for margin in margins],
+        margins=margins,
         ties=content["ties"],
         fixed=[names[i] for i in followers],  # so that the checks count the free parameters only
         smoothing=content["smoothing"],

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from bayesvine.estimators.constraints import FIXED
 from bayesvine.estimators.dependence import MEASURES
+from bayesvine.model.constraints import FIXED
 from bayesvine.support.phrases import counted
 
 if TYPE_CHECKING:

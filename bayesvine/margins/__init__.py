@@ -4,24 +4,20 @@ from bayesvine.margins.family import MarginFamily, MarginParameter
 from bayesvine.margins.fitting import check_support, choose_margin, fit_margin, in_units
 from bayesvine.margins.gengamma import stacy_jacobian, to_stacy
 from bayesvine.margins.margin import Margin
-from bayesvine.margins.ranks import TIES, empirical_quantile, pseudo_observations
+from bayesvine.margins.ranks import empirical_quantile, pseudo_observations
 from bayesvine.margins.registry import MARGINS
 from bayesvine.margins.resolve import resolve_margins
-from bayesvine.margins.transform import MarginalTransform, margins_program
 
 __all__ = [
     "MARGINS",
-    "TIES",
     "Margin",
     "MarginFamily",
     "MarginParameter",
-    "MarginalTransform",
     "check_support",
     "choose_margin",
     "empirical_quantile",
     "fit_margin",
     "in_units",
-    "margins_program",
     "pseudo_observations",
     "resolve_margins",
     "stacy_jacobian",

@@ -3,15 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesvine.options import TIES, Ties
 from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.errors import check_choice
 from bayesvine.support.threads import map_threads
 
-TIES = ("average", "max", "random")
-
 
 def pseudo_observations(
-    columns: Floats, ties: str = "average", rng: np.random.Generator | int | None = None
+    columns: Floats, ties: str = Ties.rule, rng: np.random.Generator | int | None = None
 ) -> Floats:
     """Ranks over n + 1, for finite columns of shape (d, n).
 

@@ -36,7 +36,7 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
 
         assign_priors(plan.priors, problem, start.margins)
     index = plan.data.index if isinstance(plan.data, pd.DataFrame) else None
-    frame = pd.DataFrame(problem.columns.T, index, list(plan.vine.variables), copy=True)
+    frame = pd.DataFrame(problem.data.columns.T, index, list(plan.vine.variables), copy=True)
     _warn_of_data(frame, plan, cautions)
     _announce_long_wait(problem, plan)
 
@@ -113,10 +113,10 @@ def _serial_warning(frame: pd.DataFrame, analysis: AnalysisSpec) -> str | None:
 def _announce_long_wait(problem: Problem, plan: Plan) -> None:
     samples = any(map(is_posterior, plan.analysis.methods)) and plan.sampling.sampler != "laplace"
     count = len(plan.vine.parameters)
-    if samples and count * problem.nobs > _LONG_WAIT:
+    if samples and count * problem.data.n_rows > _LONG_WAIT:
         announce(
-            f"with {count} parameters and {problem.nobs} rows, each posterior will take minutes; "
-            "for a quick report add --sampler laplace, or --methods ssp,sp"
+            f"with {count} parameters and {problem.data.n_rows} rows, each posterior will take "
+            "minutes; for a quick report add --sampler laplace, or --methods ssp,sp"
         )
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesvine.margins import Margin, MarginalTransform
+from bayesvine.margins import Margin
+from bayesvine.model.margin_table import MarginTable
 from bayesvine.numerics.scales import LOGIT, NORMAL
 from bayesvine.numerics.sobol import sobol_points
 from bayesvine.support.arrays import Floats
@@ -77,10 +78,9 @@ class Moments:
         if self.margins is None or not any(len(margin.free) for margin in self.margins):
             return (np.empty((0, logits.shape[1])),) * 2
         columns = np.array([m.from_logit(x) for m, x in zip(self.margins, logits, strict=True)])
-        sources = tuple((position, LOGIT) for position in range(len(columns)))
-        transform = MarginalTransform(self.margins, columns, sources)
-        values = transform.values
-        return transform.row_scores(values), transform.row_scores(values, slopes)
+        table = MarginTable(self.margins, columns, [(k, LOGIT) for k in range(len(columns))])
+        own, joint = (table.row_scores(table.values, pulled) for pulled in (0 * slopes, slopes))
+        return own[table.free], joint[table.free]
 
 
 def normal_points(dim: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesvine.estimators import fit, likelihood
+from bayesvine.estimators import fit, spikes
 from bayesvine.support.errors import BayesvineWarning
 from bayesvine.vine import Vine
 
@@ -169,8 +169,8 @@ def test_tawn_at_independence_is_unidentified_and_says_so(data, method):
 
 
 def test_a_fit_that_did_not_converge_says_so(data, monkeypatch):
-    hurried = functools.partial(likelihood.maximise, max_iterations=1)
-    monkeypatch.setattr(likelihood, "maximise", hurried)
+    hurried = functools.partial(spikes.maximise, max_iterations=1)
+    monkeypatch.setattr(spikes, "maximise", hurried)
     with pytest.warns(BayesvineWarning, match="sp fit did not converge"):
         result = fit(data, VINE, method="sp")
     assert not result.converged

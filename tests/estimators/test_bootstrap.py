@@ -13,6 +13,7 @@ import bayesvine as bv
 from bayesvine.estimators import estimation
 from bayesvine.estimators.blocks import automatic_block_length, block_rows
 from bayesvine.estimators.bootstrap import run_bootstrap, simulated_problem
+from bayesvine.estimators.covariance import covariance_options
 from bayesvine.studies.truth import Truth
 
 PAIR = bv.Vine.d_vine(["a", "b"], "gaussian").with_params([0.6])
@@ -20,7 +21,10 @@ VINE = bv.Vine.d_vine(["a", "b", "c"], ["gumbel", "gaussian"]).with_params([2.5,
 
 
 def bootstrap(fit, **options):
-    return run_bootstrap(fit.problem, fit.estimate, **{"seed": 1, **options})
+    workers = {key: options.pop(key) for key in ("executor", "progress") if key in options}
+    settings = {"seed": 1, "bootstrap": options.pop("kind", "parametric"), **options}
+    chosen = covariance_options(fit.problem, cov_type="bootstrap", **settings)
+    return run_bootstrap(fit.problem, fit.estimate, chosen, **workers)
 
 
 @pytest.fixture(scope="module")
@@ -81,8 +85,8 @@ def test_blocks_are_consecutive_rows(n, length):
 def test_a_parametric_sample_has_the_ties_of_the_data():
     fit = bv.fit(VINE.simulate(300, seed=1).round(1), VINE)
     sample = simulated_problem(fit.problem, fit.estimate, np.random.default_rng(1))
-    np.testing.assert_array_equal(np.sort(sample.columns), np.sort(fit.problem.columns))
-    assert not np.array_equal(sample.columns, fit.problem.columns)
+    np.testing.assert_array_equal(np.sort(sample.data.columns), np.sort(fit.problem.data.columns))
+    assert not np.array_equal(sample.data.columns, fit.problem.data.columns)
 
 
 def test_fixed_and_shared_parameters_stay_so():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +13,8 @@ from bayesvine.estimators.hac import automatic_bandwidth, long_run_covariance
 from bayesvine.estimators.rank_correction import RankCorrection
 from bayesvine.estimators.sandwich import solve_equations
 from bayesvine.margins import Margin, pseudo_observations
+from bayesvine.model.data import Data
+from bayesvine.options import Ties
 from bayesvine.vine import Vine
 
 PAIR = Vine.d_vine(range(2), "gaussian")
@@ -68,12 +72,12 @@ def test_a_correlations_error_has_its_closed_form(options, factor):
 def test_influence_predicts_what_dropping_rows_does(options):
     u = MIXED.simulate(6000, seed=2)
     result = fit(-np.log1p(-u) if options.get("margins") == "exponential" else u, MIXED, **options)
-    influence, columns = result.influence(), result.problem.columns
+    influence, columns = result.influence(), result.problem.data.columns
     assert_allclose(influence @ influence.T / len(u) ** 2, result.full_cov, atol=1e-12)
     actual, predicted = [], []
     for start in range(0, 1200, 120):
         kept = np.delete(np.arange(len(u)), np.s_[start : start + 120])
-        moved = estimate(result.problem.with_columns(columns[:, kept])).values
+        moved = estimate(replace(result.problem, data=Data(columns[:, kept], Ties()))).values
         actual.append(moved - result.estimate.values)
         predicted.append(influence[:, kept].mean(axis=1))
     error = np.linalg.norm(np.subtract(actual, predicted), axis=0)

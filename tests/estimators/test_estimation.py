@@ -6,11 +6,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
-from bayesvine.estimators import Likelihood, fit, prepare, stepwise_fit
+from bayesvine.estimators import fit, prepare, stepwise_fit
 from bayesvine.estimators.dominance import concordance
 from bayesvine.estimators.kernel import conditional_distribution
 from bayesvine.families import PairCopula
 from bayesvine.margins import Margin
+from bayesvine.model.likelihood import Likelihood
 from bayesvine.support.errors import BayesvineWarning
 from bayesvine.support.threads import threads
 from bayesvine.vine import Vine

@@ -47,7 +47,7 @@ def test_fits_survive_pickling_and_saving(data, tmp_path):
 
 def test_the_stored_sample_still_loads():
     stored = Fit.load(SAMPLE)
-    x = pd.DataFrame(stored.problem.columns.T, columns=["a", "b", "c"])
+    x = pd.DataFrame(stored.problem.data.columns.T, columns=["a", "b", "c"])
     again = fit(x, VINE, method="ifm", margins="exponential", shared="theta", cov_type="hac")
     assert_allclose(stored.full_params, again.full_params, rtol=1e-6)
     assert_allclose(stored.se, again.se, rtol=1e-5)

@@ -15,6 +15,7 @@ from bayesvine.estimators.checks.outcome import (
 )
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level
 from bayesvine.support.replicates import run_replicates
@@ -29,7 +30,7 @@ def gof_test(
     fit: Fit,
     *,
     statistic: str = "smooth",
-    replicates: int = 500,
+    replicates: int = CovarianceOptions.replicates,
     level: float = 0.95,
     executor: Any = None,
     seed: Seed = None,

@@ -21,7 +21,7 @@ from bayesvine.estimators.estimation import estimate
 from bayesvine.estimators.hac import long_run_covariance
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
-from bayesvine.estimators.validation import check_rows
+from bayesvine.model.data import check_rows
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.support.replicates import run_replicates
@@ -221,7 +221,7 @@ class _Gap:
 
     def __call__(self, rng: np.random.Generator) -> Floats:
         sample = simulated_problem(self.problem, self.estimate, rng)
-        for_sp = replace(self.sp, columns=sample.columns, tie_seed=sample.tie_seed)
+        for_sp = replace(self.sp, data=sample.data)
         return converged_estimate(sample).vine.params - converged_estimate(for_sp).vine.params
 
 
@@ -241,14 +241,14 @@ def _checked_partner(suspect: _Suspect, fit: Fit, sp: Fit | None) -> Fit:
         raise ValueError(f"the first fit must be by the method {wanted}, not {fit.method!r}")
     ours = fit.problem
     if sp is None:
-        problem = replace(ours, method="sp", margins=ours.margins if fit.method == "ssp" else None)
+        problem = replace(ours if fit.method == "ssp" else ours.holding(None), method="sp")
         sp = Fit(problem, estimate(problem))
     check_fit(sp, "the second argument")
     if sp.method != "sp":
         raise ValueError(f"the second fit must be by the method 'sp', not {sp.method!r}")
     if _model(ours) != _model(sp.problem):
         raise ValueError("the two fits must have the same vine, and share and fix the same values")
-    if not np.array_equal(ours.columns, sp.problem.columns):
+    if not np.array_equal(ours.data.columns, sp.problem.data.columns):
         raise ValueError("the two fits must be to the same data")
     if fit.method == "ssp" and not np.array_equal(ours.uniforms, sp.problem.uniforms):
         raise ValueError("the two fits must have the same ranks: use the same ties, margins, seed")
@@ -257,7 +257,7 @@ def _checked_partner(suspect: _Suspect, fit: Fit, sp: Fit | None) -> Fit:
 
 def _model(problem: Problem) -> tuple[Any, ...]:
     edges = [(edge.label, edge.copula.family) for edge in problem.vine.edges]
-    return problem.vine.variables, edges, problem.constraints
+    return problem.vine.variables, edges, problem.copula_constraints
 
 
 def _conclusion(result: TestResult, method: str, suspect: _Suspect, level: float) -> str:

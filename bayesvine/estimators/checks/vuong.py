@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesvine.estimators.checks.outcome import TestResult, bandwidth_for, check_fit, is_rejected
 from bayesvine.estimators.hac import long_run_covariance
-from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.rank_correction import RankCorrection
 from bayesvine.estimators.result import Fit
+from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_level
@@ -74,7 +74,7 @@ def _influence_on_loglik(fit: Fit) -> Floats:
     """Each row's share of the log-likelihood: its own, and through the estimate and the ranks."""
     problem = fit.problem
     # Only a joint estimator makes this gradient zero. A parameter on a bound does not move.
-    gradient = Likelihood(problem).value_and_gradient(fit.estimate.values)[1]
+    gradient = Likelihood(problem.unconstrained()).value_and_gradient(fit.estimate.values)[1]
     gradient[np.isin(problem.names, fit.at_bound)] = 0.0
     rows = fit.row_loglik() + gradient @ fit.influence() / fit.nobs
     if problem.uses_ranks:
@@ -94,7 +94,7 @@ def _check_comparable(first: Fit, second: Fit) -> None:
     if set(ours.vine.variables) != set(theirs.vine.variables):
         raise ValueError("the two fits must have the same variables")
     order = [theirs.vine.variables.index(variable) for variable in ours.vine.variables]
-    if not np.array_equal(ours.columns, theirs.columns[order]):
+    if not np.array_equal(ours.data.columns, theirs.data.columns[order]):
         raise ValueError("the two fits must be to the same data")
     if ours.uses_ranks != theirs.uses_ranks:
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.estimators import Fit
-from bayesvine.estimators.bootstrap import KINDS as BOOTSTRAPS
+from bayesvine.options import BOOTSTRAPS
 from bayesvine.studies.kinds.shared import Trial, needs_samples, pivot, quietly
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import Case

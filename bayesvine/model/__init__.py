@@ -1,0 +1,1 @@
+"""What is fitted to what: the data, the parameters, their one likelihood, and the distribution."""

@@ -1,0 +1,117 @@
+"""The map from free coefficients to a model's parameters, which may be fixed or shared."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesvine.numerics.interval import Parameter
+from bayesvine.support.arrays import Floats, Indices
+
+FIXED = -1
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Parameter i is free parameter ``sources[i]`` plus ``offsets[i]``, or the offset if `FIXED`.
+
+    The first parameter with a given source leads its group, and has the offset 0.
+    """
+
+    sources: tuple[int, ...]
+    offsets: tuple[float, ...]
+
+    @classmethod
+    def none(cls, count: int) -> "Constraints":
+        """Every parameter is free."""
+        return cls(tuple(range(count)), (0.0,) * count)
+
+    @classmethod
+    def numbered(cls, groups: Iterable[int], offsets: Iterable[float]) -> "Constraints":
+        """The constraints in which parameters with equal `groups` move together."""
+        numbers_of = {FIXED: FIXED}
+        sources = tuple(numbers_of.setdefault(group, len(numbers_of) - 1) for group in groups)
+        return cls(sources, tuple(offsets))
+
+    @cached_property
+    def leaders(self) -> Indices:
+        """The position of each free parameter."""
+        sources, first = np.unique(np.array(self.sources, dtype=np.intp), return_index=True)
+        return first[sources != FIXED]
+
+    @cached_property
+    def n_free(self) -> int:
+        """The number of parameters to estimate."""
+        return max(self.sources, default=FIXED) + 1
+
+    @property
+    def binding(self) -> bool:
+        """Whether anything is fixed or shared."""
+        return self.n_free < len(self.sources)
+
+    def beside(self, other: "Constraints") -> "Constraints":
+        """These constraints, and then those on further parameters."""
+        added = (FIXED if source == FIXED else source + self.n_free for source in other.sources)
+        return Constraints((*self.sources, *added), self.offsets + other.offsets)
+
+    def of(self, positions: Sequence[int]) -> "Constraints":
+        """The constraints among some of the parameters."""
+        if not self.binding:
+            return Constraints.none(len(positions))
+        leading = {FIXED: 0.0}
+        pairs = [(self.sources[k], self.offsets[k]) for k in positions]
+        offsets = [offset - leading.setdefault(source, offset) for source, offset in pairs]
+        return Constraints.numbered((source for source, _ in pairs), offsets)
+
+    def expand(self, free: Any) -> Any:
+        """All parameters' values, from the free ones along the last axis of an array or tensor."""
+        if not self.binding:
+            return free
+        sources, offsets = np.array(self.sources), np.array(self.offsets)
+        return free[..., sources] * (sources != FIXED) + offsets if self.n_free else offsets
+
+    def spread(self, rows: Floats) -> Floats:
+        """A row for every parameter from a row for each free one. Fixed ones get zeros."""
+        if not self.binding:
+            return rows
+        return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[list(self.sources)]
+
+    def collect(self, rows: Floats) -> Floats:
+        """The pullback of `expand`, which takes derivatives to the free parameters."""
+        if not self.binding:
+            return rows
+        sums = np.zeros((self.n_free + 1, *rows.shape[1:]))
+        for source, row in zip(self.sources, rows, strict=True):
+            sums[source] += row
+        return sums[:-1]
+
+    def average(self, values: Floats) -> Floats:
+        """The free values that come nearest to these values of all parameters."""
+        return self.collect(values - np.array(self.offsets)) / self.collect(np.ones(len(values)))
+
+    def free_parameters(self, parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+        """The leaders, each searched only where its whole group may go."""
+        if not self.binding:
+            return tuple(parameters)
+        free: dict[int, Parameter] = {}
+        for parameter, source, offset in zip(parameters, self.sources, self.offsets, strict=True):
+            if source != FIXED:
+                leader = free.get(source, parameter)
+                low = max(leader.search[0], _inward(parameter.search[0], offset, math.inf))
+                high = min(leader.search[1], _inward(parameter.search[1], offset, -math.inf))
+                free[source] = replace(leader, search=(low, high))
+        return tuple(free.values())
+
+    def ranges(self, parameters: Sequence[Parameter]) -> list[tuple[float, float]]:
+        """The ends between which each free parameter keeps its whole group valid."""
+        whole = [replace(p, search=(p.interval.lower, p.interval.upper)) for p in parameters]
+        return [parameter.search for parameter in self.free_parameters(whole)]
+
+
+def _inward(end: float, offset: float, direction: float) -> float:
+    """The leader's value at a member's end, such that rounding cannot take the member past it."""
+    value = end - offset
+    return value if value + offset == end else math.nextafter(value, direction)

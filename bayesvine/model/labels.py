@@ -1,0 +1,79 @@
+"""The labels by which ``fixed=``, ``shared=`` and ``priors=`` name parameters.
+
+A label is a group, a parameter's name, or both, as in ``tree 2:nu``. The groups of a copula
+parameter are its edge, its tree and its family. Those of a margin's are its variable, ``margin``
+with its family, and ``margins``.
+"""
+
+import numbers
+import re
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from bayesvine.margins import Margin
+from bayesvine.numerics.interval import Parameter
+from bayesvine.support.errors import unknown
+from bayesvine.vine import Edge, Vine
+
+
+class Labelled(NamedTuple):
+    """One parameter, with the `labels` that mean it, from the most specific to the least."""
+
+    parameter: Parameter
+    value: float | None  # the one that the user's vine or margin has
+    owner: Edge | Margin
+    labels: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        """The label that means no other parameter."""
+        return self.labels[0]
+
+    @property
+    def edge(self) -> Edge | None:
+        """A copula parameter's edge."""
+        return self.owner if isinstance(self.owner, Edge) else None
+
+    def is_group(self, label: str) -> bool:
+        """Whether a label means its owner's other parameters too."""
+        return f"{label}:{self.parameter.name}" in self.labels
+
+
+def label_parameters(vine: Vine, margins: Sequence[Margin] | None) -> list[Labelled]:
+    """The copula's parameters, then the margins' free ones."""
+    found = []
+    for parameter, value, edge in zip(vine.parameters, vine.params, vine.param_edges, strict=True):
+        groups = edge.label, f"tree {edge.tree}", edge.copula.family, edge.copula.base.name
+        found.append(Labelled(parameter, float(value), edge, _labels(groups, parameter.name)))
+    # A bare "nu" is the copula's if it has one, even where the margins are Student's too.
+    taken = {label for item in found for label in item.labels}
+    for variable, margin in zip(vine.variables, margins or (), strict=False):
+        for parameter in (margin.parameters[k] for k in margin.free):
+            name = parameter.name
+            own, *others = _labels((str(variable), f"margin {margin.name}", "margins"), name)
+            labels = (own, *(label for label in others if label not in taken))
+            value = margin.params[name] if name in margin.given else None
+            found.append(Labelled(parameter, value, margin, labels))
+    return found
+
+
+def spelled_out(label: Any, known: Collection[str]) -> str:
+    """A label as `Labelled` has it: ``tree2`` or 2 as ``tree 2``, and ``joe-90`` as ``joe90``."""
+    if label in known:
+        return str(label)
+    if isinstance(label, numbers.Integral):
+        return f"tree {label}"
+    text = re.sub(r"^tree[ _-]?(?=\d)", "tree ", str(label), flags=re.IGNORECASE)
+    return re.sub(r"^([a-z]+)-(?=(90|180|270)(:|$))", r"\1", text)
+
+
+def matches(parameters: Sequence[Labelled], label: Any) -> list[int]:
+    """The positions of the parameters that a label means. There must be one."""
+    wanted = spelled_out(label, {own for item in parameters for own in item.labels})
+    if positions := [k for k, item in enumerate(parameters) if wanted in item.labels]:
+        return positions
+    raise unknown("parameter", label, [item.name for item in parameters])
+
+
+def _labels(groups: Sequence[str], name: str) -> tuple[str, ...]:
+    return (*(label for group in groups for label in (f"{group}:{name}", group)), name)

@@ -1,0 +1,39 @@
+"""The options that several entry points share, as records. Each default is stated here alone."""
+
+from dataclasses import dataclass
+
+LEVEL = 0.95
+TIES = ("average", "max", "random")
+COV_TYPES = ("sandwich", "hac", "bootstrap", "information")
+BOOTSTRAPS = ("parametric", "nonparametric", "block")
+
+
+@dataclass(frozen=True)
+class Ties:
+    """How equal values are ranked. Only the rule ``random`` has a seed."""
+
+    rule: str = "average"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class CovarianceOptions:
+    """How a fit's covariance is computed. The fields are options of `fit`."""
+
+    cov_type: str = "sandwich"
+    bandwidth: float | None = None
+    bootstrap: str = "parametric"
+    replicates: int = 500
+    block_length: int | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    """How a posterior is sampled. The fields are options of `sample`."""
+
+    draws: int = 1000
+    tune: int | None = None
+    chains: int = 4
+    sampler: str = "nutpie"
+    target_accept: float | None = None
