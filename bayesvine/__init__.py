@@ -14,6 +14,7 @@ _PUBLIC = {
     "vine": "Edge Vine",
     "vine.particles": "Mixing",
     "vine.ranks": "pseudo_observations",
+    "model.distribution": "VineDistribution",
     "estimators": "Fit FittedMargin fit",
     "estimators.selection": "select",
     "estimators.checks": "TestResult copulas_test gof_test margins_test vuong_test",

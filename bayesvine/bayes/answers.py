@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.bayes.events import EventProbability, event_probability
+from bayesvine.bayes.events import EventProbability, by_variable, event_probability
 from bayesvine.bayes.posterior import Posterior, stored_vine, theta_draws
 from bayesvine.bayes.predictive_checks import predictive_check
 from bayesvine.estimators.dependence import MEASURES
+from bayesvine.model.distribution import given_logits
 from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.vine import Vine
@@ -103,7 +104,7 @@ def posterior_predictive(
     0.9
     """
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
-    vine, known = posterior.vine, posterior.by_position(given, "given")
+    vine, known = posterior.vine, by_variable(given, posterior.vine, "given")
     n = len(posterior.theta) if n is None else check_count("n", n)
     picks = np.resize(rng.permutation(len(posterior.theta)), n)
     theta = np.ascontiguousarray(posterior.theta[picks].T)
@@ -112,16 +113,15 @@ def posterior_predictive(
     else:
         logits = draw(vine, n, rng, target=LOGIT, params=theta)
     columns = posterior.from_logits(logits, picks)
-    for at, value in known.items():
-        columns[at] = value
+    for variable, value in known.items():
+        columns[vine.variables.index(variable)] = value
     return labelled(columns, vine.variables)
 
 
 def _given_by_row(
-    posterior: Posterior, given: Mapping[int, float], picks: np.ndarray
+    posterior: Posterior, given: Mapping[Any, float], picks: np.ndarray
 ) -> dict[Any, np.ndarray]:
     """Each given value's logit under each row's margins. On ranks, those are all the same."""
     distinct, rows = np.unique(picks if posterior.margins else 0 * picks, return_inverse=True)
-    logits = [posterior.given_logits(given, posterior.margins_at(pick)) for pick in distinct]
-    variables = posterior.vine.variables
-    return {variables[at]: np.array([each[at] for each in logits])[rows] for at in given}
+    logits = [given_logits(given, posterior.margins_at(pick, only=given)) for pick in distinct]
+    return {variable: np.array([each[variable] for each in logits])[rows] for variable in given}

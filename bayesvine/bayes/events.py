@@ -1,19 +1,20 @@
 """The probability of a joint event, with its posterior interval."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from bayesvine.bayes.boxes import Bounds, box_order, points_in_box, reweighted_points, sobol_logits
 from bayesvine.bayes.posterior import Posterior
-from bayesvine.numerics.scales import LOGIT
+from bayesvine.model.distribution import given_logits, outside
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_count, check_level, warn
+from bayesvine.support.errors import check_count, check_level, unknown, warn
 from bayesvine.support.progress import progress_bar
 from bayesvine.vine import Vine
+from bayesvine.vine.boxes import Box, box_order, sobol_blocks, weigh
 from bayesvine.vine.conditional import simulate_given
+from bayesvine.vine.route import find_route
 from bayesvine.vine.tables import labelled
 
 Thresholds = float | Mapping[Any, float] | None
@@ -99,26 +100,38 @@ def event_probability(
     """
     level = check_level(level)
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
-    known = posterior.by_position(given, "given")
-    box = _box(posterior, above, below, known)
-    if not (box if event is None else callable(event)):
+    vine, known = posterior.vine, by_variable(given, posterior.vine, "given")
+    lows, highs = _thresholds(posterior, above, below, known)
+    if not (lows or highs if event is None else callable(event)):
         raise ValueError("state the event by above=, below= or a function, such as above=40")
-    order = box_order(posterior.vine, list(known), list(box))
-    counted = event is not None or order is None
+    hidden = [vine.variables[at] for at in find_route(vine.form, frozenset(known)).hidden]
+    whole = event is not None
+    counted = whole or bool(hidden)
     count, default = _COUNTED if counted else _WEIGHTED
     points = default if points is None else check_count("points", points, _BLOCKS)
-    picks = posterior.spread(min(count, len(posterior.theta)))
-    source = _point_source(posterior, order, known, points, rng)
+    picks, held = posterior.spread(min(count, len(posterior.theta))), (*known, *hidden)
+    order = box_order(vine.form, held, tuple(v for v in lows | highs if v not in held))
+    # Every posterior draw starts from the same points, so their noise widens no interval.
+    noise = sobol_blocks(vine.dim, points, _BLOCKS, rng)[: vine.dim - len(held)]
+    between, reference = _hidden_draws(posterior, order, known, hidden, noise, rng)
 
     def by_block(pick: int) -> Floats:
-        vine = posterior.vine.with_params(posterior.theta[pick])
-        margins = posterior.margins_at(pick, rng)
-        bounds = {at: _logit_bounds(margins[at], *ends) for at, ends in box.items()}
-        if any(low >= high for low, high in bounds.values()):  # outside this draw's support
-            return np.zeros(_BLOCKS)
-        rows, weights = source(vine, bounds, posterior.given_logits(known, margins))
+        margins = posterior.margins_at(pick, rng, None if whole else lows | highs | known)
+        box = Box(
+            {v: margins[v].to_logit(x) for v, x in lows.items()},
+            # A hair inward, so that data tied with the threshold counts as outside.
+            {v: margins[v].to_logit(np.nextafter(x, -np.inf)) for v, x in highs.items()},
+            given_logits(known, margins) | between,
+        )
+        found = weigh(vine.form, posterior.theta[pick], order, box, noise, keep_points=whole)
+        weights = np.exp(found.log_mass)
+        if hidden:
+            ratios = np.exp((shift := found.log_density - reference) - shift.max())
+            weights *= ratios / ratios.mean()
+        for v, logits in between.items():
+            weights *= (box.above.get(v, -np.inf) < logits) & (logits < box.below.get(v, np.inf))
         if event is not None:
-            weights = weights * _happens(event, vine, margins, rows, known)
+            weights *= _happens(event, margins, found.points, known)
         return weights.reshape(_BLOCKS, -1).mean(axis=1)
 
     blocks = []
@@ -129,62 +142,60 @@ def event_probability(
     return _summary(np.array(blocks), level, counted=counted)
 
 
-def _box(posterior: Posterior, above: Any, below: Any, given: Mapping[int, float]) -> Bounds:
-    """The thresholds by position, on the data's scale."""
-    variables = posterior.vine.variables
-    free = [variable for at, variable in enumerate(variables) if at not in given]
+def by_variable(values: Any, vine: Vine, what: str) -> dict[Any, float]:
+    """A user's numbers, one for each of some variables."""
+    if values is None:
+        return {}
+    if not hasattr(values, "keys"):
+        raise ValueError(f"{what} must map variables to values, not {values!r}")
+    for variable, value in (found := dict(values)).items():
+        if variable not in vine.variables:
+            raise unknown(f"variable in {what}:", variable, vine.variables)
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or np.isnan(value):
+            raise ValueError(f"{what}[{variable!r}] must be one number, not {value!r}")
+    return {variable: float(found[variable]) for variable in vine.variables if variable in found}
+
+
+def _thresholds(posterior: Posterior, above: Any, below: Any, given: Mapping) -> tuple[dict, dict]:
+    """The lower and the upper thresholds by variable, on the data's scale."""
+    vine, margins = posterior.vine, posterior.margins_at(0)
+    free = [variable for variable in vine.variables if variable not in given]
     lows, highs = (
-        posterior.by_position(dict.fromkeys(free, ends) if np.isscalar(ends) else ends, what)
+        by_variable(dict.fromkeys(free, ends) if np.isscalar(ends) else ends, vine, what)
         for what, ends in (("above", above), ("below", below))
     )
-    box = {at: (lows.get(at, -np.inf), highs.get(at, np.inf)) for at in sorted({*lows, *highs})}
-    for at, (low, high) in box.items():
-        if at in given:
-            raise ValueError(f"{variables[at]!r} is given, so it takes no threshold")
+    for v in lows | highs:
+        low, high = lows.get(v, -np.inf), highs.get(v, np.inf)
+        if v in given:
+            raise ValueError(f"{v!r} is given, so it takes no threshold")
         if low >= high:
-            raise ValueError(f"{variables[at]!r} cannot be both above {low:g} and below {high:g}")
-        if not posterior.margins and low >= posterior.columns[at].max():
-            raise posterior.outside(at, low)
-        if not posterior.margins and high <= posterior.columns[at].min():
-            raise posterior.outside(at, high)
-    return box
+            raise ValueError(f"{v!r} cannot be both above {low:g} and below {high:g}")
+        if not posterior.margins and low >= margins[v].values[-1]:
+            raise outside(v, margins[v], low)
+        if not posterior.margins and high <= margins[v].values[0]:
+            raise outside(v, margins[v], high)
+    return lows, highs
 
 
-def _logit_bounds(margin: Any, low: float, high: float) -> tuple[float, float]:
-    """The thresholds move a hair inward, so that data tied with one counts as outside."""
-    return (
-        margin.to_logit(np.nextafter(low, high)) if np.isfinite(low) else low,
-        margin.to_logit(np.nextafter(high, low)) if np.isfinite(high) else high,
-    )
-
-
-def _point_source(
-    posterior: Posterior, order: Any, given: Mapping[int, float], n: int, rng: np.random.Generator
-) -> Callable[[Vine, Bounds, Mapping[int, float]], tuple[Floats, Floats]]:
-    """Every posterior draw starts from the same points, so their noise widens no interval."""
-    size = -(-n // _BLOCKS)
-    if order is not None:
-        noise = sobol_logits(posterior.vine.dim, _BLOCKS, size, rng)
-        return lambda vine, bounds, values: points_in_box(vine, order, noise, bounds, values)
+def _hidden_draws(
+    posterior: Posterior, order: tuple, given: Mapping, hidden: list, noise: Floats, rng: Any
+) -> tuple[dict, Floats | float]:
+    """The variables between the given ones, drawn at the posterior's centre, with their density."""
+    if not hidden:
+        return {}, 0.0
     centre = posterior.vine.with_params(np.median(posterior.theta, axis=0))
-    logits = posterior.given_logits(given, posterior.margins_at(len(posterior.theta) // 2))
-    named = {centre.variables[at]: logit for at, logit in logits.items()}
-    points = simulate_given(centre, size * _BLOCKS, named, rng)
-    density = centre.density.entry(LOGIT).evaluate(points, centre.params)[0]
-    return lambda vine, bounds, values: reweighted_points(vine, points, density, bounds, values)
+    logits = given_logits(given, posterior.margins_at(len(posterior.theta) // 2))
+    drawn = simulate_given(centre, noise.shape[1], logits, rng)
+    between = {variable: drawn[centre.variables.index(variable)] for variable in hidden}
+    found = weigh(centre.form, centre.params, order, Box({}, {}, logits | between), noise)
+    return between, found.log_density
 
 
-def _happens(
-    event: Callable[[Any], Any],
-    vine: Vine,
-    margins: Sequence[Any],
-    logits: Floats,
-    given: Mapping[int, float],
-) -> np.ndarray:
-    columns = np.array([m.from_logit(row) for m, row in zip(margins, logits, strict=True)])
-    for at, value in given.items():
-        columns[at] = value
-    result = np.asarray(event(labelled(columns, vine.variables)))
+def _happens(event: Callable, margins: Mapping, logits: Floats, given: Mapping) -> np.ndarray:
+    columns = np.empty(logits.shape)
+    for k, (variable, margin) in enumerate(margins.items()):
+        columns[k] = given[variable] if variable in given else margin.from_logit(logits[k])
+    result = np.asarray(event(labelled(columns, list(margins))))
     if result.dtype != bool or result.shape != logits.shape[1:]:
         raise ValueError(
             "event must return one truth value a row, as lambda x: (x > 40).all(axis=1) does; "

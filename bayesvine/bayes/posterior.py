@@ -1,38 +1,16 @@
 """A posterior's draws as plain arrays, with the model that they belong to."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bayesvine.margins import Margin
-from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
+from bayesvine.margins import EmpiricalMargin, Margin
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
 from bayesvine.vine import Vine, storage
-
-
-@dataclass(frozen=True, eq=False)
-class EmpiricalMargin:
-    """A sorted column of data, with a weight for each value, in the place of a `Margin`."""
-
-    values: Floats
-    weights: Floats
-
-    def to_logit(self, x: float) -> float:
-        """The logit of the weight below x and half of that at x: infinite beyond the data."""
-        below, above = self.weights @ (self.values < x), self.weights @ (self.values > x)
-        tied = self.weights @ (self.values == x) / 2
-        with np.errstate(divide="ignore"):
-            return float(np.log(below + tied) - np.log(above + tied))
-
-    def from_logit(self, logits: Floats) -> Floats:
-        """Quantiles: linear between the values, and never beyond them."""
-        levels = (self.weights.cumsum() - self.weights / 2) / self.weights.sum()
-        return np.interp(rescale(logits, LOGIT, UNIFORM), levels, self.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +32,19 @@ class Posterior:
         margins = tuple(Margin(**record) for record in json.loads(draws.attrs["margins"]) or ())
         return cls(vine, theta, columns, margins, _margin_values(draws, margins, len(theta)))
 
-    @cached_property
-    def _sorting(self) -> np.ndarray:
-        return self.columns.argsort()
-
-    def margins_at(self, pick: int, rng: np.random.Generator | None = None) -> list[Any]:
-        """The margins of one draw. On ranks, `rng` weights the rows by the Bayesian bootstrap."""
+    def margins_at(self, pick: int, rng: Any = None, only: Any = None) -> dict[Any, Any]:
+        """One draw's margins, or `only` some. On ranks, `rng` gives the rows Bayesian weights."""
+        wanted = {v: k for k, v in enumerate(self.vine.variables) if only is None or v in only}
         if self.margins:
-            pairs = zip(self.margins, self.margin_values, strict=True)
-            return [margin.with_values(values[:, pick]) for margin, values in pairs]
-        n = self.columns.shape[1]
-        weights = np.ones(n) if rng is None else np.asarray(rng.exponential(size=n))
-        sortings = zip(self.columns, self._sorting, strict=True)
-        return [EmpiricalMargin(column[order], weights[order]) for column, order in sortings]
+            values = self.margin_values
+            return {v: self.margins[k].with_values(values[k][:, pick]) for v, k in wanted.items()}
+        weights = None if rng is None else rng.exponential(size=self.columns.shape[1])
+        return {v: EmpiricalMargin.of(self.columns[k], weights) for v, k in wanted.items()}
 
     def from_logits(self, logits: Floats, picks: np.ndarray) -> Floats:
         """Rows on the data's scale, each under the margins of its own draw."""
         if not self.margins:
-            pairs = zip(self.margins_at(0), logits, strict=True)
+            pairs = zip(self.margins_at(0).values(), logits, strict=True)
             return np.array([margin.from_logit(row) for margin, row in pairs])
         parts = zip(self.margins, logits, self.margin_values, strict=True)
         return np.array([margin.from_logit(row, values[:, picks]) for margin, row, values in parts])
@@ -79,39 +52,6 @@ class Posterior:
     def spread(self, count: int) -> np.ndarray:
         """The numbers of `count` draws, evenly spaced along the chains, repeated if need be."""
         return np.arange(count) * len(self.theta) // count
-
-    def by_position(self, values: Any, what: str) -> dict[int, float]:
-        """A user's numbers by variable, as numbers by position."""
-        if values is None:
-            return {}
-        if not hasattr(values, "keys"):
-            raise ValueError(f"{what} must map variables to values, not {values!r}")
-        variables, found = list(self.vine.variables), {}
-        for variable, value in dict(values).items():
-            if variable not in variables:
-                raise unknown(f"variable in {what}:", variable, variables)
-            if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or np.isnan(value):
-                raise ValueError(f"{what}[{variable!r}] must be one number, not {value!r}")
-            found[variables.index(variable)] = float(value)
-        return found
-
-    def given_logits(self, given: Mapping[int, float], margins: Sequence[Any]) -> dict[int, float]:
-        """Values to condition on, as logits under these margins."""
-        logits = {at: float(margins[at].to_logit(value)) for at, value in given.items()}
-        for at, logit in logits.items():
-            if not np.isfinite(logit):
-                raise self.outside(at, given[at])
-        return logits
-
-    def outside(self, position: int, value: float) -> ValueError:
-        """The error for a value about which the margins say nothing."""
-        what, column = f"{value:g} for {self.vine.variables[position]!r}", self.columns[position]
-        if self.margins:
-            return ValueError(f"{what} is outside the support of its margin")
-        return ValueError(
-            f"{what} is beyond the data ({column.min():g} to {column.max():g}), and ranks do not "
-            "extrapolate; sample with parametric margins"
-        )
 
 
 def stored_vine(draws: Any) -> Vine:

@@ -24,13 +24,13 @@ from bayesvine.estimators.intervals import critical_value, wald_intervals
 from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.sandwich import Sandwich, solve_equations
-from bayesvine.estimators.simulation import simulate_columns
 from bayesvine.estimators.summary import Summary, summarise
+from bayesvine.margins import EmpiricalMargin
+from bayesvine.model.distribution import VineDistribution
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_count, warn
-from bayesvine.support.seeds import Seed, generator
+from bayesvine.support.errors import warn
+from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
-from bayesvine.vine.tables import labelled
 
 if TYPE_CHECKING:
     from bayesvine.estimators.bootstrap import Bootstrap
@@ -64,7 +64,7 @@ class Fit:
         self.estimate.values.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_sandwich"}
+        return {k: v for k, v in vars(self).items() if k not in ("_sandwich", "distribution")}
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -99,6 +99,12 @@ class Fit:
             fitted[variable] = FittedMargin(margin, self, slice(start, start + len(margin.free)))
             start += len(margin.free)
         return fitted or None
+
+    @cached_property
+    def distribution(self) -> VineDistribution:
+        """The vine with its margins, which are the empirical ones for a fit to ranks."""
+        margins = self.estimate.margins or [EmpiricalMargin.of(x) for x in self.problem.columns]
+        return VineDistribution(self.vine, margins)
 
     @property
     def nobs(self) -> int:
@@ -229,9 +235,7 @@ class Fit:
         seed
             An int or a Generator.
         """
-        count, rng = check_count("n", n), generator(seed)
-        columns = simulate_columns(self.problem, self.estimate, count, given, rng)
-        return labelled(columns, self.vine.variables)
+        return self.distribution.simulate(n, given=given, seed=seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as versioned JSON. The file holds the data too."""

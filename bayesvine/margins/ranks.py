@@ -1,7 +1,6 @@
-"""The empirical margin: ranks on the way to the copula scale, and quantiles on the way back."""
+"""Ranks, which carry data to the copula scale without a parametric margin."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.errors import check_choice
@@ -72,15 +71,3 @@ def _shared_ranks(ordered: Floats, untied: Floats, ties: str) -> Floats:
     before, last = bounds[:-1], bounds[1:]
     ranks = last if ties == "max" else (before + 1 + last) / 2
     return (ranks / (n + 1)).repeat(last - before)
-
-
-def empirical_quantile(x: Floats, u: ArrayLike) -> Floats:
-    """The inverse of rank / (n + 1): linear between observations, and never beyond them.
-
-    Examples
-    --------
-    >>> empirical_quantile(np.array([30.0, 10.0, 20.0]), [0.01, 0.5, 0.625, 1.0])
-    array([10., 20., 25., 30.])
-    """
-    levels = np.arange(1, x.size + 1) / (x.size + 1)
-    return np.interp(np.asarray(u, dtype=float), levels, np.sort(x))

@@ -23,7 +23,7 @@ def resolve_margins(
     holds the rows' labels, for errors.
     """
     resolved = []
-    for k, entry in enumerate(_by_variable(margins, variables)):
+    for k, entry in enumerate(one_per_variable(margins, variables)):
         with explaining(f"column {variables[k]!r}"):
             margin = _as_margin(entry, None if columns is None else columns[k])
         if columns is not None:
@@ -43,7 +43,8 @@ def margins_in_order(margins: Mapping[Any, Any], variables: Sequence[Hashable]) 
     return [margins[variable] for variable in variables]
 
 
-def _by_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
+def one_per_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
+    """One entry for all, a mapping or a list, as a list in the order of the variables."""
     if isinstance(margins, str):
         check_choice("margin", margins, [*MARGINS, "auto"])
     if hasattr(margins, "keys"):

@@ -21,12 +21,12 @@ def own_variables(data: Any) -> tuple[Variable, ...]:
     return tuple(range(np.shape(data)[1]))
 
 
-def as_columns(data: Any, variables: Sequence[Variable]) -> Floats:
+def as_columns(data: Any, variables: Sequence[Variable], *, infinite: bool = False) -> Floats:
     """Finite data as a new array of shape (variables, rows). A DataFrame is matched by name."""
     columns = _numbers(_chosen(data, variables), variables)
-    if not np.isfinite(columns).all():
-        k, row = _first(~np.isfinite(columns))
-        count = int((~np.isfinite(columns[k])).sum())
+    if not (fine := ~np.isnan(columns) if infinite else np.isfinite(columns)).all():
+        k, row = _first(~fine)
+        count = int((~fine[k]).sum())
         kind = "missing" if np.isnan(columns[k, row]) else "infinite"
         raise ValueError(
             f"column {variables[k]!r} has {count} {kind} value(s), the first in "

@@ -1,0 +1,1 @@
+"""Models on the data's scale: a vine with its margins."""
