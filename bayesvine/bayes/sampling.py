@@ -172,7 +172,9 @@ def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
     )
     # ArviZ's `thin` and `extract` keep a variable's attributes, but no others and no other group.
     tree["posterior"]["theta"].attrs.update(
-        vine=tree.attrs["vine"], margins=tree.attrs["margins"], columns=problem.columns.flatten()
+        vine=tree.attrs["vine"],
+        margins=tree.attrs["margins"],
+        columns=problem.data.columns.flatten(),
     )
     return tree
 

@@ -24,6 +24,7 @@ from bayesvine.numerics.program import elementwise
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
+from bayesvine.support.labels import in_order
 from bayesvine.support.seeds import Seed, generator
 
 _END = 1e300  # the logit that stands for a conditioning value of exactly 1
@@ -118,13 +119,13 @@ class PairCopula:
 
     def tau_at(self, params: ArrayLike) -> Floats:
         """Kendall's tau at other parameters, which lie along the last axis."""
-        table = np.asarray(params, dtype=float)
+        table = self._along_last_axis(params)
         tau = np.zeros(table.shape[:-1]) + self.base.tau(*np.moveaxis(table, -1, 0))
         return 0.0 - tau if reverses(self.rotation) else tau
 
     def tail_dependence_at(self, params: ArrayLike) -> Floats:
         """The four coefficients at other parameters; both lie along the last axis."""
-        table = np.asarray(params, dtype=float)
+        table = self._along_last_axis(params)
         tails = self.base.tail_dependence(*np.moveaxis(table, -1, 0))
         square = np.empty((*table.shape[:-1], 2, 2))  # indexed by whether u and v tend to 1
         corners = (0, 1, 0, 1), (0, 1, 1, 0)
@@ -185,6 +186,10 @@ class PairCopula:
     def log_density(self) -> EdgeFormula:
         """The log-density as a formula."""
         return self.formula("log_density")
+
+    def _along_last_axis(self, params: ArrayLike) -> Floats:
+        labelled = in_order(params, self.param_names, "parameter", "params")
+        return np.asarray(params if labelled is None else np.stack(labelled, axis=-1), dtype=float)
 
     def _apply(self, name: str, u: Floats, v: Floats) -> Floats:
         logits = (rescale(x, UNIFORM, LOGIT) for x in (u, v))

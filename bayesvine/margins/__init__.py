@@ -1,21 +1,22 @@
 """Margins: ranks, and the parametric distributions that carry data to the copula scale."""
 
+from bayesvine.margins.empirical import EmpiricalMargin
 from bayesvine.margins.family import MarginFamily, MarginParameter
 from bayesvine.margins.fitting import check_support, choose_margin, fit_margin, in_units
 from bayesvine.margins.gengamma import stacy_jacobian, to_stacy
 from bayesvine.margins.margin import Margin
-from bayesvine.margins.ranks import empirical_quantile, pseudo_observations
+from bayesvine.margins.ranks import pseudo_observations
 from bayesvine.margins.registry import MARGINS
 from bayesvine.margins.resolve import resolve_margins
 
 __all__ = [
     "MARGINS",
+    "EmpiricalMargin",
     "Margin",
     "MarginFamily",
     "MarginParameter",
     "check_support",
     "choose_margin",
-    "empirical_quantile",
     "fit_margin",
     "in_units",
     "pseudo_observations",

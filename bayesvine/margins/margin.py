@@ -15,6 +15,7 @@ from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
+from bayesvine.support.labels import in_order
 
 Params = Mapping[str, float] | Sequence[float] | Floats | float | None
 
@@ -231,8 +232,9 @@ def _check_names(family: MarginFamily, names: Iterable[str]) -> None:
 
 
 def _by_name(family: MarginFamily, values: Any) -> dict[str, Any]:
-    listed = np.atleast_1d(np.asarray(values, dtype=object))
     names = family.param_names
+    values = in_order(values, names, "parameter", "params") or values
+    listed = np.atleast_1d(np.asarray(values, dtype=object))
     if listed.shape != (len(names),):
         wanted = f"the parameters ({', '.join(names)})" if names else "no parameters"
         raise ValueError(f"the {family.name} margin has {wanted}, but was given {values!r}")

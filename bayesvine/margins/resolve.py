@@ -7,7 +7,8 @@ from bayesvine.margins.fitting import check_support, choose_margin
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.registry import MARGINS
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_choice, explaining, unknown
+from bayesvine.support.errors import check_choice, explaining
+from bayesvine.support.labels import by_name
 
 
 def resolve_margins(
@@ -23,7 +24,7 @@ def resolve_margins(
     holds the rows' labels, for errors.
     """
     resolved = []
-    for k, entry in enumerate(_by_variable(margins, variables)):
+    for k, entry in enumerate(one_per_variable(margins, variables)):
         with explaining(f"column {variables[k]!r}"):
             margin = _as_margin(entry, None if columns is None else columns[k])
         if columns is not None:
@@ -34,16 +35,14 @@ def resolve_margins(
 
 def margins_in_order(margins: Mapping[Any, Any], variables: Sequence[Hashable]) -> list[Any]:
     """The entries of a mapping that must have one for each variable, and no other."""
-    wanted = set(variables)
-    for variable in margins:
-        if variable not in wanted:
-            raise unknown("variable in margins:", variable, variables)
-    if missing := [variable for variable in variables if variable not in margins]:
+    found = by_name(list(margins.items()), variables, "variable in margins:")
+    if missing := [variable for variable in variables if variable not in found]:
         raise ValueError(f"margins has no entry for {', '.join(map(repr, missing))}")
-    return [margins[variable] for variable in variables]
+    return [found[variable] for variable in variables]
 
 
-def _by_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
+def one_per_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
+    """One entry for all, a mapping or a list, as a list in the order of the variables."""
     if isinstance(margins, str):
         check_choice("margin", margins, [*MARGINS, "auto"])
     if hasattr(margins, "keys"):

@@ -12,6 +12,7 @@ from bayesvine.margins import pseudo_observations
 from bayesvine.options import TIES, Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
+from bayesvine.support.labels import as_frame
 from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine.tables import as_columns
 
@@ -35,7 +36,7 @@ class Data:
         check_choice("rule for ties", ties, TIES)
         columns = as_columns(table, variables)
         columns.flags.writeable = False
-        index = table.index if isinstance(table, pd.DataFrame) else None
+        index = getattr(as_frame(table, variables), "index", None)
         return cls(columns, Ties(ties, root_seed(seed) if ties == "random" else 0), index)
 
     @property

@@ -49,12 +49,12 @@ def in_table_order(data: Any, variables: Sequence[Variable]) -> Sequence[Variabl
     return sorted(variables, key=at.__getitem__)
 
 
-def as_columns(data: Any, variables: Sequence[Variable]) -> Floats:
+def as_columns(data: Any, variables: Sequence[Variable], *, infinite: bool = False) -> Floats:
     """Finite data as a new array of shape (variables, rows). Labels are matched by name."""
     columns = _numbers(_chosen(data, variables), variables)
-    if not np.isfinite(columns).all():
-        k, row = _first(~np.isfinite(columns))
-        count = int((~np.isfinite(columns[k])).sum())
+    if not (fine := ~np.isnan(columns) if infinite else np.isfinite(columns)).all():
+        k, row = _first(~fine)
+        count = int((~fine[k]).sum())
         kind = "missing" if np.isnan(columns[k, row]) else "infinite"
         raise ValueError(
             f"column {variables[k]!r} has {count} {kind} value(s), the first in "

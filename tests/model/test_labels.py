@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -86,3 +87,11 @@ def test_draws_stay_where_the_whole_group_is_valid():
     draws = bv.sample(vine.simulate(300, seed=1), vine, chains=2, seed=1, **options)
     assert np.min(draws["posterior"]["theta"].sel(param="b,c:theta")) >= 1
     assert bv.diagnose(draws).divergences == 0
+
+
+def test_labelled_parameters_of_margins_and_pairs_are_matched_by_name():
+    margin = bv.Margin("gamma").with_values(pd.Series({"scale": 2.0, "shape": 3.0}))
+    assert margin.params == {"shape": 3.0, "scale": 2.0}
+    assert bv.PairCopula("student").tau_at(pd.Series({"nu": 4.0, "rho": 0.5})) == pytest.approx(
+        1 / 3
+    )
