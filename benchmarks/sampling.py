@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import bayesvine as bv
-from bayesvine.bayes.compat import quiet
+from bayesvine.bayes.pymc.compat import quiet
 
 FAMILIES = ["gumbel", "gaussian", "gaussian", "gaussian"]
 RUN = {"draws": 1000, "chains": 4, "cores": 1, "seed": 1}

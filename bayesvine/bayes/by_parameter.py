@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.numerics.formula import Expr, where
-from bayesvine.numerics.program import Program, single_step
+from bayesvine.numerics.compiler.formula import Expr, where
+from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.support.arrays import Floats
 
 Results = Callable[..., Sequence[Expr]]
@@ -54,6 +54,6 @@ class ByParameter:
         """The same for one PyTensor vector."""
         import pytensor.tensor as pt
 
-        from bayesvine.bayes.program_ops import apply_program
+        from bayesvine.bayes.pymc.program_ops import apply_program
 
         return apply_program(self.program, pt.concatenate([values[None], self.table]))

@@ -26,8 +26,8 @@ def _spec(arguments: argparse.Namespace) -> "Spec":
 def report(arguments: argparse.Namespace) -> None:
     """Compare every method's intervals, and write a report folder."""
     from bayesvine.report import run_analysis
-    from bayesvine.report.folder import check_destination
-    from bayesvine.support.workers import open_executor
+    from bayesvine.report.folder.contents import check_destination
+    from bayesvine.support.parallel.workers import open_executor
 
     spec = _spec(arguments)
     folder = arguments.output or f"{Path(arguments.source).stem}-report"
@@ -42,10 +42,10 @@ def report(arguments: argparse.Namespace) -> None:
 
 def fit(arguments: argparse.Namespace) -> None:
     """Print one estimator's estimates and intervals."""
-    from bayesvine.report.analysis import fit_analysis
-    from bayesvine.report.csv_files import csv_text
-    from bayesvine.report.tables import fit_table
-    from bayesvine.support.workers import open_executor
+    from bayesvine.report.folder.csv_files import csv_text
+    from bayesvine.report.running.from_spec import fit_analysis
+    from bayesvine.report.running.rows import fit_table
+    from bayesvine.support.parallel.workers import open_executor
 
     spec = _spec(arguments)
     with open_executor(arguments.jobs, arguments.scheduler) as executor:
@@ -79,7 +79,7 @@ def init(arguments: argparse.Namespace) -> None:
 def study(arguments: argparse.Namespace) -> None:
     """Recompute one of the paper's examples, or a coverage experiment."""
     from bayesvine.studies import list_studies, run_study
-    from bayesvine.support.workers import open_executor
+    from bayesvine.support.parallel.workers import open_executor
 
     if arguments.name is None:
         print(*(f"{name:24} {title}" for name, title in list_studies().items()), sep="\n")

@@ -1,13 +1,13 @@
 """The table reader, analysis specs and example data sets."""
 
-from bayesvine.data.builtin import builtin_names, models_folder
-from bayesvine.data.content import MissingDataError
 from bayesvine.data.dataset import Dataset, checksum
+from bayesvine.data.examples.builtin import builtin_names, models_folder
 from bayesvine.data.quality import tie_warnings
-from bayesvine.data.reader import read_table
-from bayesvine.data.sections import DEFAULT_METHODS, METHODS, METHODS_WITH_MARGINS
-from bayesvine.data.spec import Spec, load_example, load_spec
-from bayesvine.data.template import spec_template
+from bayesvine.data.reader.formats.content import MissingDataError
+from bayesvine.data.reader.reading import read_table
+from bayesvine.data.specs.sections import DEFAULT_METHODS, METHODS, METHODS_WITH_MARGINS
+from bayesvine.data.specs.spec import Spec, load_example, load_spec
+from bayesvine.data.specs.template import spec_template
 
 __all__ = [
     "DEFAULT_METHODS",

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesvine.data import norway
-from bayesvine.data.content import MissingDataError
+from bayesvine.data.examples import norway
+from bayesvine.data.examples.simulation import simulate
 from bayesvine.data.quality import tie_warnings
-from bayesvine.data.reader import read_file, read_frame
-from bayesvine.data.sections import DataSpec
-from bayesvine.data.simulation import simulate
-from bayesvine.data.spec_vine import VineSpec
-from bayesvine.data.table import Notes
+from bayesvine.data.reader.columns import Notes
+from bayesvine.data.reader.formats.content import MissingDataError
+from bayesvine.data.reader.reading import read_file, read_frame
+from bayesvine.data.specs.sections import DataSpec
+from bayesvine.data.specs.vine import VineSpec
 from bayesvine.support.errors import explaining
 
 if TYPE_CHECKING:

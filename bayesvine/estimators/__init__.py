@@ -1,8 +1,8 @@
 """Frequentist estimators: stepwise and joint fits, their covariances, and the `Fit` result."""
 
-from bayesvine.estimators.estimation import estimate, estimate_at, start_estimate
+from bayesvine.estimators.entry_points import fit, map_estimate, stepwise_fit
 from bayesvine.estimators.fitted_margin import FittedMargin
-from bayesvine.estimators.fitting import fit, map_estimate, stepwise_fit
+from bayesvine.estimators.point.methods import estimate, estimate_at, start_estimate
 from bayesvine.estimators.problem import METHODS, RANK_METHODS, Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 

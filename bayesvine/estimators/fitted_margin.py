@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesvine.estimators.intervals import delta_errors, parameter_intervals
+from bayesvine.estimators.intervals.parameters import delta_errors, parameter_intervals
 from bayesvine.margins import Margin, stacy_jacobian
 from bayesvine.numerics.interval import POSITIVE, Parameter
 from bayesvine.support.arrays import Floats

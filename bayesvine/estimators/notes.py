@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesvine.estimators.kernel import default_smoothing
+from bayesvine.estimators.point.smoothing import default_smoothing
+from bayesvine.estimators.point.spikes import is_matched_to_tau
 from bayesvine.estimators.problem import Estimate, Problem
-from bayesvine.estimators.spikes import is_matched_to_tau
 from bayesvine.families import PairCopula
 from bayesvine.support.arrays import Flags
 from bayesvine.support.phrases import label_listing

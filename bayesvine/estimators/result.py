@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.estimators import notes, uncertainty
-from bayesvine.estimators.covariance import (
+from bayesvine.estimators import notes
+from bayesvine.estimators.covariance.choice import (
     analytic_covariance,
     covariance_options,
     hac_bandwidth,
 )
-from bayesvine.estimators.dependence import dependence_table, vine_intervals
-from bayesvine.estimators.equations import linearise
-from bayesvine.estimators.estimation import row_loglik
+from bayesvine.estimators.covariance.equations import linearise
+from bayesvine.estimators.covariance.sandwich import Sandwich, solve_equations
 from bayesvine.estimators.fitted_margin import FittedMargin
-from bayesvine.estimators.intervals import Uncertainty
+from bayesvine.estimators.intervals import uncertainty
+from bayesvine.estimators.intervals.dependence import dependence_table, vine_intervals
+from bayesvine.estimators.intervals.parameters import Uncertainty
+from bayesvine.estimators.point.methods import row_loglik
 from bayesvine.estimators.problem import Estimate, Problem
-from bayesvine.estimators.sandwich import Sandwich, solve_equations
 from bayesvine.estimators.serial import serial_notes
 from bayesvine.estimators.summary import Summary, summarise
 from bayesvine.margins import EmpiricalMargin
@@ -34,7 +35,7 @@ from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
 if TYPE_CHECKING:
-    from bayesvine.estimators.bootstrap import Bootstrap
+    from bayesvine.estimators.covariance.bootstrap import Bootstrap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -292,7 +293,7 @@ class Fit:
         return np.sqrt(np.diagonal(self._covariance[0])[: len(self.vine.parameters)])
 
     def _run_bootstrap(self, executor: Any) -> "Bootstrap":
-        from bayesvine.estimators.bootstrap import run_bootstrap
+        from bayesvine.estimators.covariance.bootstrap import run_bootstrap
 
         return run_bootstrap(self.problem, self.estimate, self.options, executor, self.progress)
 

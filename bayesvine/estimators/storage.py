@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.estimators.bootstrap import Bootstrap
-from bayesvine.estimators.covariance import covariance_options
-from bayesvine.estimators.estimation import stacked_values
+from bayesvine.estimators.covariance.bootstrap import Bootstrap
+from bayesvine.estimators.covariance.choice import covariance_options
+from bayesvine.estimators.point.methods import stacked_values
 from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
@@ -24,7 +24,7 @@ from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
-from bayesvine.vine import storage as vine_storage
+from bayesvine.vine.files import storage as vine_storage
 
 FORMAT, FORMAT_VERSION = "bayesvine.fit", 2
 

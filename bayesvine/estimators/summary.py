@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from bayesvine.estimators.dependence import MEASURES
+from bayesvine.estimators.intervals.dependence import MEASURES
 from bayesvine.model.constraints import FIXED
 from bayesvine.support.phrases import counted
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayesvine.families.gumbel import log_norm
-from bayesvine.numerics.elementary import exp, log, log_mix, log_one_minus_exp, log_softplus
-from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.compiler.formula import Expr
+from bayesvine.numerics.special.elementary import exp, log, log_mix, log_one_minus_exp, log_softplus
 
 
 class Generator(NamedTuple):

@@ -4,9 +4,9 @@ from bayesvine.families.archimedean import Layered
 from bayesvine.families.clayton import clayton_sum, lower_tail
 from bayesvine.families.family import Family, TailDependence, from_zero, unit_integral
 from bayesvine.families.joe import JOE, JOE_GENERATOR
-from bayesvine.numerics.elementary import exp, log_exprel
-from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.compiler.formula import Expr
 from bayesvine.numerics.scales import LOGLOG
+from bayesvine.numerics.special.elementary import exp, log_exprel
 
 _LAYERS = Layered(JOE_GENERATOR, clayton_sum)
 

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from bayesvine.families.family import Family, TailDependence, from_one, share, unit_integral
 from bayesvine.families.joe import joe_tau
-from bayesvine.numerics.elementary import (
+from bayesvine.numerics.compiler.formula import Expr, minimum, primitive, where
+from bayesvine.numerics.scales import LOGLOG
+from bayesvine.numerics.special.elementary import (
     exp,
     exprel,
     log,
@@ -18,8 +20,6 @@ from bayesvine.numerics.elementary import (
     log_softplus,
     logaddexp,
 )
-from bayesvine.numerics.formula import Expr, minimum, primitive, where
-from bayesvine.numerics.scales import LOGLOG
 
 
 @primitive(

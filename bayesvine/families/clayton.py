@@ -4,7 +4,9 @@ import numpy as np
 
 from bayesvine.families.archimedean import Combined, Generator
 from bayesvine.families.family import Family, TailDependence, from_zero
-from bayesvine.numerics.elementary import (
+from bayesvine.numerics.compiler.formula import ZERO, Expr, where
+from bayesvine.numerics.scales import LOGLOG
+from bayesvine.numerics.special.elementary import (
     exp,
     exprel,
     log,
@@ -14,8 +16,6 @@ from bayesvine.numerics.elementary import (
     log_mix,
     logaddexp,
 )
-from bayesvine.numerics.formula import ZERO, Expr, where
-from bayesvine.numerics.scales import LOGLOG
 from bayesvine.support.arrays import Floats
 
 

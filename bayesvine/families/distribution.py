@@ -6,11 +6,11 @@ import numpy as np
 
 from bayesvine.families.family import Family
 from bayesvine.families.rotation import argument_scales, edge_formula, reflections
-from bayesvine.numerics.elementary import exp
-from bayesvine.numerics.formula import Expr
-from bayesvine.numerics.program import elementwise
+from bayesvine.numerics.compiler.formula import Expr
+from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.quadrature import integrate
 from bayesvine.numerics.scales import LOGIT, UNIFORM, convert, rescale
+from bayesvine.numerics.special.elementary import exp
 from bayesvine.support.arrays import Floats
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bayesvine.numerics.elementary import asin, exp
-from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.compiler.formula import Expr
 from bayesvine.numerics.interval import Interval, Parameter
 from bayesvine.numerics.quadrature import integrate
 from bayesvine.numerics.scales import LOGIT, LOGLOG, MIRROR, Scale
+from bayesvine.numerics.special.elementary import asin, exp
 from bayesvine.support.arrays import Floats
 
 LARGEST = 1e4  # fits search this far; Kendall's tau is then above 0.999

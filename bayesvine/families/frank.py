@@ -5,11 +5,11 @@ import math
 from scipy import special
 
 from bayesvine.families.family import LARGEST, CopulaParameter, Family
-from bayesvine.numerics.elementary import exp, expm1, log_exprel, log_near_one, logaddexp
-from bayesvine.numerics.formula import Expr, polynomial, where
+from bayesvine.numerics.compiler.formula import Expr, polynomial, where
+from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.interval import REAL
-from bayesvine.numerics.program import elementwise
 from bayesvine.numerics.scales import LOGIT
+from bayesvine.numerics.special.elementary import exp, expm1, log_exprel, log_near_one, logaddexp
 
 
 def _shift(a: Expr, b: Expr, theta: Expr) -> Expr:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from bayesvine.families.family import CORRELATION, Family
-from bayesvine.numerics.elementary import log_near_one
-from bayesvine.numerics.formula import Expr, sqrt
+from bayesvine.numerics.compiler.formula import Expr, sqrt
 from bayesvine.numerics.scales import NORMAL
+from bayesvine.numerics.special.elementary import log_near_one
 
 
 def _hfunc1(a: Expr, b: Expr, rho: Expr) -> Expr:

@@ -1,9 +1,9 @@
 """The Gumbel copula: -log C = A = (x^theta + y^theta)^(1/theta), with x = -log u, y = -log v."""
 
 from bayesvine.families.family import Family, TailDependence, from_one
-from bayesvine.numerics.elementary import NEGLIGIBLE, exp, expm1, log, logaddexp, softplus
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.compiler.formula import Expr, where
 from bayesvine.numerics.scales import LOGLOG
+from bayesvine.numerics.special.elementary import NEGLIGIBLE, exp, expm1, log, logaddexp, softplus
 
 
 def log_norm(a: Expr, b: Expr, theta: Expr) -> Expr:

@@ -1,7 +1,7 @@
 """The independence copula, C = u v. Vines skip its edges."""
 
 from bayesvine.families.family import Family
-from bayesvine.numerics.formula import ZERO
+from bayesvine.numerics.compiler.formula import ZERO
 from bayesvine.numerics.scales import LOGIT
 
 INDEPENDENCE = Family(

@@ -3,7 +3,10 @@
 from bayesvine.families.archimedean import Generator
 from bayesvine.families.family import Family, from_one
 from bayesvine.families.gumbel import GUMBEL
-from bayesvine.numerics.elementary import (
+from bayesvine.numerics.compiler.formula import ZERO, Expr
+from bayesvine.numerics.compiler.program import elementwise
+from bayesvine.numerics.scales import CLOGLOG, LOGLOG, convert
+from bayesvine.numerics.special.elementary import (
     exp,
     log,
     log1prel,
@@ -12,9 +15,6 @@ from bayesvine.numerics.elementary import (
     log_softplus,
     logaddexp,
 )
-from bayesvine.numerics.formula import ZERO, Expr
-from bayesvine.numerics.program import elementwise
-from bayesvine.numerics.scales import CLOGLOG, LOGLOG, convert
 
 
 def _phi(a: Expr, theta: Expr) -> Expr:

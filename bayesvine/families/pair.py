@@ -20,7 +20,7 @@ from bayesvine.families.rotation import (
     reflections,
     reverses,
 )
-from bayesvine.numerics.program import elementwise
+from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache, reduce
 
 from bayesvine.families.family import Family
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.compiler.formula import Expr, where
 from bayesvine.numerics.roots import solve
 from bayesvine.numerics.scales import MIRROR, Scale
 

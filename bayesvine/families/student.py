@@ -9,12 +9,12 @@ from scipy import special
 
 from bayesvine.families.family import CORRELATION, CopulaParameter, Family, TailDependence
 from bayesvine.families.gaussian import GAUSSIAN
-from bayesvine.numerics.elementary import exp, exprel, log, log1p
-from bayesvine.numerics.formula import Expr, maximum, minimum, primitive, sqrt, where
+from bayesvine.numerics.compiler.formula import Expr, maximum, minimum, primitive, sqrt, where
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.scales import NORMAL
-from bayesvine.numerics.student import log_peak
-from bayesvine.numerics.student_scores import deviance, normal_score
+from bayesvine.numerics.special.elementary import exp, exprel, log, log1p
+from bayesvine.numerics.special.student import log_peak
+from bayesvine.numerics.special.student_scores import deviance, normal_score
 from bayesvine.support.arrays import Floats
 
 _HUGE = (

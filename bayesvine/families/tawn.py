@@ -7,9 +7,9 @@ import numpy as np
 
 from bayesvine.families.archimedean import Combined, power_sum
 from bayesvine.families.family import Family, TailDependence, from_one, share, unit_integral
-from bayesvine.numerics.elementary import exp, expm1, exprel, log, log1prel, log_mix
-from bayesvine.numerics.formula import Expr, minimum, where
+from bayesvine.numerics.compiler.formula import Expr, minimum, where
 from bayesvine.numerics.scales import LOGLOG
+from bayesvine.numerics.special.elementary import exp, expm1, exprel, log, log1prel, log_mix
 from bayesvine.support.arrays import Floats
 
 _SHARPEST = 500.0

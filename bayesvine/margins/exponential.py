@@ -1,10 +1,10 @@
 """The exponential margin, with mean `scale`."""
 
 from bayesvine.margins.family import SCALE, Known, MarginFamily
-from bayesvine.numerics.elementary import log, softplus
-from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.compiler.formula import Expr
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.scales import CLOGLOG, LOGIT, convert
+from bayesvine.numerics.special.elementary import log, softplus
 from bayesvine.support.arrays import Floats
 
 

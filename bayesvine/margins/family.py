@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.compiler.formula import Expr, where
 from bayesvine.numerics.interval import POSITIVE, REAL, Interval, Parameter
 from bayesvine.support.arrays import Floats
 

@@ -8,9 +8,9 @@ import numpy as np
 from bayesvine.margins.family import MarginFamily
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.registry import MARGINS
+from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.optimise import Optimum, maximise
-from bayesvine.numerics.program import single_step
 from bayesvine.support.arrays import Floats
 
 _MOST_STARTS, _MOST_ITERATIONS = 3, 200

@@ -4,9 +4,9 @@ import numpy as np
 
 from bayesvine.margins import gengamma
 from bayesvine.margins.family import SCALE, SHAPE, Known, MarginFamily
-from bayesvine.numerics.elementary import log
-from bayesvine.numerics.formula import Expr, sqrt
+from bayesvine.numerics.compiler.formula import Expr, sqrt
 from bayesvine.numerics.interval import POSITIVE
+from bayesvine.numerics.special.elementary import log
 from bayesvine.support.arrays import Floats
 
 

@@ -18,11 +18,11 @@ from scipy import special
 
 from bayesvine.margins import normal
 from bayesvine.margins.family import MU, SCALE, SHAPE, SIGMA, Known, MarginFamily, MarginParameter
-from bayesvine.numerics import gamma as log_gamma
-from bayesvine.numerics.elementary import exp, log, log1prel
-from bayesvine.numerics.formula import Expr, sqrt, where
+from bayesvine.numerics.compiler.formula import Expr, sqrt, where
 from bayesvine.numerics.interval import POSITIVE, REAL
 from bayesvine.numerics.roots import solve
+from bayesvine.numerics.special import gamma as log_gamma
+from bayesvine.numerics.special.elementary import exp, log, log1prel
 from bayesvine.support.arrays import Floats
 
 # As |Q| grows the density tends to a power of x with a sharp end, and the likelihood levels off.

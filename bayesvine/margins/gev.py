@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter
-from bayesvine.numerics.elementary import exp, expm1, log, log1prel, log_softplus
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.compiler.formula import Expr, where
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.scales import LOGIT, LOGLOG, convert
+from bayesvine.numerics.special.elementary import exp, expm1, log, log1prel, log_softplus
 from bayesvine.support.arrays import Floats
 
 # From -1 down, the likelihood is largest with the upper end on the largest observation.

@@ -4,9 +4,9 @@ import numpy as np
 
 from bayesvine.margins import normal
 from bayesvine.margins.family import MU, SIGMA, Known, MarginFamily
-from bayesvine.numerics.elementary import exp, log
-from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.compiler.formula import Expr
 from bayesvine.numerics.interval import POSITIVE
+from bayesvine.numerics.special.elementary import exp, log
 from bayesvine.support.arrays import Floats
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayesvine.margins import gengamma
 from bayesvine.margins.family import MarginFamily, MarginParameter
 from bayesvine.margins.registry import find_family
-from bayesvine.numerics.program import single_step
+from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown

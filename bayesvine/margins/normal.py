@@ -3,11 +3,11 @@
 import numpy as np
 
 from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily
-from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import log
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.compiler.formula import Expr, where
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
+from bayesvine.numerics.special import normal
+from bayesvine.numerics.special.elementary import log
 from bayesvine.support.arrays import Floats
 
 

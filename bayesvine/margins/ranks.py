@@ -5,7 +5,7 @@ import numpy as np
 from bayesvine.options import TIES, Ties
 from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.errors import check_choice
-from bayesvine.support.threads import map_threads
+from bayesvine.support.parallel.threads import map_threads
 
 
 def pseudo_observations(

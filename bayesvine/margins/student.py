@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter
-from bayesvine.numerics import student
-from bayesvine.numerics.elementary import asinh, expm1, log, log_cosh
-from bayesvine.numerics.formula import Expr, sqrt, where
+from bayesvine.numerics.compiler.formula import Expr, sqrt, where
 from bayesvine.numerics.interval import POSITIVE, REAL
+from bayesvine.numerics.special import student
+from bayesvine.numerics.special.elementary import asinh, expm1, log, log_cosh
 from bayesvine.support.arrays import Floats
 
 # On light-tailed data the likelihood rises for ever in nu, so the search needs an end.

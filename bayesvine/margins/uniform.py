@@ -1,10 +1,10 @@
 """The uniform margin on (0, 1), for data that is already on the copula scale."""
 
 from bayesvine.margins.family import MarginFamily
-from bayesvine.numerics.elementary import expit
-from bayesvine.numerics.formula import ZERO
+from bayesvine.numerics.compiler.formula import ZERO
 from bayesvine.numerics.interval import Interval
 from bayesvine.numerics.scales import LOGIT, UNIFORM, convert
+from bayesvine.numerics.special.elementary import expit
 
 FAMILY = MarginFamily(
     "uniform",

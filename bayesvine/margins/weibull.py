@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from bayesvine.margins.family import SCALE, SHAPE, Known, MarginFamily
-from bayesvine.numerics.elementary import exp, log, log_softplus
-from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.compiler.formula import Expr
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.scales import CLOGLOG, LOGIT, convert
+from bayesvine.numerics.special.elementary import exp, log, log_softplus
 from bayesvine.support.arrays import Floats
 
 

@@ -14,8 +14,8 @@ from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine import Variable, Vine
+from bayesvine.vine.programs.transforms import draw
 from bayesvine.vine.tables import as_columns, given_numbers, labelled
-from bayesvine.vine.transforms import draw
 from bayesvine.vine.vine import check_vine
 
 AnyMargin = Margin | EmpiricalMargin
@@ -111,7 +111,7 @@ class VineDistribution:
         n, rng = check_count("n", n), generator(seed)
         held = given_numbers({} if given is None else given, vine.variables, n)
         if held:
-            from bayesvine.vine.conditional import simulate_given
+            from bayesvine.vine.conditional.draws import simulate_given
 
             logits = simulate_given(vine, n, given_logits(held, margins), rng)
         else:

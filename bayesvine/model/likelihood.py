@@ -13,10 +13,10 @@ from numba.extending import register_jitable
 from bayesvine.model.constraints import FIXED
 from bayesvine.model.margin_table import MarginTable
 from bayesvine.model.model import Model
-from bayesvine.numerics.linking import record
-from bayesvine.numerics.plan import Mode
-from bayesvine.numerics.portable import backward, forward, gather, joined, scatter
-from bayesvine.numerics.program import Program
+from bayesvine.numerics.compiler.linking import record
+from bayesvine.numerics.compiler.plan import Mode
+from bayesvine.numerics.compiler.portable import backward, forward, gather, joined, scatter
+from bayesvine.numerics.compiler.program import Program
 from bayesvine.support.arrays import Floats, Integers
 
 _NOTHING, _NOWHERE = np.empty((0, 0)), np.empty(0, dtype=np.int64)

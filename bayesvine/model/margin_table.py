@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesvine.margins import Margin
-from bayesvine.numerics.program import Builder, Program
+from bayesvine.numerics.compiler.program import Builder, Program
 from bayesvine.numerics.scales import LOGIT, Conversion, Scale
 from bayesvine.support.arrays import Floats
 

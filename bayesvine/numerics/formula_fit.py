@@ -9,16 +9,16 @@ from numba import types
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
-from bayesvine.numerics import elementary
-from bayesvine.numerics.derivative import derivatives
-from bayesvine.numerics.formula import Expr, ordered
+from bayesvine.numerics.compiler.derivative import derivatives
+from bayesvine.numerics.compiler.formula import Expr, ordered
+from bayesvine.numerics.compiler.kernels import Formula, Shape, value_kernel
+from bayesvine.numerics.compiler.native import LANES, call_kernel, compile_lock, compiled
+from bayesvine.numerics.compiler.sweep import aligned_zeros, dot, fill, total
 from bayesvine.numerics.interval import Parameter, SearchSpace
-from bayesvine.numerics.kernels import Formula, Shape, value_kernel
-from bayesvine.numerics.native import LANES, call_kernel, compile_lock, compiled
 from bayesvine.numerics.optimise import TOLERANCE, Optimum, climber
-from bayesvine.numerics.sweep import aligned_zeros, dot, fill, total
+from bayesvine.numerics.special import elementary
 from bayesvine.support.arrays import Floats
-from bayesvine.support.threads import map_threads, row_parts
+from bayesvine.support.parallel.threads import map_threads, row_parts
 
 _BLOCK, _MOST_ITERATIONS = 256, 200
 _MATRIX = types.float64[:, ::1]

@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from bayesvine.numerics.native import compiled, reading
+from bayesvine.numerics.compiler.native import compiled, reading
 from bayesvine.support.arrays import Floats, Integers
-from bayesvine.support.threads import map_threads
+from bayesvine.support.parallel.threads import map_threads
 
 
 class Ranking:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from bayesvine.numerics.kernels import Formula
-from bayesvine.numerics.program import single_step
+from bayesvine.numerics.compiler.kernels import Formula
+from bayesvine.numerics.compiler.program import single_step
 from bayesvine.support.arrays import Floats
 
 _PANELS, _BATCH, _DEPTH = 4, 2048, 30

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from bayesvine.numerics.derivative import value_and_slope
-from bayesvine.numerics.formula import Expr, iterate, maximum, minimum, where
+from bayesvine.numerics.compiler.derivative import value_and_slope
+from bayesvine.numerics.compiler.formula import Expr, iterate, maximum, minimum, where
 
 
 def solve(function: Callable[[Expr], Expr], target: Expr, start: Expr) -> Expr:

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.numerics import normal
-from bayesvine.numerics.elementary import (
+from bayesvine.numerics.compiler.formula import ONE, Expr, primitive, where
+from bayesvine.numerics.compiler.program import single_step
+from bayesvine.numerics.special import normal
+from bayesvine.numerics.special.elementary import (
     NEGLIGIBLE,
     exp,
     expit,
@@ -24,8 +26,6 @@ from bayesvine.numerics.elementary import (
     log_one_minus_exp,
     softplus,
 )
-from bayesvine.numerics.formula import ONE, Expr, primitive, where
-from bayesvine.numerics.program import single_step
 from bayesvine.support.arrays import Floats
 
 

@@ -1,8 +1,8 @@
 """The comparison of methods: its table, plots, page and folder."""
 
-from bayesvine.report.analysis import run_analysis
-from bayesvine.report.comparing import compare
 from bayesvine.report.comparison import Comparison
-from bayesvine.report.folder import load_report
+from bayesvine.report.folder.contents import load_report
+from bayesvine.report.running.compare import compare
+from bayesvine.report.running.from_spec import run_analysis
 
 __all__ = ["Comparison", "compare", "load_report", "run_analysis"]

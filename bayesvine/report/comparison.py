@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.report.layout import TRUTH, Wide, parameter_rows, widen
 from bayesvine.report.methods import METHODS
-from bayesvine.report.tables import has_no_mean
+from bayesvine.report.page.layout import TRUTH, Wide, parameter_rows, widen
+from bayesvine.report.running.rows import has_no_mean
 from bayesvine.support.errors import check_count
 from bayesvine.support.files import write_atomically
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
     from bayesvine.data import Spec
-    from bayesvine.data.sections import AnalysisSpec, SamplingSpec
+    from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
     from bayesvine.estimators import Fit
     from bayesvine.margins import Margin
     from bayesvine.vine import Vine
@@ -102,7 +102,7 @@ class Comparison:
     @property
     def findings(self) -> tuple[str, ...]:
         """The results in plain sentences, as at the top of the page."""
-        from bayesvine.report.findings import findings
+        from bayesvine.report.page.findings import findings
 
         return tuple(finding.text for finding in findings(self))
 
@@ -174,7 +174,7 @@ class Comparison:
 
     def to_html(self, path: PathLike | None = None) -> str | None:
         """Write the self-contained page, or without a path return its text."""
-        from bayesvine.report.page import render_page
+        from bayesvine.report.page.render import render_page
 
         return _deliver(render_page(self), path)
 
@@ -192,7 +192,7 @@ class Comparison:
         An earlier report there is replaced, or on failure left whole. Any other folder that is
         not empty is refused.
         """
-        from bayesvine.report.folder import save_report
+        from bayesvine.report.folder.contents import save_report
 
         return save_report(self, folder)
 
@@ -202,7 +202,7 @@ class Comparison:
         return "\n".join([heading, *cautions, self.summary().to_string(line_width=140)])
 
     def _repr_html_(self) -> str:
-        from bayesvine.report.page import render_notebook
+        from bayesvine.report.page.render import render_notebook
 
         return render_notebook(self)
 

@@ -11,7 +11,7 @@ from bayesvine.studies.moments import METHODS, Moments
 from bayesvine.studies.truth import true_margins
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, warn
-from bayesvine.support.replicates import run_replicates
+from bayesvine.support.parallel.replicates import run_replicates
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 

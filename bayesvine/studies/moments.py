@@ -15,7 +15,7 @@ from bayesvine.numerics.scales import LOGIT, NORMAL
 from bayesvine.numerics.sobol import sobol_points
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
-from bayesvine.vine.transforms import inverse_rosenblatt
+from bayesvine.vine.programs.transforms import inverse_rosenblatt
 
 METHODS = ("ml", "ifm", "stepwise-ifm", "sp", "ssp")
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesvine.estimators.intervals import critical_value
+from bayesvine.estimators.intervals.parameters import critical_value
 from bayesvine.studies.kinds.coverage import series_names
 from bayesvine.studies.spec import StudySpec
 from bayesvine.support.colours import COLOURS, GREY, PALE

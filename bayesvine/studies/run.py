@@ -12,8 +12,8 @@ from bayesvine.studies.result import StudyResult
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import StudySpec, load_study
 from bayesvine.support.errors import explaining, warn
+from bayesvine.support.parallel.workers import check_executor
 from bayesvine.support.seeds import Seed, root_seed
-from bayesvine.support.workers import check_executor
 
 
 def run_study(

@@ -8,8 +8,8 @@ from typing import Any
 
 from bayesvine.studies.spec import Case, StudySpec
 from bayesvine.support.arrays import Floats
-from bayesvine.support.checkpoint import Checkpoint
-from bayesvine.support.replicates import Task, run_replicates
+from bayesvine.support.parallel.checkpoint import Checkpoint
+from bayesvine.support.parallel.replicates import Task, run_replicates
 from bayesvine.support.versions import versions
 
 

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from bayesvine.data import rules
-from bayesvine.data.builtin import models_folder
+from bayesvine.data.examples.builtin import models_folder
 from bayesvine.data.rules import setting
-from bayesvine.data.sections import SamplingSpec
-from bayesvine.data.spec_margins import (
+from bayesvine.data.specs.margins import (
     MarginSpec,
     MarginsSpec,
     build_margins,
     check_columns,
     check_margins,
 )
-from bayesvine.data.spec_vine import VineSpec
-from bayesvine.data.toml_files import read_toml, write_toml
+from bayesvine.data.specs.sections import SamplingSpec
+from bayesvine.data.specs.toml_files import read_toml, write_toml
+from bayesvine.data.specs.vine import VineSpec
 from bayesvine.estimators.problem import METHODS as ESTIMATORS
 from bayesvine.studies.truth import Truth, true_margins
 from bayesvine.support.errors import check_choice, check_format_version, explaining, unknown

@@ -11,7 +11,7 @@ from bayesvine.margins import Margin, resolve_margins
 from bayesvine.numerics.scales import LOGIT, NORMAL
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
-from bayesvine.vine.transforms import inverse_rosenblatt
+from bayesvine.vine.programs.transforms import inverse_rosenblatt
 
 
 @dataclass(frozen=True)

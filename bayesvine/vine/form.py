@@ -7,8 +7,8 @@ from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
 from bayesvine.families import CopulaParameter
-from bayesvine.vine.density import Density
 from bayesvine.vine.edge import Variable
+from bayesvine.vine.programs.density import Density
 from bayesvine.vine.structure import sampling_order
 
 if TYPE_CHECKING:

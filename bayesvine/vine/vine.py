@@ -17,12 +17,13 @@ from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
-from bayesvine.vine import builders, display, transforms
+from bayesvine.vine import builders, display
 from bayesvine.vine.builders import Families
-from bayesvine.vine.density import Density
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.form import Form, shared
 from bayesvine.vine.parameter_labels import params_in_order
+from bayesvine.vine.programs import transforms
+from bayesvine.vine.programs.density import Density
 from bayesvine.vine.structure import arrange, check_regular, split_trees
 from bayesvine.vine.tables import copula_columns, given_values, labelled, like
 
@@ -234,7 +235,7 @@ class Vine:
         error
             Whether to return the pair of the values and their standard errors.
         """
-        from bayesvine.vine.cdf import cdf
+        from bayesvine.vine.programs.cdf import cdf
 
         return cdf(self, u, points=points, seed=seed, error=error)
 
@@ -270,7 +271,7 @@ class Vine:
         n, rng = check_count("n", n, 0), generator(seed)
         if given is None and not diagnostics:
             return labelled(transforms.draw(self, n, rng), self.variables)
-        from bayesvine.vine.conditional import draw_given
+        from bayesvine.vine.conditional.draws import draw_given
 
         held = given_values({} if given is None else given, self.variables, n)
         logits = {variable: rescale(u, UNIFORM, LOGIT) for variable, u in held.items()}
@@ -283,13 +284,13 @@ class Vine:
 
     def plot_trees(self, trees: Any = None) -> Any:
         """A Matplotlib figure of the trees, or of those with the given numbers."""
-        from bayesvine.vine.plots import plot_trees
+        from bayesvine.vine.plots.figures import plot_trees
 
         return plot_trees(self, trees)
 
     def plot_contours(self, trees: Any = None) -> Any:
         """A Matplotlib figure of each pair-copula's density, with standard normal margins."""
-        from bayesvine.vine.plots import plot_contours
+        from bayesvine.vine.plots.figures import plot_contours
 
         return plot_contours(self, trees)
 
@@ -297,33 +298,33 @@ class Vine:
 
     def save(self, path: Path) -> None:
         """Write the vine as JSON with a format version. A failure leaves any earlier file whole."""
-        from bayesvine.vine import storage
+        from bayesvine.vine.files import storage
 
         storage.save(self, path)
 
     @classmethod
     def load(cls, path: Path) -> Vine:
         """Read a file that `save` wrote."""
-        from bayesvine.vine import storage
+        from bayesvine.vine.files import storage
 
         return storage.load(path)
 
     def to_pyvinecopulib(self) -> Any:
         """The ``pyvinecopulib.Vinecop`` with the same density; its columns follow `variables`."""
-        from bayesvine.vine import exchange
+        from bayesvine.vine.files import exchange
 
         return exchange.to_pyvinecopulib(self)
 
     def save_pyvinecopulib(self, path: Path) -> None:
         """Write pyvinecopulib's JSON format, which needs no pyvinecopulib."""
-        from bayesvine.vine import exchange
+        from bayesvine.vine.files import exchange
 
         exchange.write_pyvinecopulib(self, path)
 
     @classmethod
     def from_pyvinecopulib(cls, model: Any, *, names: Sequence[str] | None = None) -> Vine:
         """The vine of a ``Vinecop`` or of its JSON file, on `names` or else on 0 to d - 1."""
-        from bayesvine.vine import exchange
+        from bayesvine.vine.files import exchange
 
         return exchange.from_pyvinecopulib(model, names=names)
 
@@ -338,7 +339,7 @@ class Vine:
         names: Sequence[str] | None = None,
     ) -> Vine:
         """The vine of the four matrices in an ``RVineMatrix`` of R's VineCopula."""
-        from bayesvine.vine.r_matrices import from_r_matrices
+        from bayesvine.vine.files.r_matrices import from_r_matrices
 
         return from_r_matrices(matrix, family, par, par2, names=names)
 

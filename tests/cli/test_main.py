@@ -152,7 +152,7 @@ def test_bad_input_gives_one_message_and_writes_nothing(capsys, arguments, statu
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_a_request_to_end_while_writing_leaves_nothing_behind(monkeypatch, capsys):
-    monkeypatch.setattr("bayesvine.report.folder._render", lambda *_: {"report.html": b""})
+    monkeypatch.setattr("bayesvine.report.folder.contents._render", lambda *_: {"report.html": b""})
     monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
     assert main(["report", "rain.csv", "--positive", *QUICK]) == 130
     assert capsys.readouterr().err.endswith("interrupted\n")

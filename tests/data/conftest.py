@@ -46,4 +46,4 @@ def read(write):
 @pytest.fixture
 def tables():
     """Made-up tables in the layouts of real files."""
-    return Path(__file__).parent / "tables"
+    return Path(__file__).parent / "reader" / "tables"

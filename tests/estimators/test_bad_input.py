@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayesvine.estimators import fit, spikes
+from bayesvine.estimators import fit
+from bayesvine.estimators.point import spikes
 from bayesvine.support.errors import BayesvineWarning
 from bayesvine.vine import Vine
 

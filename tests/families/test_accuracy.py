@@ -9,7 +9,7 @@ import pytest
 from bayesvine import PairCopula
 from bayesvine.families import FAMILIES
 from bayesvine.families.registry import ROTATIONS, spell
-from bayesvine.numerics.program import single_step
+from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.scales import LOGIT
 from tests.families import oracle
 from tests.families.inputs import native

@@ -11,7 +11,7 @@ from bayesvine import PairCopula
 from bayesvine.families import FAMILIES
 from bayesvine.families.fitting import fit_pair
 from bayesvine.families.registry import ROTATIONS, spell
-from bayesvine.numerics.program import elementwise, single_step
+from bayesvine.numerics.compiler.program import elementwise, single_step
 from tests.families.inputs import native
 
 NAMES = [

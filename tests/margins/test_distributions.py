@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bayesvine.margins import MARGINS, Margin
-from bayesvine.numerics.program import single_step
+from bayesvine.numerics.compiler.program import single_step
 
 PEERS = [
     (Margin("normal", [1.5, 2.0]), stats.norm(1.5, 2.0)),

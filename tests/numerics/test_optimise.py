@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula_fit import FormulaFit
 from bayesvine.numerics.interval import POSITIVE, Interval, Parameter
 from bayesvine.numerics.optimise import maximise
+from bayesvine.numerics.special.elementary import log
 
 
 def normal_log_density(x, mean, spread):

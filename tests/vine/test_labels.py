@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import bayesvine as bv
 from bayesvine import PairCopula, Vine
-from bayesvine.bayes.posterior import stored_vine
-from bayesvine.report import records
+from bayesvine.bayes.sampling.draws import stored_vine
+from bayesvine.report.folder import results_json as records
 
 VINE = Vine.d_vine(list("abc"), ["gumbel", "gaussian"]).with_params([1.3, 4, 0.3])
 U = VINE.simulate(120, seed=1)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesvine.estimators.bootstrap import converged_estimate, simulated_problem
 from bayesvine.estimators.checks.outcome import (
     TestResult,
     check_fit,
@@ -13,14 +12,15 @@ from bayesvine.estimators.checks.outcome import (
     monte_carlo_pvalue,
     warn_of_bootstrap,
 )
+from bayesvine.estimators.covariance.bootstrap import converged_estimate, simulated_problem
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level
-from bayesvine.support.replicates import run_replicates
+from bayesvine.support.parallel.replicates import run_replicates
 from bayesvine.support.seeds import Seed
-from bayesvine.vine.transforms import rosenblatt
+from bayesvine.vine.programs.transforms import rosenblatt
 
 _DEGREES = np.arange(1, 5)
 _CELLS_PER_PASS = 2**16

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesvine.estimators.bootstrap import converged_estimate, simulated_problem
 from bayesvine.estimators.checks.blindness import why_blind
 from bayesvine.estimators.checks.outcome import (
     TestResult,
@@ -17,14 +16,15 @@ from bayesvine.estimators.checks.outcome import (
     monte_carlo_pvalue,
     warn_of_bootstrap,
 )
-from bayesvine.estimators.estimation import estimate
-from bayesvine.estimators.hac import long_run_covariance
+from bayesvine.estimators.covariance.bootstrap import converged_estimate, simulated_problem
+from bayesvine.estimators.covariance.hac import long_run_covariance
+from bayesvine.estimators.point.methods import estimate
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
 from bayesvine.model.data import check_rows
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
-from bayesvine.support.replicates import run_replicates
+from bayesvine.support.parallel.replicates import run_replicates
 from bayesvine.support.seeds import Seed
 
 _NAMES = {"ssp": "SSP", "ifm": "IFM", "stepwise-ifm": "Stepwise IFM", "ml": "ML"}

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from bayesvine.estimators.hac import automatic_bandwidth
+from bayesvine.estimators.covariance.hac import automatic_bandwidth
 from bayesvine.estimators.result import Fit
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
-from bayesvine.support.replicates import Replicates
+from bayesvine.support.parallel.replicates import Replicates
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bayesvine.estimators.checks.outcome import TestResult, bandwidth_for, check_fit, is_rejected
-from bayesvine.estimators.hac import long_run_covariance
-from bayesvine.estimators.rank_correction import RankCorrection
+from bayesvine.estimators.covariance.hac import long_run_covariance
+from bayesvine.estimators.covariance.rank_correction import RankCorrection
 from bayesvine.estimators.result import Fit
 from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.scales import UNIFORM

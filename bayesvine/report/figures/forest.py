@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayesvine.report.figures.canvas import Panel, grid, needs_log_scale, styled, use_log_scale
-from bayesvine.report.layout import Row
 from bayesvine.report.methods import METHODS
+from bayesvine.report.page.layout import Row
 from bayesvine.report.text import percent
 from bayesvine.support.colours import BLUE, GREY, INK, PALE, VERMILION
 

@@ -136,7 +136,7 @@ class _Intervals:
     def _posterior(
         self, data: pd.DataFrame, method: str, covariance: dict[str, Any], rng: np.random.Generator
     ) -> tuple:
-        from bayesvine.bayes.sampling import sample
+        from bayesvine.bayes.sampling.entry_point import sample
 
         case = self.trial.case
         draws = sample(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesvine.estimators.bootstrap import converged_estimate
+from bayesvine.estimators.covariance.bootstrap import converged_estimate
 from bayesvine.studies.asymptotics import COMPARED, efficiencies, integrate, jackknife
 from bayesvine.studies.kinds.shared import Trial, pivot
 from bayesvine.studies.runner import Runner

@@ -1,0 +1,127 @@
+"""Answers from a posterior. They need only the draws, and none of them loads PyMC."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.answers.events import EventProbability, by_variable, event_probability
+from bayesvine.answers.predictive_checks import predictive_check
+from bayesvine.bayes.sampling.draws import Posterior, stored_vine, theta_draws
+from bayesvine.estimators.intervals.dependence import MEASURES
+from bayesvine.model.distribution import given_logits
+from bayesvine.numerics.scales import LOGIT
+from bayesvine.support.errors import check_count, check_level
+from bayesvine.vine import Vine
+from bayesvine.vine.conditional.draws import simulate_given
+from bayesvine.vine.programs.transforms import draw
+from bayesvine.vine.tables import labelled
+
+__all__ = [
+    "EventProbability",
+    "event_probability",
+    "posterior_dependence",
+    "posterior_predictive",
+    "predictive_check",
+]
+
+
+def posterior_dependence(
+    draws: Any, *, level: float = 0.95, vine: Vine | None = None, var_name: str = "theta"
+) -> pd.DataFrame:
+    """Kendall's tau and the four tail dependence coefficients of each edge, with intervals.
+
+    Parameters
+    ----------
+    draws
+        The result of `sample`, or of ``pm.sample`` for a model of your own.
+    level
+        The probability of the equal-tailed intervals.
+    vine, var_name
+        For a model of your own: its vine, and the variable that holds that vine's parameters.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Laid out as `Fit.dependence`, with the posterior's mean and standard deviation.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> float(bv.posterior_dependence(draws).loc[("a,b", "tau"), "estimate"].round(1))
+    0.5
+    """
+    tail = (1 - check_level(level)) / 2
+    vine = stored_vine(draws) if vine is None else vine
+    theta, rows = theta_draws(draws, vine, var_name), []
+    for edge, where in zip(vine.edges, vine.param_slices, strict=True):
+        copula, params = edge.copula, theta[:, where]
+        measures = np.column_stack([copula.tau_at(params), copula.tail_dependence_at(params)])
+        for measure, values in zip(MEASURES, measures.T, strict=True):
+            summary = values.mean(), values.std(), *np.quantile(values, [tail, 1 - tail])
+            rows.append((edge.label, measure, *summary))
+    columns = ["edge", "measure", "estimate", "se", "lower", "upper"]
+    return pd.DataFrame(rows, columns=columns).set_index(["edge", "measure"])
+
+
+def posterior_predictive(
+    draws: Any,
+    n: int | None = None,
+    *,
+    given: Mapping[Any, float] | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> Any:
+    """New rows on the data's scale, each under its own draw of the parameters.
+
+    For a posterior on ranks the margins are the data's own columns, so no value lies beyond them.
+
+    Parameters
+    ----------
+    draws
+        The result of `sample`.
+    n
+        The number of rows; by default, one for each posterior draw.
+    given
+        Values to condition on, by variable, on the data's scale.
+    seed
+        An int or a Generator.
+
+    Returns
+    -------
+    pandas.DataFrame or numpy.ndarray
+        As from `Vine.simulate`: a DataFrame if the variables have names.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> rows = bv.posterior_predictive(draws, 1000, given={"a": 0.95}, seed=1)
+    >>> float(rows["b"].median().round(1))
+    0.9
+    """
+    posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
+    vine, known = posterior.vine, by_variable(given, posterior.vine, "given")
+    n = len(posterior.theta) if n is None else check_count("n", n)
+    picks = np.resize(rng.permutation(len(posterior.theta)), n)
+    theta = np.ascontiguousarray(posterior.theta[picks].T)
+    if known:
+        logits = simulate_given(vine, n, _given_by_row(posterior, known, picks), rng, params=theta)
+    else:
+        logits = draw(vine, n, rng, target=LOGIT, params=theta)
+    columns = posterior.from_logits(logits, picks)
+    for variable, value in known.items():
+        columns[vine.variables.index(variable)] = value
+    return labelled(columns, vine.variables)
+
+
+def _given_by_row(
+    posterior: Posterior, given: Mapping[Any, float], picks: np.ndarray
+) -> dict[Any, np.ndarray]:
+    """Each given value's logit under each row's margins. On ranks, those are all the same."""
+    distinct, rows = np.unique(picks if posterior.margins else 0 * picks, return_inverse=True)
+    logits = [given_logits(given, posterior.margins_at(pick, only=given)) for pick in distinct]
+    return {variable: np.array([each[variable] for each in logits])[rows] for variable in given}

@@ -1,0 +1,101 @@
+"""Whether data sets drawn from a posterior look like the observed one."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.bayes.sampling.draws import Posterior
+from bayesvine.margins import pseudo_observations
+from bayesvine.numerics.kendall import tau_matrix
+from bayesvine.numerics.scales import LOGIT
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_count, check_level
+from bayesvine.vine.programs.transforms import draw
+
+_TAILS = (0.25, 0.1, 0.05)
+_MOST_FOR_ALL = 6  # among more variables, a row with all of them in one tail is too rare to count
+_REPLICATES, _WORK = (100, 400), 10_000_000  # work is replicates times rows times pairs
+
+
+def predictive_check(
+    draws: Any,
+    *,
+    level: float = 0.95,
+    replicates: int | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Set the data's dependence beside that of data sets drawn from the posterior.
+
+    The statistics are Kendall's tau of every pair, and the share of rows in which the variables
+    lie in a tail together. Both rest on ranks, so they check the copula and not the margins.
+    Each replicate has the size and the ties of the data.
+
+    Parameters
+    ----------
+    draws
+        The result of `sample`.
+    level
+        The probability of the predictive intervals.
+    replicates
+        How many data sets to draw: by default 400, or as few as 100 for a large table.
+    seed
+        An int or a Generator.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns statistic ("tau" or "exceedance"), label, observed, mean, lower, upper and
+        pvalue. The p-value is two-sided: a small one marks something that the vine misses.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
+    >>> bv.predictive_check(draws, replicates=50, seed=1)["label"][:3].tolist()
+    ['a,b', 'all above their 75% quantile', 'all above their 90% quantile']
+    """
+    tail = (1 - check_level(level)) / 2
+    posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
+    vine, ranks = posterior.vine, pseudo_observations(posterior.columns)
+    if replicates is None:
+        replicates = int(np.clip(2 * _WORK // (ranks.size * (vine.dim - 1)), *_REPLICATES))
+    ordered, replicate, rows = np.sort(ranks), np.empty_like(ranks), []
+    for theta in posterior.theta[posterior.spread(check_count("replicates", replicates, 2))]:
+        drawn = draw(vine, ranks.shape[1], rng, target=LOGIT, params=theta)
+        np.put_along_axis(replicate, drawn.argsort(), ordered, axis=1)
+        rows.append(_statistics(replicate))
+    observed, simulated = _statistics(ranks), np.array(rows)
+    as_far = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
+    lower, upper = np.quantile(simulated, [tail, 1 - tail], axis=0)
+    return pd.DataFrame(_labels(vine.variables), columns=["statistic", "label"]).assign(
+        observed=observed,
+        mean=simulated.mean(axis=0),
+        lower=lower,
+        upper=upper,
+        pvalue=np.minimum(1, 2 * (as_far + 1) / (replicates + 1)),
+    )
+
+
+def _needed(dim: int) -> int:
+    """How many variables make an exceedance a joint one."""
+    return dim if dim <= _MOST_FOR_ALL else (dim + 1) // 2
+
+
+def _statistics(ranks: Floats) -> Floats:
+    dim = len(ranks)
+    in_tails = [*(ranks > 1 - tail for tail in _TAILS), *(ranks < tail for tail in _TAILS)]
+    shares = [np.mean(in_tail.sum(axis=0) >= _needed(dim)) for in_tail in in_tails]
+    return np.concatenate([tau_matrix(ranks)[np.triu_indices(dim, 1)], shares])
+
+
+def _labels(variables: Any) -> list[tuple[str, str]]:
+    dim = len(variables)
+    who = "all" if _needed(dim) == dim else f"at least {_needed(dim)} of {dim}"
+    return [
+        *(("tau", f"{a},{b}") for a, b in itertools.combinations(variables, 2)),
+        *(("exceedance", f"{who} above their {1 - tail:.0%} quantile") for tail in _TAILS),
+        *(("exceedance", f"{who} below their {tail:.0%} quantile") for tail in _TAILS),
+    ]

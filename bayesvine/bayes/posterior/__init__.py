@@ -1,0 +1,1 @@
+"""A posterior ready to be explored: its density, calibration, coordinates and mode."""

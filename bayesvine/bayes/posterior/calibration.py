@@ -1,0 +1,150 @@
+"""The curvature adjustment of Ribatet, Cooley and Davison (2012), for the pseudo-likelihood.
+
+In search coordinates the likelihood is evaluated at t + C (x - t), where t is the SP estimate.
+With H its curvature and V the covariance of t, C solves C' H C = V^-1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesvine.bayes.by_parameter import ByParameter
+from bayesvine.bayes.posterior.coordinates import ToSearch, sampled_interval, search_coordinate
+from bayesvine.estimators.covariance.choice import analytic_covariance
+from bayesvine.estimators.covariance.equations import linearise
+from bayesvine.estimators.covariance.sandwich import solve_equations
+from bayesvine.estimators.notes import free_at_bound
+from bayesvine.estimators.point.methods import estimate
+from bayesvine.estimators.problem import Problem
+from bayesvine.estimators.result import Fit
+from bayesvine.model.model import Model
+from bayesvine.numerics.compiler.derivative import derivatives
+from bayesvine.numerics.compiler.formula import Expr, maximum, minimum
+from bayesvine.numerics.interval import Interval, Levelling
+from bayesvine.numerics.special import elementary
+from bayesvine.options import CovarianceOptions
+from bayesvine.support.arrays import Flags, Floats
+from bayesvine.support.phrases import label_listing
+
+_LEVEL = 1e9  # a nu at which no likelihood can tell the Student copula from the Gaussian
+
+
+@dataclass(frozen=True)
+class _FromSearch:
+    """The value, and its slope if asked. A point beyond an end counts as that end."""
+
+    interval: Interval
+    with_slope: bool = False
+
+    def __call__(self, search: Expr, low: Expr, high: Expr) -> list[Expr]:
+        value = self.interval.from_search(minimum(maximum(search, low), high), elementary)
+        return [value, *derivatives([value], search)] if self.with_slope else [value]
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The likelihood is evaluated at the search coordinates ``offset + matrix @ x``."""
+
+    intervals: tuple[Interval, ...]
+    ends: Sequence[tuple[float, float]]  # the least and the greatest coordinate of a valid value
+    offset: Floats
+    matrix: Floats
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def none(cls, model: Model) -> "Adjustment":
+        """The adjustment that changes nothing."""
+        intervals = tuple(map(sampled_interval, model.coefficients))
+        ends = list(map(_ends, intervals, model.constraints.ranges(model.parameters)))
+        return cls(intervals, ends, np.zeros(len(ends)), np.eye(len(ends)))
+
+    @cached_property
+    def values_and_slopes(self) -> ByParameter:
+        """The parameters' values at adjusted coordinates, and their slopes."""
+        formulas = [_FromSearch(interval, with_slope=True) for interval in self.intervals]
+        return ByParameter.of(formulas, self.ends, 2)
+
+    def tensor(self, values: Any) -> Any:
+        """Where the likelihood is evaluated, for a PyTensor vector on the natural scale."""
+        intervals, ends = self.intervals, self.ends
+        to_search = ByParameter.of([ToSearch(i) for i in intervals], [()] * len(intervals), 1)
+        adjusted = self.offset + (to_search.tensor(values) * self.matrix).sum(axis=1)
+        return ByParameter.of([_FromSearch(i) for i in intervals], ends, 1).tensor(adjusted)[0]
+
+
+def _ends(interval: Interval, valid: tuple[float, float]) -> tuple[float, float]:
+    upper = min(_LEVEL, valid[1]) if isinstance(interval, Levelling) else valid[1]
+    return search_coordinate(interval, valid[0]), search_coordinate(interval, upper)
+
+
+def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = False) -> Adjustment:
+    """The adjustment for an SP problem. It leaves out the parameters for which it is not valid."""
+    found, plain, leaders = estimate(problem), Adjustment.none(problem), problem.constraints.leaders
+    intervals = plain.intervals
+    pairs = list(zip(intervals, found.values[leaders].tolist(), strict=True))
+    centre = np.array([interval.to_search(value) for interval, value in pairs])
+    slopes = np.array([interval.search_slope(value) for interval, value in pairs])
+    equations = linearise(problem, found)
+    curvature = (equations.bread + equations.bread.T) / 2 * np.outer(slopes, slopes)
+    at_bound = free_at_bound(problem, found)
+    vague = _vague(curvature, intervals, at_bound)
+
+    if options.cov_type == "bootstrap":
+        covariance = Fit(problem, found, options, progress=progress).full_cov.to_numpy()
+    else:
+        sandwich = solve_equations(equations, at_bound | vague)
+        covariance = analytic_covariance(problem, sandwich, options)
+    covariance = covariance[np.ix_(leaders, leaders)]
+    block = np.ix_(*[np.flatnonzero(~(at_bound | vague))] * 2)
+    matrix = np.eye(len(intervals))
+    matrix[block] = _matching(curvature[block], (covariance / np.outer(slopes, slopes))[block])
+    notes = _notes(np.array(problem.coefficient_names), at_bound, vague, found.converged)
+    return replace(plain, offset=centre - matrix @ centre, matrix=matrix, warnings=notes)
+
+
+def _vague(curvature: Floats, intervals: Sequence[Interval], at_bound: Flags) -> Flags:
+    """The parameters in which the likelihood is too flat for its curvature to describe it."""
+    reaches = np.array([interval.search_reach for interval in intervals])
+    reaches[np.isinf(reaches)] = 100.0
+    scaled = curvature * np.outer(reaches, reaches)
+    vague = ~at_bound & ~np.isfinite(np.diagonal(scaled))
+    while (kept := np.flatnonzero(~(at_bound | vague))).size:
+        sharpness, directions = np.linalg.eigh(scaled[np.ix_(kept, kept)])
+        if sharpness[0] > 1:  # no standard error is longer than a step of the optimiser
+            break
+        vague[kept[np.abs(directions[:, 0]).argmax()]] = True
+    return vague
+
+
+def _matching(curvature: Floats, covariance: Floats) -> Floats:
+    """Of all solutions C, the one nearest to the identity, whatever the coordinates' scales."""
+    root = np.linalg.cholesky(curvature).T
+    ratios, directions = np.linalg.eigh(np.nan_to_num(root @ covariance @ root.T, posinf=0.0))
+    if not (ratios > 1e-10).all():
+        raise ValueError(
+            "the SP estimate's covariance is singular, so the posterior cannot be calibrated; "
+            "use more rows or fewer parameters, or posterior='ranks'"
+        )
+    return np.linalg.solve(root, (directions / np.sqrt(ratios)) @ directions.T @ root)
+
+
+def _notes(names: Any, at_bound: Flags, vague: Flags, converged: bool) -> tuple[str, ...]:
+    consequence = (
+        "the calibration is not valid there, so that interval is the unadjusted one of the ranks "
+        "posterior; the other parameters are calibrated. Try {} on that edge"
+    )
+    notes = []
+    if at_bound.any():
+        advice = consequence.format("a rotation, a simpler family or 'independence'")
+        notes.append(f"the SP estimate of {label_listing(names[at_bound])} is at a bound: {advice}")
+    if vague.any():
+        advice = consequence.format("a family with fewer parameters")
+        notes.append(f"the data says little about {label_listing(names[vague])}: {advice}")
+    if not converged:
+        notes.append(
+            "the SP fit did not converge, so its calibration is rough; try simpler families"
+        )
+    return tuple(notes)

@@ -1,0 +1,151 @@
+"""A posterior's log-density and gradient in one call of compiled code.
+
+The model, the data and the priors are all arguments, so one cached function serves every
+posterior, and sampling starts without compiling a graph.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from bayesvine.bayes.by_parameter import ByParameter
+from bayesvine.bayes.posterior.calibration import Adjustment
+from bayesvine.bayes.posterior.coordinates import Coordinates, FromFree
+from bayesvine.bayes.priors.product import JointPrior, LogPrior
+from bayesvine.model.likelihood import ARGUMENTS, Likelihood, log_likelihood
+from bayesvine.numerics.compiler.derivative import derivatives
+from bayesvine.numerics.compiler.formula import Expr
+from bayesvine.numerics.compiler.linking import N_OUTPUTS, record, run_forward
+from bayesvine.numerics.compiler.native import compiled
+from bayesvine.numerics.compiler.plan import Mode
+from bayesvine.numerics.compiler.sweep import copy_into
+from bayesvine.support.arrays import Floats
+
+_LOG_PRIOR, _SEARCH, _QUANTITY, _LOG_PRIOR_SLOPE, _SEARCH_SLOPE, _QUANTITY_SLOPE = range(6)
+
+
+@dataclass(frozen=True)
+class _FreePrior:
+    """The six results named above, as functions of a free coordinate."""
+
+    from_free: FromFree
+    log_prior: LogPrior
+
+    def __call__(self, free: Expr, *constants: Expr) -> list[Expr]:
+        value, log_slope, search = self.from_free(free, *constants[:3])
+        density, quantity = self.log_prior(value, *constants[3:])
+        results = [density + log_slope, search, quantity]
+        return results + derivatives(results, free)
+
+
+class LogPosterior:
+    """Called on whitened coordinates, it gives the log-density and its gradient.
+
+    Threads can share it, but it holds addresses and cannot go to another process.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        prior: JointPrior,
+        coordinates: Coordinates,
+        adjustment: Adjustment,
+    ) -> None:
+        formulas = [
+            _FreePrior(FromFree(interval), LogPrior(term.quantity.formula))
+            for interval, term in zip(coordinates.intervals, prior.terms, strict=True)
+        ]
+        free_prior = ByParameter.of(formulas, np.hstack([coordinates.bends, prior.constants]), 6)
+        self._arguments = (
+            _floats(coordinates.origin, coordinates.factor),
+            _stage(free_prior),
+            _floats(adjustment.offset, adjustment.matrix),
+            _stage(adjustment.values_and_slopes),
+            likelihood.compiled_arguments(),
+        )
+        self._function = _log_posterior.dispatcher
+        self._from_pymc = prior.from_pymc
+        self._pymc_part = prior.pymc_part() if prior.from_pymc.size else None
+        self._pymc_factor = coordinates.factor[prior.from_pymc]
+
+    def __call__(self, whitened: Floats) -> tuple[float, Floats]:
+        """The value is -inf wherever it or the gradient is not finite."""
+        value, gradient, results = self._function(whitened, *self._arguments)
+        if self._pymc_part is None or value == -np.inf:
+            return value, gradient
+        extra, slopes = self._pymc_part(results[_QUANTITY][self._from_pymc])
+        slopes = slopes * results[_QUANTITY_SLOPE][self._from_pymc]
+        return value + float(extra), gradient + slopes @ self._pymc_factor
+
+
+def _floats(*arrays: Floats) -> tuple[Floats, ...]:
+    return tuple(np.array(array, dtype=float, order="C") for array in arrays)
+
+
+def _stage(step: ByParameter) -> tuple[Any, Floats]:
+    return record(step.program, Mode()), np.ascontiguousarray(step.table)
+
+
+@register_jitable(fastmath={"reassoc"})
+def _affine(offset: Floats, matrix: Floats, vector: Floats) -> Floats:
+    result = np.empty(offset.size)
+    for i in range(offset.size):
+        total = 0.0
+        for j in range(vector.size):
+            total += matrix[i, j] * vector[j]
+        result[i] = offset[i] + total
+    return result
+
+
+@register_jitable
+def _pulled_back(matrix: Floats, gradient: Floats) -> Floats:
+    result = np.zeros(gradient.size)
+    for i in range(gradient.size):
+        for j in range(gradient.size):
+            result[j] += gradient[i] * matrix[i, j]
+    return result
+
+
+@register_jitable
+def _by_parameter(stage: Any, values: Floats) -> Floats:
+    numbers, table = stage
+    inputs = np.empty((1 + len(table), values.size))
+    copy_into(inputs[0], values)
+    for k in range(len(table)):
+        copy_into(inputs[1 + k], table[k])
+    results = np.empty((numbers[N_OUTPUTS], values.size))
+    run_forward(numbers, inputs, np.empty((0, 1)), results)
+    return results
+
+
+_VECTOR, _MATRIX, _INTEGERS = types.float64[::1], types.float64[:, ::1], types.int64[::1]
+_AFFINE, _STAGE = types.Tuple([_VECTOR, _MATRIX]), types.Tuple([_INTEGERS, _MATRIX])
+
+
+@compiled(
+    "the posterior's density",
+    _VECTOR,
+    *[_AFFINE, _STAGE] * 2,
+    types.Tuple(ARGUMENTS),
+)
+def _log_posterior(
+    whitened: Floats,
+    whitening: Any,
+    prior: Any,
+    adjustment: Any,
+    natural: Any,
+    likelihood: Any,
+) -> tuple[float, Floats, Floats]:
+    results = _by_parameter(prior, _affine(whitening[0], whitening[1], whitened))
+    adjusted = _by_parameter(natural, _affine(adjustment[0], adjustment[1], results[_SEARCH]))
+    value, gradient = log_likelihood(likelihood[0], likelihood[1], likelihood[2], adjusted[0])
+    for k in range(gradient.size):
+        gradient[k] *= adjusted[1, k]
+    gradient = _pulled_back(adjustment[1], gradient)
+    for k in range(gradient.size):
+        gradient[k] = gradient[k] * results[_SEARCH_SLOPE, k] + results[_LOG_PRIOR_SLOPE, k]
+        value += results[_LOG_PRIOR, k] + 0.0 * gradient[k]  # NaN unless the gradient is finite
+    return value if np.isfinite(value) else -np.inf, _pulled_back(whitening[1], gradient), results

@@ -1,0 +1,199 @@
+"""A posterior ready to be sampled: its data, prior, adjustment and coordinates."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesvine.bayes.posterior.calibration import Adjustment, calibrate
+from bayesvine.bayes.posterior.coordinates import Coordinates, first_coordinates
+from bayesvine.bayes.posterior.density import LogPosterior
+from bayesvine.bayes.priors.assignment import assign_priors
+from bayesvine.bayes.priors.product import JointPrior
+from bayesvine.estimators.covariance.choice import covariance_options
+from bayesvine.estimators.point.methods import start_estimate
+from bayesvine.estimators.problem import Estimate, Problem, prepare
+from bayesvine.estimators.serial import serial_notes
+from bayesvine.model.likelihood import Likelihood
+from bayesvine.numerics.interval import REAL, Parameter
+from bayesvine.numerics.optimise import maximise
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice
+from bayesvine.support.parallel.blas import one_blas_thread
+from bayesvine.support.phrases import label_listing
+from bayesvine.vine import Vine
+
+POSTERIORS = ("joint", "ranks", "calibrated")
+_COVARIANCE_OPTIONS = ("cov_type", "bandwidth", "bootstrap", "replicates", "block_length")
+_STEP = 1e-3  # of the differences that give the curvature, in about standard errors
+_LEAST_CURVATURE = 1e-9
+_PROBES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What every sampler needs. The origin of the whitened coordinates is the SSP estimate.
+
+    `mode` is the posterior's mode in those coordinates, or None if the search for it failed.
+    """
+
+    kind: str
+    problem: Problem
+    likelihood: Likelihood
+    start: Estimate
+    prior: JointPrior
+    adjustment: Adjustment
+    coordinates: Coordinates
+    mode: Floats | None = None
+    data_notes: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of free coefficients."""
+        return len(self.prior.terms)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What needs care in the posterior itself, however well it is sampled."""
+        improper = filter(None, [_improper_note(self.prior)])
+        return (*self.data_notes, *self.adjustment.warnings, *improper)
+
+    @cached_property
+    def roughness(self) -> float:
+        """The variance of the log-density's distance from a standard normal one around the mode.
+
+        It is 0 for a normal posterior, and infinite if the mode or some density is missing.
+        """
+        if self.mode is None:
+            return math.inf
+        density = self.log_posterior()
+        steps = np.random.default_rng(0).standard_normal((_PROBES, self.size))
+        gaps = np.array([density(self.mode + step)[0] + step @ step / 2 for step in steps])
+        return float(gaps.var()) if np.isfinite(gaps).all() else math.inf
+
+    @property
+    def is_near_normal(self) -> bool:
+        """Whether a sampler may count on the normal approximation. Large models get more room."""
+        return self.roughness < 0.2 + 0.025 * max(self.size - 30, 0)
+
+    @property
+    def is_far_from_normal(self) -> bool:
+        """Whether it misleads. Small errors add up over many parameters, but harm none of them."""
+        return self.roughness > 0.4 + 0.1 * self.size
+
+    def log_posterior(self) -> LogPosterior:
+        """The compiled density of the whitened coordinates."""
+        return LogPosterior(self.likelihood, self.prior, self.coordinates, self.adjustment)
+
+
+def prepare_target(
+    data: Any,
+    vine: Vine,
+    *,
+    posterior: str | None = None,
+    priors: Any = None,
+    covariance: Mapping[str, Any] | None = None,
+    progress: bool = False,
+    **model: Any,
+) -> Target:
+    """Check the options of `sample`, and do the fits that it needs. `model` goes to `prepare`."""
+    kind = _kind(posterior, model.get("margins"))
+    problem = prepare(data, vine, method="ml" if kind == "joint" else "sp", **model)
+    if not problem.coefficients:
+        raise ValueError("the model has no parameters that are free, so there is nothing to sample")
+    options = covariance_options(problem, model.get("seed"), **_covariance(kind, covariance or {}))
+    with one_blas_thread:  # a chain would magnify the last bits, which depend on the threads
+        start = start_estimate(problem)
+        terms = assign_priors(priors, problem, start.margins)
+        likelihood, free = Likelihood(problem), start.values[problem.constraints.leaders]
+        coordinates = first_coordinates(terms, free, np.nan_to_num(likelihood.row_scores(free)))
+        adjustment = (
+            calibrate(problem, options, progress)
+            if kind == "calibrated"
+            else Adjustment.none(problem)
+        )
+        prior = JointPrior(tuple(terms))
+        target = _whitened(Target(kind, problem, likelihood, start, prior, adjustment, coordinates))
+        # Chains stay at a sharp peak, but would otherwise drift for ever.
+        if (note := _improper_note(prior)) and target.is_far_from_normal:
+            raise ValueError(note)
+    serial = serial_notes(problem, options, takes_covariance=kind == "calibrated")
+    return replace(target, data_notes=serial)
+
+
+def _kind(posterior: str | None, margins: Any) -> str:
+    if posterior is None:
+        return "calibrated" if margins is None else "joint"
+    check_choice("posterior", posterior, POSTERIORS)
+    if posterior == "joint" and margins is None:
+        raise ValueError(
+            "the joint posterior needs margins, such as margins='gamma' or margins='auto'"
+        )
+    given = margins.values() if isinstance(margins, Mapping) else [margins]
+    on_copula_scale = all(getattr(margin, "name", margin) == "uniform" for margin in given)
+    if posterior != "joint" and margins is not None and not on_copula_scale:
+        raise ValueError(
+            f"the {posterior} posterior works on ranks and takes no margins but 'uniform'; for "
+            "parametric margins use posterior='joint'"
+        )
+    return posterior
+
+
+def _covariance(kind: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
+    for name in options:
+        check_choice("option", name, _COVARIANCE_OPTIONS)
+    cov_type = options.get("cov_type", "sandwich")
+    if kind != "calibrated" and cov_type != "sandwich":
+        raise ValueError(
+            f"cov_type={cov_type!r} is an option of the calibrated posterior; the {kind} "
+            "posterior takes the rows as independent"
+        )
+    return options
+
+
+def _improper_note(prior: JointPrior) -> str | None:
+    flat = [t for t in prior.terms if t.prior.dist == "Flat" and t.prior.on != "strength"]
+    if not (labels := [term.label for term in flat if term.parameter.name == "nu"]):
+        return None
+    return (
+        f"under a flat prior the posterior of {label_listing(labels)} has no finite mass, since "
+        "the likelihood levels off; use the default prior or another proper one"
+    )
+
+
+def _whitened(target: Target) -> Target:
+    """The same target, in coordinates in which the curvature at the mode is the identity."""
+    density, origin = target.log_posterior(), np.zeros(target.size)
+    if not math.isfinite(density(origin)[0]):
+        raise ValueError(
+            "the posterior has no density at the SSP estimate, moved inside the priors' ranges; "
+            "check that the priors allow the data, or try other margins"
+        )
+    found = maximise(
+        density,
+        lambda point: _curvature(density, point, 1.0),
+        [Parameter("whitened", REAL)] * target.size,
+        origin,
+        max_iterations=300,
+    )
+    # A symmetric root keeps each coordinate close to its own parameter.
+    root = _curvature(density, found.values, -0.5)
+    coordinates = replace(target.coordinates, factor=target.coordinates.factor @ root)
+    mode = np.linalg.solve(root, found.values) if found.converged else None
+    return replace(target, coordinates=coordinates, mode=mode)
+
+
+def _curvature(
+    density: Callable[[Floats], tuple[float, Floats]], point: Floats, power: float
+) -> Floats:
+    """A power of minus the Hessian, made positive definite."""
+    steps = _STEP * np.eye(point.size)
+    rows = np.array([density(point - step)[1] - density(point + step)[1] for step in steps])
+    hessian = (rows + rows.T) / (4 * _STEP)
+    # At the edge of a margin's support there is no curvature, and the scores' scale must do.
+    hessian = np.where(np.isfinite(hessian), hessian, np.eye(point.size))
+    sharpness, directions = np.linalg.eigh(hessian)
+    return (directions * np.maximum(np.abs(sharpness), _LEAST_CURVATURE) ** power) @ directions.T

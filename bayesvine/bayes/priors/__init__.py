@@ -1,0 +1,1 @@
+"""Priors: how users state them, which parameter gets which, and their joint density."""

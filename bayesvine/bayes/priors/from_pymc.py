@@ -1,0 +1,120 @@
+"""Priors that PyMC evaluates: any continuous distribution of one number."""
+
+import functools
+import inspect
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.traversal import explicit_graph_inputs
+
+from bayesvine.bayes.priors.stated import Prior
+from bayesvine.bayes.pymc.compat import quiet
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice, unknown
+from bayesvine.support.progress import announce
+
+_remembered = functools.lru_cache(maxsize=256)
+
+
+@_remembered
+def distribution(prior: Prior) -> Any:
+    """The prior as a PyMC variable outside any model, checked."""
+    dist = _from_name(prior) if isinstance(prior.dist, str) else prior.dist
+    op = getattr(getattr(dist, "owner", None), "op", None)
+    if not hasattr(op, "ndim_supp"):
+        raise ValueError(
+            "a prior must be a Prior, a mapping with the key dist, or a PyMC distribution such as "
+            f"pm.Normal.dist(0, 1), not {dist!r}"
+        )
+    if dist.ndim or not dist.dtype.startswith("float"):
+        raise ValueError(f"a prior must be a continuous distribution of one number, unlike {op}")
+    density = pm.logp(dist, value := pt.dscalar())
+    if pm.pytensorf.rvs_in_graph(density) or set(explicit_graph_inputs([density])) - {value}:
+        raise ValueError(
+            "a prior's own parameters must be numbers; for a hierarchy, put bv.VineCopula in a "
+            "model of your own"
+        )
+    try:
+        _evaluate(density, {value: 0.5})
+    except ParameterValueError as error:
+        raise ValueError(f"{prior} needs {str(error).splitlines()[0]}") from None
+    return dist
+
+
+def _from_name(prior: Prior) -> Any:
+    kinds = {name: getattr(pm, name) for name in pm.distributions.continuous.__all__}
+    kind = {name.lower(): kind for name, kind in kinds.items()}.get(prior.dist.lower())
+    if kind is None:
+        raise unknown("distribution", prior.dist, kinds)
+    accepted = set(inspect.signature(kind.dist).parameters) - {"args", "kwargs"}
+    for name, _ in prior.params:  # PyMC would ignore a misspelt one
+        check_choice(f"parameter of {kind.__name__}:", name, sorted(accepted))
+    try:
+        return kind.dist(**{name: np.float64(value) for name, value in prior.params})
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"PyMC cannot make {prior}: {error}") from None
+
+
+def _evaluate(expression: Any, values: dict[Any, Any] | None = None) -> Floats:
+    with quiet(), np.errstate(all="ignore"):
+        return expression.eval(values, mode="FAST_COMPILE", on_unused_input="ignore")
+
+
+@_remembered
+def support(prior: Prior) -> tuple[float, float]:
+    """The distribution's ends: where its own transform takes the ends of the real line."""
+    dist = distribution(prior)
+    transform = _default_transform(dist.owner.op, dist)
+    if transform is None:
+        return -math.inf, math.inf
+    ends = [transform.backward(pt.constant(x), *dist.owner.inputs) for x in np.array([-1e4, 1e4])]
+    low, high = sorted(_evaluate(pt.stack(ends)).tolist())
+    return low, high
+
+
+def log_density(priors: tuple[Prior, ...], quantities: Any) -> Any:
+    """The sum of the priors' log-densities at a vector with one entry for each."""
+    positions: dict[Prior, list[int]] = {}
+    for k, prior in enumerate(priors):
+        positions.setdefault(prior, []).append(k)
+    return sum(pm.logp(distribution(p), quantities[own]).sum() for p, own in positions.items())
+
+
+@_remembered
+def compiled_log_density(priors: tuple[Prior, ...]) -> Callable[[Floats], tuple[Any, Floats]]:
+    """`log_density` and its gradient, as a function that threads can share."""
+    announce("compiling the priors")
+    quantities = pt.tensor(dtype="float64", shape=(len(priors),))
+    total = log_density(priors, quantities)
+    gradient = pt.grad(total, quantities, disconnected_inputs="ignore")
+    with quiet():
+        function = pm.compile([quantities], [total, gradient], trust_input=True)
+    lock = threading.Lock()
+
+    def value_and_gradient(values: Floats) -> tuple[Any, Floats]:
+        with lock:
+            return function(values)
+
+    return value_and_gradient
+
+
+@_remembered
+def _drawer(prior: Prior) -> Any:
+    count = pt.lscalar()
+    draws = pm.distributions.shape_utils.change_dist_size(distribution(prior), (count,))
+    with quiet():
+        return pm.compile([count], draws, mode="FAST_COMPILE")
+
+
+def draw(prior: Prior, count: int, rng: np.random.Generator) -> Floats:
+    """Draws from the distribution, before it is cut."""
+    function = _drawer(prior)
+    pm.pytensorf.reseed_rngs(function.get_shared(), int(rng.integers(2**53)))
+    return function(count)

@@ -1,0 +1,137 @@
+"""The Ops themselves. They run on one thread: under a sampler, the chains share the cores."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph.basic import Apply
+
+from bayesvine.bayes.pymc.compat import PortableOp
+from bayesvine.numerics.compiler.program import Program
+from bayesvine.support.arrays import Floats
+from bayesvine.support.parallel.threads import threads
+
+
+class ProgramValues(PortableOp):
+    """Maps inputs and parameters to a program's outputs."""
+
+    __props__ = ("program",)
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def make_node(self, inputs: Any, params: Any) -> Any:
+        """Check what is known of the shapes."""
+        inputs, params = _operands(self.program, inputs, params)
+        return Apply(self, [inputs, params], [_outputs_like(self.program, inputs)])
+
+    def perform(self, node: Any, arguments: Sequence[Floats], storage: Any) -> None:
+        """Run the program."""
+        with threads(1):
+            storage[0][0] = self.program.evaluate(*arguments)
+
+    def output_shapes(self, input_shapes: Sequence[Any]) -> list[Any]:
+        """One row of the result per output."""
+        return [(len(self.program.outputs), input_shapes[0][1])]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        """The gradients in the inputs and in the parameters."""
+        return ProgramPullback(self.program, in_inputs=True)(*inputs, *cotangents)[1:]
+
+
+class ProgramPullback(PortableOp):
+    """Maps inputs, parameters and weights to the outputs and two gradients, in one sweep.
+
+    Without `in_inputs`, the gradient in the inputs is left empty.
+    """
+
+    __props__ = ("program", "in_inputs")
+
+    def __init__(self, program: Program, in_inputs: bool) -> None:
+        self.program, self.in_inputs = program, in_inputs
+
+    def __str__(self) -> str:
+        return f"ProgramPullback{{in_inputs={self.in_inputs}}}"
+
+    def make_node(self, inputs: Any, params: Any, weights: Any) -> Any:
+        """Check what is known of the shapes."""
+        inputs, params = _operands(self.program, inputs, params)
+        in_inputs = inputs.type() if self.in_inputs else pt.dmatrix()
+        results = [_outputs_like(self.program, inputs), in_inputs, params.type()]
+        return Apply(self, [inputs, params, _as_double(weights)], results)
+
+    def perform(self, node: Any, arguments: Sequence[Floats], storage: Any) -> None:
+        """Run the program, forward and back."""
+        with threads(1):
+            result = self.program.pullback(*arguments, keep_outputs=True, in_inputs=self.in_inputs)
+        storage[0][0], storage[1][0], storage[2][0] = result.outputs, result.inputs, result.params
+
+    def output_shapes(self, input_shapes: Sequence[Any]) -> list[Any]:
+        """Each gradient has the shape of its argument."""
+        inputs, params, _ = input_shapes
+        return [
+            (len(self.program.outputs), inputs[1]),
+            inputs if self.in_inputs else (0, 0),
+            params,
+        ]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        """Second derivatives are not compiled."""
+        reason = "vines have first derivatives only: take differences of the gradient"
+        return [grad_not_implemented(self, k, x, reason) for k, x in enumerate(inputs)]
+
+
+class RememberedValues(PortableOp):
+    """Maps a table of shape (rows, inputs) to outputs, which are known if it is the one `seen`."""
+
+    __props__ = ("program",)
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def make_node(self, table: Any, seen: Floats, known: Floats) -> Any:
+        """Only a rewrite makes this node, from arguments that are checked already."""
+        arguments = [pt.as_tensor_variable(argument) for argument in (table, seen, known)]
+        return Apply(self, arguments, [_outputs_like(self.program, table.T)])
+
+    def perform(self, node: Any, arguments: Sequence[Floats], storage: Any) -> None:
+        """Run the program if the table has changed."""
+        table, seen, known = arguments
+        with threads(1):
+            same = np.array_equal(table, seen)
+            storage[0][0] = known.copy() if same else self.program.evaluate(table.T)
+
+    def output_shapes(self, input_shapes: Sequence[Any]) -> list[Any]:
+        """One row of the result per output."""
+        return [(len(self.program.outputs), input_shapes[0][0])]
+
+
+def _as_double(value: Any) -> Any:
+    return pt.as_tensor_variable(value).astype("float64")
+
+
+def _operands(program: Program, inputs: Any, params: Any) -> tuple[Any, Any]:
+    inputs, params = _as_double(inputs), _as_double(params)
+    if (
+        inputs.ndim != 2
+        or params.ndim not in (1, 2)
+        or inputs.type.shape[0] not in (None, program.n_inputs)
+        or params.type.shape[0] not in (None, program.n_params)
+    ):
+        raise ValueError(
+            f"expected {program.n_inputs} inputs and {program.n_params} parameters along the "
+            f"first axes, not the shapes {inputs.type.shape} and {params.type.shape}"
+        )
+    return inputs, params
+
+
+def _outputs_like(program: Program, inputs: Any) -> Any:
+    return pt.tensor(dtype="float64", shape=(len(program.outputs), inputs.type.shape[1]))

@@ -1,0 +1,57 @@
+"""Graph rewrites that spare the Ops any work that is not needed, or done already."""
+
+from typing import Any
+
+import numpy as np
+from pytensor.compile import SharedVariable, optdb
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.traversal import ancestors
+
+from bayesvine.bayes.pymc.program_ops.nodes import ProgramPullback, ProgramValues, RememberedValues
+
+_MOST_REMEMBERED = 100_000  # numbers; beyond the cache, comparing costs as much as converting
+
+
+@node_rewriter([ProgramValues])
+def _remember_shared_data(fgraph: Any, node: Any) -> Any:
+    """Run a program of a shared table now, for as long as nobody changes the table."""
+    inputs, program = node.inputs[0], node.op.program
+    is_transposed = inputs.owner and getattr(inputs.owner.op, "new_order", None) == (1, 0)
+    table = inputs.owner.inputs[0] if is_transposed else None
+    if program.n_params or not isinstance(table, SharedVariable):
+        return None
+    seen = np.array(table.get_value(), order="C")
+    if seen.shape[1] != program.n_inputs or not 0 < seen.size <= _MOST_REMEMBERED:
+        return None
+    return [RememberedValues(program)(table, seen, program.evaluate(seen.T))]
+
+
+@node_rewriter([ProgramPullback])
+def _skip_unused_gradient(fgraph: Any, node: Any) -> Any:
+    """Data needs no gradient, and the kernels are faster without it."""
+    if not node.op.in_inputs or fgraph.clients[node.outputs[1]]:
+        return None
+    outputs, _, in_params = ProgramPullback(node.op.program, in_inputs=False)(*node.inputs)
+    pairs = [(node.outputs[0], outputs), (node.outputs[2], in_params)]
+    return {old: new for old, new in pairs if fgraph.clients[old]}
+
+
+@node_rewriter([ProgramValues])
+def _share_sweep(fgraph: Any, node: Any) -> Any:
+    """Take the values from the pullback, unless its weights wait for them."""
+    for other, _ in fgraph.clients[node.inputs[0]]:
+        if (
+            isinstance(other.op, ProgramPullback)
+            and other.op.program is node.op.program
+            and other.inputs[:2] == node.inputs
+            and node.outputs[0] not in ancestors([other.inputs[2]])
+        ):
+            return [other.outputs[0]]
+    return None
+
+
+# All come after the last merge of equal subgraphs (49), and before in-place rewrites (49.5).
+_REWRITES = {49.2: _skip_unused_gradient, 49.3: _share_sweep, 49.4: _remember_shared_data}
+for _position, _rewrite in _REWRITES.items():
+    if (_name := f"bayesvine{_rewrite}") not in optdb:
+        optdb.register(_name, in2out(_rewrite), "fast_run", "fast_compile", position=_position)

@@ -1,0 +1,85 @@
+"""The vine's log-density as a PyTensor expression."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant, Variable
+
+from bayesvine.bayes.pymc.model_labels import following, last_dimension
+from bayesvine.bayes.pymc.program_ops import apply_program
+from bayesvine.bayes.pymc.tensors import parameter_tensor
+from bayesvine.numerics.compiler.program import Builder, Program
+from bayesvine.numerics.scales import UNIFORM, Conversion, Scale
+from bayesvine.vine import Vine
+from bayesvine.vine.tables import copula_columns
+from bayesvine.vine.vine import check_vine
+
+
+def vine_logpdf(vine: Vine, u: Any, theta: Any = None) -> Any:
+    """The log-density of each row, as a PyTensor vector that is differentiable in `theta` and `u`.
+
+    A function that asks for both the value and the gradient computes them in one pass. Invalid
+    parameters give -inf.
+
+    Parameters
+    ----------
+    vine
+        The structure and families.
+    u
+        Rows on the copula scale. A labelled table is matched by name, as is a variable of the
+        current model whose last dimension has coordinates; other columns follow
+        ``vine.variables``. Values that are known now are checked.
+    theta
+        The parameters in the order of ``vine.param_names``, with the shape (p,) or (rows, p); or
+        in any other form that `VineCopula` takes. The default is the vine's own.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> import pytensor.tensor as pt
+    >>> theta = pt.dvector("theta")
+    >>> total = bv.vine_logpdf(bv.Vine.d_vine([0, 1], "gumbel"), [[0.3, 0.2]], theta).sum()
+    >>> pt.grad(total, theta).eval({theta: [1.0]}, mode="FAST_COMPILE").round(6)
+    array([0.868945])
+    """
+    vine = following(check_vine(vine, "the first argument"), last_dimension(u))
+    columns = _columns(vine, u)
+    params = _params(parameter_tensor(theta, vine), columns.type.shape[1])
+    return apply_program(vine.density.body, body_inputs(vine, columns), params)[0]
+
+
+def body_inputs(vine: Vine, columns: Any) -> Any:
+    """The inputs of ``vine.density.body``, from copula-scale columns of shape (variables, rows).
+
+    As a step of its own, the conversion of constant data is done once, while compiling.
+    """
+    return apply_program(_conversions(vine.dim, vine.density.sources), columns)
+
+
+@cache
+def _conversions(dim: int, sources: tuple[tuple[int, Scale], ...]) -> Program:
+    builder = Builder(dim, 0)
+    return builder.build([builder.call(Conversion(UNIFORM, scale), [k])[0] for k, scale in sources])
+
+
+def _columns(vine: Vine, u: Any) -> Any:
+    if not isinstance(u, Variable):
+        return pt.constant(np.array(copula_columns(u, vine.variables)))
+    if isinstance(u, Constant | SharedVariable):
+        copula_columns(u.data if isinstance(u, Constant) else u.get_value(), vine.variables)
+    if u.ndim not in (1, 2) or u.type.shape[-1] not in (None, vine.dim):
+        raise ValueError(f"u must have the shape (rows, {vine.dim}), not {u.type.shape}")
+    return pt.atleast_2d(u).T
+
+
+def _params(theta: Any, n_rows: int | None) -> Any:
+    if theta.ndim > 2:
+        raise ValueError(f"theta must be a vector or a matrix, not of shape {theta.type.shape}")
+    if theta.ndim == 2 and theta.type.shape[0] == 1:
+        return theta[0]
+    if theta.ndim == 2 and len({theta.type.shape[0], n_rows} - {None}) > 1:
+        raise ValueError(f"theta has {theta.type.shape[0]} rows, but u has {n_rows}")
+    return theta.T

@@ -1,0 +1,156 @@
+"""A posterior's draws as plain arrays, with the model that they belong to."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.margins import EmpiricalMargin, Margin
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import unknown
+from bayesvine.vine import Vine
+from bayesvine.vine.files import storage
+from bayesvine.vine.parameter_labels import respelling
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """What `sample` stored. `margins` is empty for a posterior on ranks."""
+
+    vine: Vine
+    theta: Floats  # (draws, parameters)
+    columns: Floats  # (variables, rows)
+    margins: tuple[Margin, ...]
+    margin_values: tuple[Floats, ...]  # each (parameters, draws)
+
+    @classmethod
+    def read(cls, draws: Any) -> "Posterior":
+        """Take the result of `sample`, its NetCDF file read back, or a selection of its draws."""
+        vine, record = stored_vine(draws), _record(draws)
+        theta = theta_draws(draws, vine)
+        margins = tuple(Margin(**fields) for fields in json.loads(record["margins"]) or ())
+        values = _margin_values(draws, vine, margins, len(theta))
+        return cls(vine, theta, _columns(draws, vine), margins, values)
+
+    def margins_at(self, pick: int, rng: Any = None, only: Any = None) -> dict[Any, Any]:
+        """One draw's margins, or `only` some. On ranks, `rng` gives the rows Bayesian weights."""
+        wanted = {v: k for k, v in enumerate(self.vine.variables) if only is None or v in only}
+        if self.margins:
+            values = self.margin_values
+            return {v: self.margins[k].with_values(values[k][:, pick]) for v, k in wanted.items()}
+        weights = None if rng is None else rng.exponential(size=self.columns.shape[1])
+        return {v: EmpiricalMargin.of(self.columns[k], weights) for v, k in wanted.items()}
+
+    def from_logits(self, logits: Floats, picks: np.ndarray) -> Floats:
+        """Rows on the data's scale, each under the margins of its own draw."""
+        if not self.margins:
+            pairs = zip(self.margins_at(0).values(), logits, strict=True)
+            return np.array([margin.from_logit(row) for margin, row in pairs])
+        parts = zip(self.margins, logits, self.margin_values, strict=True)
+        return np.array([margin.from_logit(row, values[:, picks]) for margin, row, values in parts])
+
+    def spread(self, count: int) -> np.ndarray:
+        """The numbers of `count` draws, evenly spaced along the chains, repeated if need be."""
+        return np.arange(count) * len(self.theta) // count
+
+
+def stored_vine(draws: Any) -> Vine:
+    """The vine that `sample` recorded."""
+    return storage.from_dict(json.loads(_record(draws)["vine"]))
+
+
+def theta_draws(draws: Any, vine: Vine, name: str = "theta") -> Floats:
+    """The copula's parameters, with the chains one after another."""
+    variables = _variables(draws)
+    if name not in variables:
+        raise unknown("variable of the posterior:", name, variables)
+    theta, respell = variables[name], respelling(vine)
+    for dim in set(theta.dims) - {"chain", "draw", "sample"}:
+        theta = theta.assign_coords({dim: list(map(respell, theta[dim].to_numpy().tolist()))})
+    return _table(theta, vine.param_names)
+
+
+def _variables(draws: Any) -> Mapping[Any, xr.DataArray]:
+    """The posterior's variables, from all the groups, from that group, or from one variable."""
+    if isinstance(draws, xr.DataArray):
+        return {draws.name: draws}
+    group = getattr(draws, "posterior", None)
+    if group is None:
+        group = draws.get("posterior", draws) if isinstance(draws, Mapping) else draws
+    return getattr(group, "data_vars", {})
+
+
+def _record(draws: Any) -> Mapping[str, Any]:
+    """The attributes that describe the model. Release 0.2.0 kept them on the root alone."""
+    for holder in (_variables(draws).get("theta"), getattr(draws, "root", draws)):
+        if "vine" in getattr(holder, "attrs", {}):
+            return holder.attrs  # type: ignore[union-attr]
+    raise ValueError(
+        "draws must be the result of bayesvine.sample, which records its model. If a step has "
+        "dropped that record, select from the whole result: draws.isel(draw=slice(0, None, 5))"
+    )
+
+
+def _columns(draws: Any, vine: Vine) -> Floats:
+    if "columns" in (record := _record(draws)):
+        return np.array(record["columns"], dtype=float).reshape(vine.dim, -1)
+    try:
+        data = getattr(draws, "root", draws)["constant_data"]["data"]
+    except KeyError:
+        raise ValueError("draws has lost its group constant_data, which holds the data") from None
+    return np.array(_in_order(data, "variable", vine.variables).transpose("variable", ...), float)
+
+
+def _table(variable: xr.DataArray, labels: Sequence[str]) -> Floats:
+    """A row for each draw, whichever of their dimensions a selection has left."""
+    along: list[str] = [dim for dim in ("chain", "draw") if dim in variable.dims]
+    along = along or ["sample"] * ("sample" in variable.dims)  # the two, as ArviZ stacks them
+    within = [dim for dim in variable.dims if dim not in along]
+    shape = tuple(variable.sizes[dim] for dim in within)
+    if shape != (len(labels),) and (shape, len(labels)) != ((), 1):
+        raise ValueError(
+            f"{variable.name} has the shape {shape} in each draw, "
+            f"but the model's parameters have ({len(labels)},)"
+        )
+    count = math.prod(variable.sizes[dim] for dim in along)
+    if not count:
+        raise ValueError("the selection holds no draws")
+    ordered = _in_order(variable, within[0], labels) if within else variable
+    values = np.asarray(ordered.transpose(*along, ...), dtype=float).reshape(count, len(labels))
+    if np.isnan(values).any():
+        raise ValueError(f"some draws of {variable.name} are missing; drop them with dropna")
+    return values
+
+
+def _in_order(variable: xr.DataArray, dim: Any, labels: Sequence[Any]) -> xr.DataArray:
+    """Undo any reordering of these labels. A model of the user's may have others, or none."""
+    found = [str(label) for label in variable[dim].to_numpy()]
+    wanted = [str(label) for label in labels]
+    if found == wanted or set(found).isdisjoint(wanted):
+        return variable
+    if stranger := [label for label in wanted if label not in found]:
+        raise ValueError(f"the labels of {variable.name} lack {stranger[0]!r}, but have others")
+    return variable.isel({dim: [found.index(label) for label in wanted]})
+
+
+def _margin_values(
+    draws: Any, vine: Vine, margins: Sequence[Margin], count: int
+) -> tuple[Floats, ...]:
+    """Only the free parameters were sampled, one margin's after another's."""
+    tables = tuple(np.repeat(margin.values[:, None], count, axis=1) for margin in margins)
+    free = [
+        (f"{variable}:{margin.parameters[k].name}", table[k])
+        for variable, margin, table in zip(vine.variables, margins, tables, strict=False)
+        for k in margin.free
+    ]
+    if free:
+        if "margins" not in (variables := _variables(draws)):
+            raise ValueError("draws has lost its variable margins; select it along with theta")
+        sampled = _table(variables["margins"], [label for label, _ in free])
+        for (_, row), values in zip(free, sampled.T, strict=True):
+            row[:] = values
+    return tables

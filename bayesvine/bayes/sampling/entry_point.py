@@ -1,0 +1,200 @@
+"""Drawing from a posterior, and storing the draws with all that is needed to use them."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesvine.bayes.posterior.target import Target, prepare_target
+from bayesvine.bayes.sampling.diagnostics import diagnose
+from bayesvine.bayes.sampling.engines import SAMPLERS, Chains, Settings
+from bayesvine.model.constraints import FIXED
+from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.options import SamplerOptions, Ties
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice, check_count, check_level, warn
+from bayesvine.support.parallel.blas import one_blas_thread
+from bayesvine.support.parallel.threads import map_threads, thread_count
+from bayesvine.support.progress import progress_bar
+from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.vine import Vine
+from bayesvine.vine.files import storage
+
+FORMAT_VERSION = 1
+
+
+def sample(
+    data: Any,
+    vine: Vine,
+    *,
+    margins: Any = None,
+    posterior: str | None = None,
+    priors: Any = None,
+    draws: int = SamplerOptions.draws,
+    tune: int | None = None,
+    chains: int = SamplerOptions.chains,
+    sampler: str = SamplerOptions.sampler,
+    target_accept: float | None = None,
+    ties: str = Ties.rule,
+    shared: Shared | None = None,
+    fixed: Fixed | None = None,
+    log_likelihood: bool = False,
+    cores: int | None = None,
+    mp_ctx: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+    **covariance: Any,
+) -> xr.DataTree:
+    """Draw from the posterior of a vine copula's parameters.
+
+    Parameters
+    ----------
+    data, vine, margins, ties, shared, fixed
+        As in `fit`. A shared group has one prior, on its first parameter.
+    posterior
+        ``joint``: margins and copula together; the default with `margins`. ``calibrated``: the
+        likelihood of the ranks, widened to the SP estimate's covariance; the default without.
+        ``ranks``: the same likelihood as it is, whose intervals are too narrow.
+    priors
+        By default uniform on Kendall's tau, and wide for the margins. Otherwise ``"flat"``,
+        ``"shrinkage"``, a `Shrinkage`, or a mapping from labels, edges, trees or families to
+        `Prior` objects or PyMC distributions, as in ``{"tree 2": bv.Prior("Normal", sigma=0.2,
+        on="tau")}``.
+    draws, tune, chains
+        Each chain keeps `draws` steps after `tune` others. All start near the SSP estimate. By
+        default `tune` is from 200 to 1000, the more the further the posterior is from normal.
+    sampler
+        ``nutpie``; ``pymc``, PyMC's own NUTS; or ``laplace``, a normal approximation at the mode.
+    target_accept
+        Nearer to 1, it gives smaller steps and fewer divergences. By default it is chosen in the
+        same way, up to 0.95.
+    log_likelihood
+        Whether to store each row's log-likelihood in each draw, for ``az.loo`` and ``az.compare``.
+    cores
+        How many chains run at once; by default as many as there are cores. It changes no draw.
+    mp_ctx
+        How the ``pymc`` sampler starts its processes, such as ``"spawn"``.
+    seed
+        An int or a Generator.
+    progress
+        Whether a long run shows a bar.
+    **covariance
+        For the calibrated posterior, `fit`'s options ``cov_type``, ``bandwidth``, ``bootstrap``,
+        ``replicates`` and ``block_length``. Use ``cov_type="hac"`` for serially dependent rows.
+
+    Returns
+    -------
+    xarray.DataTree
+        Ready for ArviZ. Its ``posterior`` has ``theta`` (chain, draw, param) and, where margins
+        are estimated, ``margins`` (chain, draw, margin_param). A `BayesvineWarning` is issued for
+        a high R-hat, a low ESS, divergences, or a calibration that is not valid.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> result = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", seed=1)
+    >>> theta = result["posterior"]["theta"]
+    >>> theta.dims, float(theta.mean().round())
+    (('chain', 'draw', 'param'), 2.0)
+    """
+    check_choice("sampler", sampler, SAMPLERS)
+    if mp_ctx is not None and sampler != "pymc":
+        raise ValueError(f"mp_ctx is an option of sampler='pymc', not of {sampler!r}")
+    chains = check_count("chains", chains)
+    settings = Settings(
+        draws=check_count("draws", draws),
+        tune=None if tune is None else check_count("tune", tune, 0),
+        chains=chains,
+        cores=min(chains, thread_count() if cores is None else check_count("cores", cores)),
+        target_accept=None
+        if target_accept is None
+        else check_level(target_accept, "target_accept"),
+        seed=int(np.random.default_rng(seed := root_seed(seed)).integers(2**63)),
+        mp_ctx=mp_ctx,
+        progress=progress,
+    )
+    target = prepare_target(
+        data,
+        vine,
+        margins=margins,
+        posterior=posterior,
+        priors=priors,
+        ties=ties,
+        shared=shared,
+        fixed=fixed,
+        covariance=covariance,
+        seed=seed,
+        progress=progress,
+    )
+    with one_blas_thread:
+        result = SAMPLERS[sampler](target, settings)
+    tree = _as_tree(target, result, sampler)
+    if log_likelihood:
+        rows = _row_log_likelihoods(target, result.values, progress)
+        tree["log_likelihood"] = _dataset({"data": (("chain", "draw", "row"), rows)})
+    notes = [*target.warnings, *result.warnings]
+    notes += diagnose(tree).warnings if sampler != "laplace" else ()
+    tree.attrs["warnings"] = json.dumps(notes)
+    for note in notes:
+        warn(note)
+    return tree
+
+
+def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
+    problem, by_draw = target.problem, ("chain", "draw")
+    names, count = np.array(problem.names), len(problem.vine.parameters)
+    fixed = json.dumps(names[np.equal(problem.constraints.sources, FIXED)].tolist())
+    drawn = problem.constraints.expand(result.values)
+    values: dict[str, Any] = {
+        "theta": ((*by_draw, "param"), drawn[..., :count].copy(), {"fixed": fixed})
+    }
+    labels = {"param": names[:count]}
+    if problem.margin_parameters:
+        values["margins"] = ((*by_draw, "margin_param"), drawn[..., count:].copy())
+        labels["margin_param"] = names[count:]
+    data = {"data": (("row", "variable"), problem.data.columns.T.copy())}
+    groups = {
+        "posterior": _dataset(values, labels),
+        "sample_stats": _dataset({name: (by_draw, x) for name, x in result.statistics.items()}),
+        "constant_data": _dataset(data, {"variable": list(problem.vine.variables)}),
+    }
+    groups["posterior"].attrs["sampling_time"] = result.seconds
+    tree = xr.DataTree.from_dict(groups)
+    margins = target.start.margins and [margin.to_dict() for margin in target.start.margins]
+    tree.attrs.update(
+        format_version=FORMAT_VERSION,
+        posterior=target.kind,
+        sampler=sampler,
+        vine=json.dumps(storage.to_dict(target.start.vine)),
+        margins=json.dumps(margins),
+        priors=json.dumps({term.label: repr(term.prior) for term in target.prior.terms}),
+    )
+    # ArviZ's `thin` and `extract` keep a variable's attributes, but no others and no other group.
+    tree["posterior"]["theta"].attrs.update(
+        vine=tree.attrs["vine"],
+        margins=tree.attrs["margins"],
+        columns=problem.data.columns.flatten(),
+    )
+    return tree
+
+
+def _dataset(variables: dict[str, Any], labels: dict[str, Any] | None = None) -> xr.Dataset:
+    """A dataset in which the dimensions without labels are numbered."""
+    dataset = xr.Dataset(variables)
+    numbers = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords(numbers | (labels or {}))
+
+
+def _row_log_likelihoods(target: Target, values: Floats, progress: bool) -> Floats:
+    rows = np.empty((*values.shape[:2], target.problem.data.n_rows))
+    with progress_bar(rows[..., 0].size, "log-likelihoods", progress) as bar:
+
+        def fill(chain: int) -> None:
+            for draw, point in enumerate(values[chain]):
+                rows[chain, draw] = target.likelihood.row_values(point)
+                bar.update()
+
+        map_threads(fill, range(len(values)))
+    return rows

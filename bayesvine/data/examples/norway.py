@@ -1,0 +1,86 @@
+"""Daily precipitation at five stations in southern Norway, based on data from MET Norway."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.examples.builtin import data_folder
+from bayesvine.data.reader.columns import Notes
+from bayesvine.data.reader.formats.content import MissingDataError
+from bayesvine.data.reader.options import ReadOptions
+from bayesvine.data.reader.reading import read_file
+from bayesvine.support.files import cache_folder
+
+NAME = "norway-rain"
+ARCHIVE = "precip.norway.rda"
+EXTRACT = "norway_5_stations.csv"
+URL = (
+    "https://raw.githubusercontent.com/metno/esd_Rmarkdown/"
+    f"44909f838468251fc46838e1ff67de813bbb2c62/CORDEX/{ARCHIVE}"
+)
+SHA256 = "42bf4c5a9bc7315404dd1d837e21506c7b14713693a5eaf2eafeb90526a5c4c2"
+STATIONS = {
+    "Tveitsund": "37230",
+    "Mykland": "38600",
+    "Herefoss": "38450",
+    "Mestad": "39220",
+    "Kjevik": "39040",
+}
+_TIMEOUT_SECONDS = 20
+
+
+def norway_stations(notes: Notes) -> pd.DataFrame:
+    """Every day of 1990 to 2006, from ``BAYESVINE_DATA`` if that is set, else downloaded once."""
+    folder = data_folder()
+    if folder is None:
+        return _read_archive(_download())
+    if (folder / EXTRACT).is_file():
+        options = ReadOptions(columns=tuple(STATIONS), start="1990", end="2006")
+        return read_file(folder / EXTRACT, options, notes)
+    if (folder / ARCHIVE).is_file():
+        return _read_archive(folder / ARCHIVE)
+    raise MissingDataError(
+        f"BAYESVINE_DATA names {folder}, which holds neither {ARCHIVE} nor {EXTRACT}; "
+        f"save {URL} there, or unset BAYESVINE_DATA to have it downloaded"
+    )
+
+
+def _download() -> Path:
+    import pooch
+
+    logger = pooch.get_logger()
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+        return Path(
+            pooch.retrieve(URL, f"sha256:{SHA256}", ARCHIVE, cache_folder(), None, downloader)
+        )
+    except OSError as error:
+        problem = f"could not download {ARCHIVE} ({type(error).__name__}); is there a network?"
+    except ValueError:
+        problem = f"the download of {ARCHIVE} had the wrong checksum, and was discarded."
+    finally:
+        logger.disabled = was_disabled
+    raise MissingDataError(
+        f"{problem} Try again, or save {URL} in a folder and set BAYESVINE_DATA to that folder. "
+        "The analysis simulated-rain needs no network."
+    )
+
+
+def _read_archive(path: Path) -> pd.DataFrame:
+    import pooch
+    import rdata
+
+    if pooch.file_hash(str(path)) != SHA256:
+        raise ValueError(f"{path} is not the published file (its checksum differs); get {URL}")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Missing constructor")  # we want the bare arrays
+        matrix, about = rdata.read_rda(
+            path, default_encoding="utf-8", constructor_dict={"zoo": lambda *parts: parts}
+        )["Pr"]
+    days = np.asarray(about["index"]).astype("int64").astype("datetime64[D]")
+    dates = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+    table = pd.DataFrame(np.asarray(matrix), index=dates, columns=about["station_id"])
+    return table.loc["1990":"2006", list(STATIONS.values())].set_axis(list(STATIONS), axis=1)

@@ -1,0 +1,1 @@
+"""Finding a table's dates, however they are written."""

@@ -1,0 +1,118 @@
+"""A file's bytes, within the size limit, and their decoding to text."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+from bayesvine.data.reader.columns import Notes
+
+MAX_BYTES = 512 * 2**20
+MAX_CELLS = 100_000_000
+MAX_COLUMNS = 20_000
+
+Source = str | os.PathLike[str] | IO[Any]
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class MissingDataError(FileNotFoundError, ValueError):
+    """A file is not there, or could not be fetched. The message says what to do."""
+
+
+def check_bytes(size: int, what: str = "the file", limit: int | None = None) -> None:
+    """Refuse input past the size limit."""
+    limit = limit or MAX_BYTES
+    if size > limit:
+        raise ValueError(f"{what} is larger than the size limit of {limit / 2**20:g} MB")
+
+
+def check_cells(cells: int, columns: int = 0) -> None:
+    """Refuse a table with too many cells or columns."""
+    if cells > MAX_CELLS or columns > MAX_COLUMNS:
+        raise ValueError(
+            f"the table is larger than the size limit of {MAX_CELLS:,} cells "
+            f"and {MAX_COLUMNS:,} columns"
+        )
+
+
+def read_bytes(source: Source, limit: int | None = None) -> bytes:
+    """The content of a file or an open stream, unpacked if it is gzipped."""
+    limit = limit or MAX_BYTES
+    if isinstance(source, str | os.PathLike):
+        content = _read_path(Path(source).expanduser(), limit)
+    elif hasattr(source, "read"):
+        content = source.read(limit + 1)
+        content = content.encode() if isinstance(content, str) else content
+    else:
+        raise ValueError(f"expected a path or an open file, not a {type(source).__name__}")
+    check_bytes(len(content), limit=limit)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"the gzip file is damaged ({error})") from None
+        check_bytes(len(content), "the unpacked file", limit)
+    return content
+
+
+def _read_path(path: Path, limit: int) -> bytes:
+    if path.is_dir():
+        raise ValueError("this is a folder, not a file")
+    try:
+        check_bytes(path.stat().st_size, limit=limit)
+        with path.open("rb") as stream:
+            # A pipe has no size to check beforehand.
+            return stream.read() if path.is_file() else stream.read(limit + 1)
+    except FileNotFoundError:
+        raise MissingDataError(f"the file {path} does not exist") from None
+    except OSError as error:
+        raise ValueError(f"the file cannot be read ({error.strerror})") from None
+
+
+def decode(content: bytes, encoding: str | None, notes: Notes, remedy: str) -> str:
+    r"""Text with ``\n`` line ends and no byte-order mark. `remedy` ends an error's message."""
+    chosen = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(chosen or "utf-8")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        failure = ValueError(
+            f"line {line} is not valid in the encoding {chosen or 'utf-8'}; {remedy}"
+        )
+        # Sound UTF-8 beside the bad byte means damage or some other code page, not Windows-1252.
+        if chosen or not content.decode("utf-8", "ignore").isascii():
+            raise failure from None
+        try:
+            text = content.decode("cp1252")
+        except UnicodeDecodeError:
+            raise failure from None
+        notes.add("The file is not UTF-8 and was read as Windows-1252; encoding= names another.")
+    if "\0" in text:
+        raise ValueError(f"the file holds binary data, or text in an unknown encoding; {remedy}")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in the zero byte of every ASCII character.
+    even, odd = content[0:2000:2], content[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None

@@ -1,0 +1,102 @@
+"""Workbooks: choose the sheet, and turn its cells into text without losing a digit."""
+
+import datetime
+import decimal
+import io
+from typing import TYPE_CHECKING
+
+from bayesvine.data.reader.cells.kinds import Kind
+from bayesvine.data.reader.cells.marks import kind_with_marks
+from bayesvine.data.reader.columns import Notes, fold
+from bayesvine.data.reader.formats.content import check_cells
+from bayesvine.data.reader.formats.workbook_survey import survey_workbook
+from bayesvine.data.reader.layout.grid import Grid
+from bayesvine.support.errors import unknown
+from bayesvine.support.phrases import counted, listing
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+_PREVIEW_ROWS = 200
+
+
+def read_workbook(content: bytes, sheet: str | int | None, notes: Notes) -> tuple[Grid, str]:
+    """The cells of the named sheet or the only one with a table, and the date that is day 0."""
+    import python_calamine as calamine
+
+    survey = survey_workbook(content)
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        visible = {
+            about.name: about.visible == calamine.SheetVisibleEnum.Visible
+            for about in book.sheets_metadata
+            if about.typ == calamine.SheetTypeEnum.WorkSheet
+        }
+        title = _only_table(book, visible) if sheet is None else _named_sheet(list(visible), sheet)
+        rows = _rows(book, title)
+    except calamine.PasswordError:
+        raise ValueError("the workbook is locked; save it without a password") from None
+    except calamine.CalamineError as error:
+        raise ValueError(
+            f"the workbook is damaged or locked ({error}); save it as .xlsx or CSV"
+        ) from None
+    if len(visible) > 1:
+        notes.add(f"Read the sheet {title!r}.")
+    if survey.bare_formulas:
+        problem = (
+            f"workbook has {counted(survey.bare_formulas, 'formula')} with no stored value; "
+            "open it in a spreadsheet program and save it"
+        )
+        if not _holds_table(rows):
+            raise ValueError(f"the {problem}")
+        notes.add(f"The {problem}, or they count as empty.", warn=True)
+    return Grid.from_lists(rows, list(range(1, len(rows) + 1)), "row"), survey.epoch
+
+
+def _named_sheet(titles: list[str], wanted: str | int) -> str:
+    for key in (wanted, fold(wanted)) if isinstance(wanted, str) else ():
+        for title in titles:
+            if key in (title, fold(title)):
+                return title
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(titles):
+        return titles[int(wanted) - 1]
+    raise unknown("sheet", wanted, titles)
+
+
+def _only_table(book: "CalamineWorkbook", visible: dict[str, bool]) -> str:
+    titles = [title for title in visible if visible[title]] or list(visible)
+    if not titles:
+        raise ValueError("the workbook has no sheet of cells")
+    if len(titles) == 1:
+        return titles[0]
+    tables = [title for title in titles if _holds_table(_rows(book, title, _PREVIEW_ROWS))]
+    if len(tables) > 1:
+        shown = listing(map(repr, tables))
+        raise ValueError(f"the sheets {shown} each hold a table; choose one with sheet=")
+    return (tables or titles)[0]
+
+
+def _holds_table(rows: list[list[str]]) -> bool:
+    kinds = ([kind_with_marks(cell.strip()) for cell in row[:50]] for row in rows[:_PREVIEW_ROWS])
+    return sum(row.count(Kind.NUMBER) + (Kind.DATE in row) >= 2 for row in kinds) >= 2
+
+
+def _rows(book: "CalamineWorkbook", title: str, limit: int | None = None) -> list[list[str]]:
+    sheet = book.get_sheet_by_name(title)
+    if sheet.end is None:
+        return []
+    check_cells((sheet.end[0] + 1) * (sheet.end[1] + 1))
+    rows = sheet.to_python(skip_empty_area=False, nrows=limit)
+    return [[_as_text(value) for value in row] for row in rows]
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, float):
+        # 1.234 becomes 1234e-3, which reads the same beside text cells with either decimal mark.
+        sign, digits, exponent = decimal.Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return str(value)

@@ -1,0 +1,268 @@
+"""Where the table stands in a grid: its header, and the titles, units and credits around it."""
+
+import re
+import statistics
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayesvine.data.reader.cells.kinds import Kind, kind_of
+from bayesvine.data.reader.cells.marks import is_word, kind_with_marks, split_marks
+from bayesvine.data.reader.cells.units import kind_with_unit
+from bayesvine.data.reader.columns import Column, Notes
+from bayesvine.data.reader.formats.content import check_cells
+from bayesvine.data.reader.layout.grid import Grid
+from bayesvine.data.reader.layout.heading_rows import (
+    COMMENT,
+    is_formats,
+    is_units,
+    join_levels,
+    tidy,
+)
+from bayesvine.data.reader.layout.several_tables import choose_table
+from bayesvine.support.phrases import listing
+
+_SEARCHED_ROWS = 200
+_SAMPLED_ROWS = 30
+_MOST_LEVELS = 3
+_VALUES = (Kind.NUMBER, Kind.DATE)
+_SUMMARY = re.compile(
+    r"(?:grand |sub)?(?:totals?|totalt|sum|summe|gesamt|mean|average|avg|median|middel|mittelwert"
+    r"|gjennomsnitt|min(?:imum)?|max(?:imum)?|std|sd|count)\b\W*",
+    re.IGNORECASE,
+)
+_CREDIT = re.compile(r"#|©|(?:sources?|kilde|quelle|notes?|data|copyright|exported)\b", re.I)
+
+
+@dataclass(frozen=True)
+class _Body:
+    """What the rows of data look like, judged from a sample."""
+
+    used: set[int]
+    values: set[int]
+    typical_values: float
+    rows: list[list[str]]
+    has_units: bool
+    has_flags: bool
+    date_at: int | None
+
+    def count(self, row: list[str]) -> tuple[int, int]:
+        """How many values and how many words a row has in the columns of values."""
+        kinds = [self._kind(cell) for position, cell in enumerate(row) if position in self.values]
+        return sum(kind in _VALUES for kind in kinds), kinds.count(Kind.TEXT)
+
+    def _kind(self, cell: str) -> Kind:
+        # Above bare numbers, a heading such as 10m or 4a is no value.
+        if self.has_flags and _has_flag(cell):
+            return Kind.NUMBER
+        return kind_with_unit(cell) if self.has_units else kind_with_marks(cell)
+
+
+def find_columns(grid: Grid, header_line: int | None, notes: Notes) -> list[Column]:
+    """The named columns of the table in a grid. A column without a name gets ""."""
+    grid = choose_table(grid, header_line, notes)
+    body = _describe_body(grid)
+    if header_line is None:
+        header = _find_header(grid, body)
+        first = _first_row(grid, body) if header is None else header + 1
+    else:
+        header, first = (0, 1) if header_line else (None, 0)
+    grid.note_skipped(range(first if header is None else header), "above the table", notes)
+    if header is not None:
+        while first < min(len(grid), _SEARCHED_ROWS) and _is_heading(grid.row(first), body):
+            first += 1
+        grid.note_skipped(range(header + 1, first), "of units or further headings", notes)
+    stop = len(grid)
+    while stop > max(first, len(grid) - _SEARCHED_ROWS) and _is_footer(grid.row(stop - 1), body):
+        stop -= 1
+    grid.note_skipped(range(stop, len(grid)), "below the table", notes)
+    if stop <= first:
+        raise ValueError("the file has no rows of numbers")
+
+    rows = slice(first, stop)
+    width = int(grid.lengths[rows].max())
+    check_cells(width * (stop - first))
+    if header is None:
+        notes.add("The table has no header, so its columns are named x1, x2 and so on.")
+        names = [f"x{position + 1}" for position in range(width)]
+    else:
+        names = _names(grid, header, rows, body, notes)
+    columns = [
+        Column(name, grid.column(position, rows), grid.lines[rows], grid.unit)
+        for position, name in enumerate(names)
+    ]
+    # pandas and R write their index first, without a name.
+    if names[0] in ("", "Unnamed: 0") and all(map(str.isdecimal, columns[0].sample() or [""])):
+        columns[0] = replace(columns[0], is_index=True)
+    return columns
+
+
+def _has_flag(cell: str) -> bool:
+    marked = split_marks(cell)
+    return bool(marked and marked.flag) and not is_formats([cell])
+
+
+def _describe_body(grid: Grid) -> _Body:
+    # Rows from the middle are clear of titles and credits.
+    start = next((at for at in range(len(grid)) if not re.match(COMMENT, grid.row(at)[0])), 0)
+    margin = min((len(grid) - start) // 4, _SEARCHED_ROWS)
+    picks = np.linspace(start + margin, len(grid) - 1 - margin // 2, _SAMPLED_ROWS)
+    rows = [grid.row(index) for index in np.unique(picks.astype(int))]
+    judged = [(row, [kind_with_unit(cell) for cell in row]) for row in rows]
+    judged = [(row, kinds) for row, kinds in judged if Kind.NUMBER in kinds or Kind.DATE in kinds]
+    if not judged:
+        raise ValueError("the file has no rows of numbers; if it has, name its separator with sep=")
+    tally = Counter(pair for _, kinds in judged for pair in enumerate(kinds))
+    used = {position for position, kind in tally if kind is not Kind.MISSING}
+    values = {at for at in used if sum(tally[at, kind] for kind in _VALUES) >= tally[at, Kind.TEXT]}
+    # A remark that follows only some of the rows needs no heading.
+    used -= {at for at in used - values if at >= min(len(row) for row, _ in judged)}
+    typical = statistics.median(sum(kind in _VALUES for kind in kinds) for _, kinds in judged)
+    with_units = sum(kinds != list(map(kind_with_marks, row)) for row, kinds in judged)
+    rows = [row for row, _ in judged]
+    return _Body(
+        used,
+        values,
+        typical,
+        rows,
+        has_units=2 * with_units > len(rows),
+        has_flags=sum(any(map(_has_flag, row[:_SAMPLED_ROWS])) for row in rows) > 1,
+        date_at=next((at for at in sorted(used) if 2 * tally[at, Kind.DATE] > len(rows)), None),
+    )
+
+
+def _first_row(grid: Grid, body: _Body) -> int:
+    """The first row that is mostly values: everything above it may be a title or a header."""
+    for index in range(min(len(grid), _SEARCHED_ROWS)):
+        values, words = body.count(grid.row(index))
+        if values > max(words, body.typical_values / 2):
+            return index
+    return 0
+
+
+def _find_header(grid: Grid, body: _Body) -> int | None:
+    """The row above the data that names the columns best; the lower one of equals."""
+    ranks: dict[int, tuple[int, ...]] = {}
+    width = max(map(len, body.rows))
+    for index in range(min(len(grid), _SEARCHED_ROWS)):
+        row = grid.row(index)
+        values, words = body.count(row)
+        if not words and values > body.typical_values / 2 and not re.match(COMMENT, row[0]):
+            if not ranks and _is_numeric_header(grid, index, body):
+                return index
+            break
+        names = [cell for position, cell in enumerate(row) if cell and position in body.used]
+        # Station codes and years name columns, but fractions and dates do not.
+        numeric = [cell for cell in names if kind_of(cell) in _VALUES]
+        if words and 2 * len(names) >= len(body.used) and all(map(str.isdecimal, numeric)):
+            complete = len(names) >= len(body.used) - (not row[0])
+            units = not values and is_units(row, body.values)
+            # Split at its spaces, a sentence has names enough, but too many.
+            fits = not any(row[width + 1 :])
+            distinct = {name for name in names if kind_of(name) is not Kind.MISSING}
+            ranks[index] = (complete, not units, fits, not values, len(distinct), index)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _is_numeric_header(grid: Grid, index: int, body: _Body) -> bool:
+    """Whether a first row of distinct whole numbers, above rows of fractions, is a header."""
+    row = grid.row(index)
+    names = [cell for cell in row if cell]
+    if len(set(names)) < max(len(names), 2) or not all(map(str.isdecimal, names)):
+        return False
+    others = [other for other in body.rows if other != row]
+    if not others or any(all(cell.isdecimal() for cell in other if cell) for other in others):
+        return False
+    if not row[0] or names == [str(position) for position in range(len(names))]:
+        return True  # as pandas writes a frame without names
+    if len(others) < 10:
+        return False
+    raise ValueError(
+        f"{grid.unit} {grid.lines[index]} may be a header of numbers or the first row of data; "
+        f"settle it with header_line={grid.lines[index]}, or header_line=0 for no header"
+    )
+
+
+def _is_heading(row: list[str], body: _Body) -> bool:
+    """Whether a row below the names still belongs to the header."""
+    values, words = body.count(row)
+    if is_formats(row) and any(cell.strip("-") for cell in row):
+        return True
+    label = row[body.date_at] if body.date_at is not None and body.date_at < len(row) else ""
+    if is_word(label) and not re.search(r"\d", label) and (body.date_at == 0 or not values):
+        return True  # such as Ticker or Latitude
+    if re.match(COMMENT, row[0]) or (0 in body.values and _names_index(row, body)):
+        return True
+    if values or any(split_marks(cell) for at, cell in enumerate(row) if at in body.values):
+        return not values and is_units(row, body.values)
+    return is_units(row, body.values) or (words > 1 and 2 * words >= len(body.values))
+
+
+def _names_index(row: list[str], body: _Body) -> bool:
+    """Below several rows of names, pandas gives the name of the index a row of its own."""
+    return is_word(row[0]) and len(row) > 1 and len(body.values) > 1 and not any(row[1:])
+
+
+def _is_footer(row: list[str], body: _Body) -> bool:
+    label = next(cell for cell in row if cell)
+    if not is_word(label) or any(cell.lower() == "t" for cell in row):
+        return False
+    values, _ = body.count(row)
+    is_credit = _CREDIT.match(label) and values < body.typical_values
+    is_summary = _SUMMARY.fullmatch(label) and Kind.DATE not in map(kind_of, row)
+    return bool(not values or is_credit or is_summary)
+
+
+def _names(grid: Grid, header: int, rows: slice, body: _Body, notes: Notes) -> list[str]:
+    names = _joined_names(grid, header, rows.start, body)
+    lengths = grid.lengths[rows]
+    if names[0] == "#" and (lengths == len(names) - 1).all():
+        names = names[1:]
+    names[0] = names[0].removeprefix("# ")  # NumPy writes its header as a comment
+    if grid.unit == "row":
+        return names + [""] * (int(lengths.max()) - len(names))
+    if len(names) in body.used and (lengths == len(names) + 1).all() and _labels_rows(grid, rows):
+        names = ["", *names]  # R writes no name above its row names
+    remarks: list[str] = []
+    for position in range(len(names), int(lengths.max())):
+        extra = grid.column(position, rows)
+        distinct = extra.drop_null().unique().to_pylist()
+        if values := [cell for cell in distinct if kind_with_marks(cell) is not Kind.TEXT]:
+            row = pc.index(extra, values[0]).as_py()
+            raise ValueError(
+                f"line {grid.lines[rows][row]} has {lengths[row]} cells, but the header on "
+                f"line {grid.lines[header]} has {len(names)}; mend it, or set sep= or header_line="
+            )
+        remarks += distinct
+    if remarks:
+        notes.add(f"Left out the words after the last column: {listing(remarks)}.")
+    return names
+
+
+def _joined_names(grid: Grid, header: int, first: int, body: _Body) -> list[str]:
+    """The header's names, completed from the headings just above and below it."""
+    top = header
+    while top > max(0, header - _MOST_LEVELS) and _is_level(grid, top - 1, body):
+        top -= 1
+    levels = [list(map(tidy, grid.row(index))) for index in range(top, first)]
+    index_name = levels.pop()[0] if first > header + 1 and _names_index(levels[-1], body) else ""
+    names = join_levels(levels, header - top, body.values)
+    return [index_name or names[0], *names[1:]]
+
+
+def _is_level(grid: Grid, index: int, body: _Body) -> bool:
+    row = grid.row(index)
+    adjoins = grid.lines[index] + 1 == grid.lines[index + 1]
+    return adjoins and any(row[1:]) and not any(row[max(body.used) + 1 :])
+
+
+def _labels_rows(grid: Grid, rows: slice) -> bool:
+    """Whether the first column holds row names: distinct, and either counting up or no numbers."""
+    labels = grid.column(0, rows).slice(0, _SEARCHED_ROWS).to_pylist()
+    if None in labels or len(set(labels)) < len(labels):
+        return False
+    if all(map(str.isdecimal, labels)):
+        return labels == sorted(labels, key=int)
+    return all(kind_of(label) is not Kind.NUMBER for label in labels)

@@ -1,0 +1,180 @@
+"""Files that hold several tables, or comments and repeated headers within one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from bayesvine.data.reader.cells.kinds import Kind, kind_of
+from bayesvine.data.reader.cells.marks import is_word
+from bayesvine.data.reader.columns import Notes
+from bayesvine.data.reader.layout.grid import Grid
+from bayesvine.data.reader.layout.heading_rows import COMMENT, is_units
+from bayesvine.support.phrases import counted, listing, quoted
+
+_VALUE = r"^[^\pL_]*\d([^\pL_]|[eE][-+]?\d|T\d)*Z?$"
+_FEWEST_ROWS = 3
+_LONGEST_PREAMBLE = 100
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Rows of values, with the text above them."""
+
+    start: int
+    header: int | None
+    first: int
+    stop: int
+
+
+def choose_table(grid: Grid, header_line: int | None, notes: Notes) -> Grid:
+    """The rows of the table at `header_line`, or else of the first, with the text around them."""
+    if not len(grid):
+        raise ValueError("the file is empty")
+    comments = _matches(grid, COMMENT, grid.starts)
+    values = np.where(comments, 0, _count_values(grid))
+    if header_line == 0 or not values.any():
+        return grid
+    blocks = _blocks(grid, values, comments)
+    tables = _tables(blocks, values)
+    if header_line is None:
+        chosen = _first_table(grid, tables, values, notes)
+        start = max(chosen.start, chosen.first - _LONGEST_PREAMBLE)
+    else:
+        start = grid.index_of(header_line)
+        chosen = next(block for block in blocks if start < block.stop)
+    grid.note_skipped(range(start), "above the table", notes)
+    if chosen is tables[-1] or chosen not in tables:
+        grid.note_skipped(range(chosen.stop, len(grid)), "below the table", notes)
+    elif header_line is not None:
+        notes.add(f"Stopped at {grid.unit} {grid.lines[chosen.stop]}, where another table begins.")
+    rows = np.arange(start, chosen.stop)
+    inner = _interruptions(grid, chosen, start, values, comments)
+    grid.note_skipped(inner, "within the table", notes)
+    return grid.take(np.delete(rows, np.array(inner, dtype=int) - start))
+
+
+def _matches(grid: Grid, pattern: str, positions: np.ndarray | None = None) -> np.ndarray:
+    cells = grid.cells if positions is None else grid.cells.take(positions)
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def _count_values(grid: Grid) -> np.ndarray:
+    """Roughly how many numbers and dates each row has. The rows between `starts` are empty."""
+    is_value = _matches(grid, _VALUE)
+    counts = np.add.reduceat(is_value, grid.starts, dtype=np.int32)
+    leads = is_value[grid.starts]
+    for index in np.flatnonzero(~leads[:-1] & leads[1:] & (counts[:-1] > 0)):
+        if _is_numbered_header(grid, int(index)):
+            counts[index] = 0
+    return counts
+
+
+def _is_numbered_header(grid: Grid, index: int) -> bool:
+    """Whether a row is a heading for the dates below it, and then the codes of stations."""
+    label, *names = grid.row(index)
+    is_numbered = bool(names) and is_word(label) and all(map(str.isdecimal, names))
+    return is_numbered and kind_of(grid.row(index + 1)[0]) is Kind.DATE
+
+
+def _blocks(grid: Grid, values: np.ndarray, comments: np.ndarray) -> list[_Block]:
+    """Split the rows wherever text that is set apart holds a header for the values below it."""
+    filled = np.flatnonzero(values)
+    first = int(filled[0])
+    heads = [(0, _header(grid, range(first)), first)]
+    for gap in np.flatnonzero(np.diff(filled) > 1):
+        last, first = int(filled[gap]), int(filled[gap + 1])
+        text = range(last + 1, first)
+        has_blank = grid.lines[first] - grid.lines[last] > first - last
+        has_title = len(text) > 1 and sum(map(bool, grid.row(text[0]))) == 1
+        is_apart = has_blank or has_title or comments[last + 1 : first].any()
+        if is_apart and (header := _header(grid, text)) is not None:
+            heads.append((text[0], header, first))
+    stops = [start for start, _, _ in heads[1:]] + [len(grid)]
+    return [_Block(*head, stop) for head, stop in zip(heads, stops, strict=True)]
+
+
+def _header(grid: Grid, text: range) -> int | None:
+    """The last row of some text that has names above most of the values that follow."""
+    below = grid.row(text.stop)
+    if text and not below[0] and all(cell.isdecimal() for cell in below[1:]):
+        following = grid.row(min(text.stop + 1, len(grid) - 1))
+        if following[0]:
+            return text.stop  # columns that are numbered, beside a nameless index
+    if text and _is_numbered_header(grid, text[-1]):
+        return text[-1]
+    positions = {at for at, cell in enumerate(below) if cell and not is_word(cell)}
+    for index in reversed(text[-_LONGEST_PREAMBLE:]):
+        row = grid.row(index)
+        names = {cell for at, cell in enumerate(row) if at in positions and is_word(cell)}
+        is_named = 2 * len(names) >= len(positions) and sum(map(bool, row)) >= min(2, len(below))
+        if is_named and not is_units(row, positions) and not _is_remark(row, below):
+            return index
+    return None
+
+
+def _is_remark(row: list[str], below: list[str]) -> bool:
+    """A comment is a header only if it has a name for each column."""
+    return row[0].startswith("#") and len(row) - (row[0] == "#") != len(below)
+
+
+def _tables(blocks: list[_Block], values: np.ndarray) -> list[_Block]:
+    """The blocks that are more than a few details about the longest."""
+    counts = [values[block.first : block.stop] for block in blocks]
+    counts = [count[count > 0] for count in counts]
+    longest = max(counts, key=len)
+    return [
+        block
+        for block, count in zip(blocks, counts, strict=True)
+        if count is longest
+        or (len(count) >= _FEWEST_ROWS and np.median(count) >= min(2, np.median(longest)))
+    ]
+
+
+def _first_table(grid: Grid, tables: list[_Block], values: np.ndarray, notes: Notes) -> _Block:
+    sizes = [int(np.count_nonzero(values[table.first : table.stop])) for table in tables]
+    longest = tables[int(np.argmax(sizes))]
+    # What is much shorter than a later table, and narrow or nameless, only describes that one.
+    while 2 * sizes[0] < max(sizes) and (
+        tables[0].header is None or 2 * values[tables[0].first] <= values[longest.first]
+    ):
+        tables, sizes = tables[1:], sizes[1:]
+    if len(tables) == 1:
+        return tables[0]
+    choices = [_describe(grid, table, size) for table, size in zip(tables, sizes, strict=True)]
+    if 2 * sizes[0] < max(sizes):
+        raise ValueError(
+            f"the file holds {len(tables)} tables; choose one with {listing(choices, sep=' or ')}"
+        )
+    notes.add(
+        f"Read the first of {len(tables)} tables in the file; for another, set "
+        f"{listing(choices[1:], sep=' or ')}.",
+        warn=True,
+    )
+    return tables[0]
+
+
+def _describe(grid: Grid, table: _Block, size: int) -> str:
+    line = 0 if table.header is None else grid.lines[table.header]
+    title = quoted(" ".join(filter(None, grid.row(table.start))), 50)
+    return f"header_line={line} ({counted(size, 'row')} under {title})"
+
+
+def _interruptions(
+    grid: Grid, block: _Block, start: int, values: np.ndarray, comments: np.ndarray
+) -> list[int]:
+    """The comments among a table's rows, and its header where files or pages were joined."""
+    filled = np.flatnonzero(values[start : block.stop]) + start
+    if len(filled) < 2:
+        return []
+    inner = np.flatnonzero(values[filled[0] : filled[-1]] == 0) + filled[0]
+    if block.header is None or block.header < start:
+        return []
+    header = grid.row(block.header)
+    above = [grid.row(index) for index in range(block.header, block.first)]
+    return [
+        int(index)
+        for index in inner
+        if (comments[index] and _is_remark(grid.row(index), header))
+        or (grid.lengths[index] <= len(header) and grid.row(index) in above)
+    ]

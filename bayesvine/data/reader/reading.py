@@ -1,0 +1,207 @@
+"""`read_table`: from a file as people save it to a frame of floats."""
+
+import datetime
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.reader.cells.censoring import Reading, fill_censored
+from bayesvine.data.reader.cells.missing_codes import blank_codes
+from bayesvine.data.reader.cells.numbers import Parsed, find_decimal, parse_column
+from bayesvine.data.reader.cells.units import strip_unit
+from bayesvine.data.reader.columns import Column, Notes
+from bayesvine.data.reader.dates.finding import split_dates
+from bayesvine.data.reader.formats.content import Source, decode, read_bytes
+from bayesvine.data.reader.formats.delimited import split_text
+from bayesvine.data.reader.formats.parquet import frame_columns, read_parquet
+from bayesvine.data.reader.formats.workbook import read_workbook
+from bayesvine.data.reader.formats.workbook_survey import XLS_MARK, ZIP_MARK
+from bayesvine.data.reader.layout.header import find_columns
+from bayesvine.data.reader.long import one_row_a_date
+from bayesvine.data.reader.options import ReadOptions
+from bayesvine.data.reader.rows import handle_gaps, keep_period, keep_positive, keep_rows
+from bayesvine.data.reader.variables import choose_variables
+from bayesvine.support.errors import explaining, warn
+from bayesvine.support.phrases import counted, listing
+
+
+def read_table(
+    path: Source,
+    *,
+    positive: bool = False,
+    columns: Iterable[str] | None = None,
+    start: str | int | datetime.date | None = None,
+    end: str | int | datetime.date | None = None,
+    dropna: bool = True,
+    missing: Iterable[str | float] | str | float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    header_line: int | None = None,
+    dayfirst: bool | None = None,
+    date_column: str | bool | None = None,
+    station_column: str | None = None,
+    value_column: str | None = None,
+) -> pd.DataFrame:
+    r"""Read a CSV, TSV, workbook (.xlsx, .xls, .ods) or Parquet table, wide or long.
+
+    The format, encoding, separator, decimal mark, header and dates are found from the content.
+    Where a file can be read in two ways, the error names the option that settles it.
+    ``<0.05`` gives half its limit, ``>10`` its limit, and a trace ``T`` half the smallest positive
+    value of its column.
+
+    Parameters
+    ----------
+    path
+        A file of at most 512 MB, or an open file.
+    positive
+        Keep only the rows in which every column is above 0: the wet days of rain data.
+    columns
+        The columns or stations to keep, in this order. They are chosen before any row is
+        dropped. By default, every column of numbers other than row numbers.
+    start, end
+        The first and last day, month or year to keep, such as ``"1990-01-31"`` or ``2006``.
+    dropna
+        Drop the rows that lack a value. With False they stay, with NaN.
+    missing
+        The numbers and words that stand for no value. By default the reader finds codes such
+        as -999 itself, and warns. ``[]`` says that every number is a value.
+    sep, decimal, encoding
+        The separator, the decimal mark (``"."`` or ``","``) and the encoding of a text file.
+    sheet
+        A workbook's sheet, by name or counted from 1.
+    header_line
+        The line that holds the column names, counted from 1, or 0 if there is none. In a file
+        of several tables this chooses one.
+    dayfirst
+        Whether 01/02/2024 is in February.
+    date_column
+        The column of dates, or False to read none.
+    station_column, value_column
+        The columns of a long table that hold the stations and the values.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Floats, with the dates as index where there are any. ``attrs["notes"]`` lists, as
+        sentences, everything that was skipped, dropped or assumed.
+
+    Warns
+    -----
+    BayesvineWarning
+        If rows were dropped for missing values, if codes, flags, limits or traces were found, or
+        if the file holds more tables than the one that was read.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "Daily rain\ndate;Ås;Ski\n13.01.2024;1,5;2\n14.01.2024;0;0,4\n"
+    >>> rain = read_table(io.StringIO(text), positive=True)
+    >>> rain.loc["2024-01-13"].to_dict()
+    {'Ås': 1.5, 'Ski': 2.0}
+    >>> rain.attrs["notes"][-1]
+    'Dropped 1 of 2 rows in which a value is not above 0; 1 left.'
+    """
+    given = locals()
+    options = ReadOptions(**{name: given[name] for name in ReadOptions.__dataclass_fields__})
+    notes = Notes()
+    frame = read_file(path, options, notes, dropna=dropna)
+    if notes.warnings:
+        warn(" ".join(notes.warnings))
+    return frame
+
+
+def read_file(
+    source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
+) -> pd.DataFrame:
+    """`read_table` without the warning: the caller finds it in `notes`."""
+    return read_with_limits(source, options, notes, dropna=dropna).frame
+
+
+def read_with_limits(
+    source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
+) -> Reading:
+    """`read_file`, with the side and the limit of each censored value."""
+    with explaining(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
+        columns, sep = _read_columns(read_bytes(source), options, notes)
+        return _to_reading(columns, sep, options, notes, dropna)
+
+
+def read_frame(frame: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+    """Apply the reader's options and checks to a table that is already in memory."""
+    return _to_reading(frame_columns(frame), None, options, notes, dropna=True).frame
+
+
+def _read_columns(
+    content: bytes, options: ReadOptions, notes: Notes
+) -> tuple[list[Column], str | None]:
+    """Go by the content, for people rename files freely."""
+    if content.startswith((ZIP_MARK, XLS_MARK)):
+        grid, epoch = read_workbook(content, options.sheet, notes)
+        columns = find_columns(grid, options.header_line, notes)
+        return [replace(column, epoch=epoch) for column in columns], None
+    if options.sheet is not None:
+        raise ValueError("sheet= is given, but this is not a workbook")
+    if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
+        return read_parquet(content), ","
+    remedy = "name its encoding with encoding=, or save it as UTF-8"
+    grid, sep = split_text(decode(content, options.encoding, notes, remedy), options.sep)
+    return find_columns(grid, options.header_line, notes), sep
+
+
+def _to_reading(
+    columns: list[Column], sep: str | None, options: ReadOptions, notes: Notes, dropna: bool
+) -> Reading:
+    if not columns or not len(columns[0].cells):
+        raise ValueError("the file has no rows of numbers")
+    dates, columns = split_dates(columns, options, notes)
+    columns = [strip_unit(column, notes) for column in columns]
+    if dates is not None:
+        if dates.hasnans:
+            lacking = counted(int(dates.isna().sum()), "row")
+            notes.add(f"Dropped {lacking} with a missing date.", warn=True)
+            dates, columns = keep_rows(dates, columns, dates.notna())
+        dates, columns = one_row_a_date(dates, columns, options, notes)
+    elif options.start or options.end or options.station_column or options.value_column:
+        raise ValueError(
+            "start, end, station_column and value_column need dates, and none were found; "
+            "name their column with date_column="
+        )
+    columns = choose_variables(columns, options, notes)
+    decimal = options.decimal or find_decimal(columns, sep, notes)
+    whole = columns
+    if dates is not None and (options.start or options.end):
+        dates, columns = keep_period(dates, columns, options, notes)
+    parsed = _parse(columns, whole, decimal, options, notes)
+    frame = pd.DataFrame({name: each.values for name, each in parsed.items()})
+    frame = handle_gaps(frame, dropna, notes)
+    if options.positive:
+        frame = keep_positive(frame, notes)
+    rows = frame.index.to_numpy()
+    frame.index = pd.RangeIndex(len(rows)) if dates is None else dates[rows]
+    frame.attrs["notes"] = list(notes.sentences)
+    return Reading(
+        frame,
+        pd.DataFrame({name: each.sides[rows] for name, each in parsed.items()}, frame.index),
+        pd.DataFrame({name: each.limits[rows] for name, each in parsed.items()}, frame.index),
+    )
+
+
+def _parse(
+    columns: list[Column], whole: list[Column], decimal: str, options: ReadOptions, notes: Notes
+) -> dict[str, Parsed]:
+    """The numbers by name. A column of nothing but codes is left out, unless it was asked for."""
+    parsed = {each.name: parse_column(each, decimal, options.missing, notes) for each in columns}
+    empty = {name for name, each in parsed.items() if np.isnan(each.values).all()}
+    blank_codes(columns, [each.values for each in parsed.values()], options.missing, notes)
+    for column in whole:
+        fill_censored(parsed[column.name], column, decimal, notes)
+    coded = [name for name in parsed if name not in empty and np.isnan(parsed[name].values).all()]
+    if options.columns is None and 0 < len(coded) < len(parsed):
+        notes.add(f"Left out columns with nothing but codes: {listing(coded)}.", warn=True)
+        return {name: each for name, each in parsed.items() if name not in coded}
+    return parsed

@@ -1,0 +1,68 @@
+"""Which rows are kept, with a note on those that are dropped."""
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data.reader.columns import Column, Notes
+from bayesvine.data.reader.options import ReadOptions
+from bayesvine.support.phrases import counted, listing
+
+
+def keep_rows(
+    dates: pd.DatetimeIndex, columns: list[Column], mask: np.ndarray
+) -> tuple[pd.DatetimeIndex, list[Column]]:
+    """The rows of a mask."""
+    rows = np.flatnonzero(mask)
+    return dates[rows], [column.take(rows) for column in columns]
+
+
+def keep_period(
+    dates: pd.DatetimeIndex, columns: list[Column], options: ReadOptions, notes: Notes
+) -> tuple[pd.DatetimeIndex, list[Column]]:
+    """The rows from `start` to `end`."""
+    inside = options.in_period(dates)
+    period = f"from {options.start or 'the start'} to {options.end or 'the end'}"
+    if not inside.any():
+        raise ValueError(
+            f"no rows are left {period}; the dates run from {dates.min().date()} "
+            f"to {dates.max().date()}"
+        )
+    if not inside.all():
+        notes.add(_dropped(~inside, f"outside the period {period}"))
+    return keep_rows(dates, columns, inside)
+
+
+def handle_gaps(frame: pd.DataFrame, dropna: bool, notes: Notes) -> pd.DataFrame:
+    """The complete rows, or all of them without `dropna`."""
+    gaps = frame.isna()
+    incomplete = gaps.any(axis=1).to_numpy()
+    if not incomplete.any():
+        return frame
+    counts = gaps.sum().sort_values(ascending=False, kind="stable")
+    where = listing(f"{count} in {name}" for name, count in counts[counts > 0].items())
+    if not dropna:
+        notes.add(f"Kept {counted(incomplete.sum(), 'row')} with missing values ({where}).")
+        return frame
+    if incomplete.all():
+        raise ValueError(
+            f"none of the {len(frame)} rows is complete (missing values: {where}); "
+            "choose other or fewer columns with columns="
+        )
+    notes.add(_dropped(incomplete, f"with missing values ({where})"), warn=True)
+    return frame[~incomplete]
+
+
+def keep_positive(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The rows in which every value is above 0."""
+    dry = (frame <= 0).any(axis=1).to_numpy()
+    if dry.all():
+        raise ValueError(
+            "no row has every column above 0; turn positive off, or choose other columns="
+        )
+    if dry.any():
+        notes.add(_dropped(dry, "in which a value is not above 0"))
+    return frame[~dry]
+
+
+def _dropped(mask: np.ndarray, why: str) -> str:
+    return f"Dropped {mask.sum()} of {len(mask)} rows {why}; {len(mask) - mask.sum()} left."

@@ -1,0 +1,277 @@
+"""`Spec`: every choice of an analysis, so that it can be stored and run again."""
+
+# `setting` returns a dataclasses.field, not a shared default.
+# ruff: noqa: RUF009
+
+import os
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesvine.data import rules
+from bayesvine.data.dataset import Dataset, load_dataset
+from bayesvine.data.examples.builtin import builtin_names, models_folder, user_folder
+from bayesvine.data.reader.formats.content import MissingDataError
+from bayesvine.data.rules import setting
+from bayesvine.data.specs.margins import (
+    MarginsSpec,
+    build_margins,
+    check_columns,
+    check_margins,
+    with_chosen,
+)
+from bayesvine.data.specs.priors import check_priors
+from bayesvine.data.specs.sections import (
+    DEFAULT_METHODS,
+    METHODS_WITH_MARGINS,
+    SECTION_OF,
+    SECTIONS,
+    AnalysisSpec,
+    DataSpec,
+    PublishedSpec,
+    SamplingSpec,
+)
+from bayesvine.data.specs.toml_files import parse_toml, read_toml, write_toml
+from bayesvine.data.specs.vine import VineSpec, displaced_by
+from bayesvine.support.errors import check_choice, check_format_version, explaining, unknown, warn
+
+if TYPE_CHECKING:
+    from bayesvine.vine import Vine
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    r"""An analysis: its data, vine, margins, priors and methods. `load_spec` makes one.
+
+    The attributes mirror the TOML file, so ``[analysis] seed`` is ``spec.analysis.seed``.
+
+    Examples
+    --------
+    >>> spec = Spec.from_toml('margins = "gamma"\n[data]\nfile = "rain.csv"')
+    >>> spec.with_options(seed=7).analysis.seed
+    7
+    >>> Spec.from_toml(spec.to_toml()) == spec
+    True
+    """
+
+    title: str = setting("", rules.text)
+    description: str = setting("", rules.text)
+    credit: str = setting("", rules.text)
+    margins: MarginsSpec = setting("auto", check_margins)
+    margins_selected_by: str | None = setting(None, rules.one_of("aic"))
+    priors: str | dict[str, Any] = setting("default", check_priors)
+    data: DataSpec = setting(MISSING, rules.record(DataSpec))
+    vine: VineSpec = setting(VineSpec(), rules.record(VineSpec))
+    analysis: AnalysisSpec = setting(AnalysisSpec(), rules.record(AnalysisSpec))
+    sampling: SamplingSpec = setting(SamplingSpec(), rules.record(SamplingSpec))
+    published: PublishedSpec | None = setting(None, rules.record(PublishedSpec))
+
+    def __post_init__(self) -> None:
+        rules.check_settings(self)
+        if self.data.example:
+            check_choice("data.example", self.data.example, builtin_names())
+        self._settle_methods()
+        self._check_variables()
+        # Building them now finds a misspelt family or margin before any work is done.
+        self.build_margins()
+        vine = self.build_vine()
+        for method, param in self.published_table()[["method", "param"]].to_numpy():
+            if vine is not None and param not in vine.param_names:
+                raise unknown(
+                    f"parameter in [published.figures.{method}]:", param, vine.param_names
+                )
+
+    def _settle_methods(self) -> None:
+        methods = self.analysis.methods
+        needy = [method for method in methods if method in METHODS_WITH_MARGINS]
+        if self.margins == "none" and needy:
+            if methods != DEFAULT_METHODS:
+                raise ValueError(f'analysis.methods: {needy[0]} needs margins, but they are "none"')
+            methods = tuple(method for method in methods if method not in needy)
+            object.__setattr__(self, "analysis", replace(self.analysis, methods=methods))
+
+    def _check_variables(self) -> None:
+        variables, columns = self.vine.variables, self.data.columns
+        if variables and columns and set(variables) != set(columns):
+            odd = sorted(set(variables) ^ set(columns))
+            raise ValueError(f"data.columns and [vine] must agree, but only one names {odd}")
+        if named := variables or columns:
+            check_columns(self.margins, named)
+
+    @classmethod
+    def from_toml(cls, text: str, *, folder: str | os.PathLike[str] = ".") -> "Spec":
+        """Parse a spec. A relative ``data.file`` is taken from `folder`."""
+        return _from_table(parse_toml(text), Path(folder))
+
+    def to_toml(self, *, folder: str | os.PathLike[str] | None = None) -> str:
+        """The spec as TOML with its defaults written out; `from_toml` gives back an equal spec.
+
+        ``data.file`` is absolute, so the text runs from anywhere. Given the `folder` in which
+        the text will be stored, it is relative to that, so the two can move together.
+        """
+        return write_toml(self, FORMAT_VERSION, None if folder is None else Path(folder))
+
+    def with_options(self, **options: Any) -> "Spec":
+        """A copy with keys of any section replaced, such as ``seed=2`` or ``columns=[...]``.
+
+        A change to ``[data]`` removes its checksum, since the numbers are meant to differ. A vine
+        or margins that are given replace the earlier ones, and how those were to be chosen.
+        """
+        top = [field.name for field in fields(self)]
+        changes: dict[str, Any] = {key: options[key] for key in options if key in top}
+        by_section: dict[str, dict[str, Any]] = {}
+        for key in options.keys() - top:
+            check_choice("option", key, [*SECTION_OF, *top])
+            by_section.setdefault(SECTION_OF[key], {})[key] = options[key]
+        for section, keys in by_section.items():
+            old = changes.get(section, getattr(self, section)) or SECTIONS[section]()
+            old = rules.record(SECTIONS[section])(section, old)
+            displaced = displaced_by(keys) if section == "vine" else {}
+            changes[section] = new = replace(old, **displaced | keys)
+            if section == "data" and new != old and "checksum" not in keys:
+                changes[section] = replace(new, checksum=None)
+        if changes.get("margins", self.margins) != self.margins:
+            changes.setdefault("margins_selected_by", None)
+        return replace(self, **changes)
+
+    def load_data(self) -> Dataset:
+        """Read, fetch or simulate the data. It raises if ``data.checksum`` no longer matches."""
+        dataset = load_dataset(self.data, self.vine, lambda name: _builtin(name).load_data())
+        check_columns(self.margins, list(dataset.frame.columns))
+        return dataset
+
+    def build_vine(self) -> "Vine | None":
+        """The vine, or None if it is to be selected with ``spec.vine.select_options()``."""
+        return self.vine.build()
+
+    def build_margins(self) -> Any:
+        """The ``margins=`` argument of the estimators: None, a name, or a mapping by column."""
+        return build_margins(self.margins)
+
+    def resolved(
+        self,
+        dataset: Dataset,
+        *,
+        vine: "Vine | None" = None,
+        margins: Mapping[str, Any] | None = None,
+    ) -> "Spec":
+        """The spec with nothing left to choose, pinned to the columns and checksum of `dataset`.
+
+        `vine` takes the place of a selection. `margins`, a name or a `Margin` for each column,
+        takes the place of each "auto". Whatever the spec gave itself stays as it is.
+        """
+        data = replace(self.data, columns=tuple(dataset.frame.columns), checksum=dataset.checksum)
+        chosen = with_chosen(self.margins, margins) if margins else self.margins
+        return replace(
+            self,
+            data=data,
+            vine=self.vine if vine is None or self.vine.variables else self.vine.resolved(vine),
+            margins=chosen,
+            margins_selected_by="aic" if chosen != self.margins else self.margins_selected_by,
+        )
+
+    def published_table(self) -> pd.DataFrame:
+        """The published figures, if any, with the columns param, method, estimate, lower, upper."""
+        figures = (self.published.figures if self.published else None) or {}
+        rows = [
+            {"param": param, "method": method, **figure}
+            for method, by_param in figures.items()
+            for param, figure in by_param.items()
+        ]
+        return pd.DataFrame(rows, columns=["param", "method", "estimate", "lower", "upper"])
+
+
+def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
+    """The spec of a built-in analysis, a TOML file or a bare data file.
+
+    Parameters
+    ----------
+    source
+        A built-in name, a path ending in ``.toml``, or a table that `read_table` reads. For a
+        table, the vine is to be selected and the margins are "auto".
+
+    Examples
+    --------
+    >>> load_spec("norway-rain").vine.families
+    ('gumbel', 'gaussian', 'gaussian', 'gaussian')
+    """
+    if isinstance(source, Spec):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise rules.wrong("source", "a built-in name or a path", type(source).__name__)
+    path = Path(source).expanduser()
+    if os.fspath(source) in builtin_names() and not path.is_file():
+        return _builtin(os.fspath(source))
+    if path.suffix.lower() == ".toml":
+        with explaining(str(path)):
+            return _from_table(read_toml(path), path.parent)
+    if path.is_dir():
+        hint = f"; did you mean {path / 'spec.toml'}?" if (path / "spec.toml").is_file() else ""
+        raise ValueError(f"{path} is a folder, not a spec or a data file{hint}")
+    if not path.exists():
+        hint = "" if path.suffix else f" ({unknown('built-in name', str(path), builtin_names())})"
+        raise MissingDataError(f"the file {path} does not exist{hint}")
+    return Spec(title=path.name, data=DataSpec(file=path))
+
+
+def load_example(name: str) -> pd.DataFrame:
+    """The data of a built-in analysis, as its report uses it.
+
+    Parameters
+    ----------
+    name
+        "simulated-rain", which needs no network; "norway-rain", which is downloaded once unless
+        ``BAYESVINE_DATA`` names a folder that holds it; or "paper-rain", which you supply.
+
+    Examples
+    --------
+    >>> load_example("simulated-rain").shape
+    (2013, 5)
+    """
+    check_choice("example", name, builtin_names())
+    dataset = _builtin(name).load_data()
+    if dropped := [sentence for sentence in dataset.warnings if sentence in dataset.notes]:
+        warn(" ".join(dropped))
+    return dataset.frame
+
+
+def _builtin(name: str) -> Spec:
+    table = read_toml(models_folder() / f"{name}.toml")
+    file = table["data"].get("file")
+    return _from_table(table, user_folder(file) if file else Path())
+
+
+def _from_table(table: dict[str, Any], folder: Path) -> Spec:
+    version = rules.count(1)("format_version", table.pop("format_version", FORMAT_VERSION))
+    check_format_version("this spec", version, FORMAT_VERSION)
+    _check_placement(table)
+    data = table.get("data")
+    if isinstance(data, dict) and isinstance(data.get("file"), str) and data["file"]:
+        data["file"] = _locate(data["file"], folder, pinned="checksum" in data)
+    return Spec(**{"data": {}, **table})
+
+
+def _check_placement(table: dict[str, Any]) -> None:
+    """Name the right place of a key in the wrong one: the commonest slip in TOML."""
+    top = ["format_version", *(field.name for field in fields(Spec))]
+    for key, value in table.items():
+        if key in SECTION_OF:
+            raise ValueError(f"the key {key!r} belongs under [{SECTION_OF[key]}]")
+        check_choice("key", key, top)
+        for inner in value if key in SECTIONS and isinstance(value, dict) else ():
+            if inner in top:
+                raise ValueError(f"{key}.{inner} belongs at the top, above the first [section]")
+            if SECTION_OF.get(inner, key) != key:
+                raise ValueError(f"{key}.{inner} belongs under [{SECTION_OF[inner]}]")
+
+
+def _locate(file: str, folder: Path, *, pinned: bool) -> Path:
+    path = folder / Path(file).expanduser()
+    # A report that was sent to someone finds its data beside it; the checksum vouches for it.
+    beside = folder / file.replace("\\", "/").rpartition("/")[2]
+    return beside if pinned and not path.exists() and beside.is_file() else path

@@ -1,0 +1,125 @@
+"""The commented spec that ``bayesvine init`` writes."""
+
+import os
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from bayesvine.data.quality import tie_warnings
+from bayesvine.data.reader.columns import Notes
+from bayesvine.data.reader.options import ReadOptions
+from bayesvine.data.reader.reading import read_file
+from bayesvine.data.specs.sections import DEFAULT_METHODS, AnalysisSpec, SamplingSpec
+from bayesvine.data.specs.spec import FORMAT_VERSION
+from bayesvine.data.specs.toml_files import portable_path, toml_value
+from bayesvine.support.phrases import one_line
+
+_SHOWN_COLUMNS = 20
+
+_TEMPLATE = """\
+# An analysis for bayesvine. Run it with: bayesvine report THIS_FILE
+# Only [data] is required. Remove the # before a key to use it.
+format_version = {version}
+title = {title}
+# description = "What the data is, and why it is analysed."
+# credit = "Whom the data comes from."
+
+# "auto" chooses each column's margin by AIC. "none" uses ranks only, and "uniform" says that
+# the data is on the copula scale. Or name one: gengamma, gamma, exponential, weibull, lognormal,
+# normal, student or gev. For one a column, replace this line by a [margins] table at the end.
+margins = "auto"
+priors = "default"  # or "flat" or "shrinkage"
+
+[data]
+{remarks}file = {file}  # relative to this spec
+# columns = {columns}
+# start = 1990-01-01
+# end = 2006-12-31
+positive = false  # true keeps the rows in which every column is above 0: wet days
+# missing = [-999]  # the numbers or words that stand for no value
+# The reader finds these itself, and asks where a file is ambiguous:
+# sep = ";"
+# decimal = ","
+# encoding = "cp1252"
+# sheet = "Sheet1"
+# header_line = 1
+# dayfirst = true
+# date_column = "date"
+# station_column = "station"  # of a long table
+# value_column = "value"
+
+[vine]
+structure = "r"  # "r" for any regular vine, "c" for a C-vine, "d" for a D-vine
+# The vine is selected from the data, with these settings:
+# candidates = ["gaussian", "student", "clayton", "gumbel", "frank"]
+# criterion = "aic"  # or "bic" or "mbicv"
+# trees = "auto"  # or the number of trees to keep
+# independence_test = 0.05  # keep an edge only if a test at this level finds dependence
+# To give the vine yourself instead, set structure to "d" or "c", and these two:
+# order = {columns}
+# families = "gaussian"  # or one entry a tree, such as ["gumbel", "gaussian"]
+
+[analysis]
+# There are also "itau" and "stepwise-ifm".
+methods = {methods}
+level = {analysis.level}
+seed = {analysis.seed}
+ties = "{analysis.ties}"  # or "max" or "random"
+cov_type = "{analysis.cov_type}"  # or "hac" for serial dependence, "bootstrap" or "information"
+# bootstrap = "{analysis.bootstrap}"  # or "nonparametric" or "block"
+# replicates = {analysis.replicates}
+
+[sampling]
+draws = {sampling.draws}
+chains = {sampling.chains}
+sampler = "{sampling.sampler}"  # or "pymc", or "laplace" for a quick approximation
+# These two are chosen from the shape of the posterior:
+# tune = 1000
+# target_accept = 0.9
+"""
+
+
+def spec_template(
+    data_file: str | os.PathLike[str] | None = None, *, folder: str | os.PathLike[str] = "."
+) -> str:
+    """A commented spec with the default choices.
+
+    Parameters
+    ----------
+    data_file
+        The table to analyse. Its columns, and anything the reader has to say, go into comments.
+    folder
+        Where the spec will be stored; the table's path is written relative to it.
+
+    Examples
+    --------
+    >>> 'file = "data.csv"' in spec_template()
+    True
+    """
+    found: dict[str, Any] = {"title": "My analysis", "file": "data.csv", "columns": ["a", "b", "c"]}
+    remarks = []
+    if data_file is not None:
+        path = Path(data_file).expanduser()
+        found.update(title=path.stem, file=portable_path(path.resolve(), Path(folder)))
+        notes = Notes()
+        try:
+            frame = read_file(path, ReadOptions(), notes, dropna=False)
+        except FileNotFoundError:
+            raise
+        except ValueError as error:  # the spec is where its user will settle this
+            remarks = [f"To be settled below: {error}"]
+        else:
+            found["columns"] = list(frame.columns[:_SHOWN_COLUMNS])
+            remarks = [*notes.warnings, *tie_warnings(frame)]
+    return _TEMPLATE.format(
+        **{key: toml_value(value) for key, value in found.items()},
+        remarks="".join(map(_comment, remarks)),
+        version=FORMAT_VERSION,
+        methods=toml_value(list(DEFAULT_METHODS)),
+        analysis=AnalysisSpec(),
+        sampling=SamplingSpec(),
+    )
+
+
+def _comment(remark: str) -> str:
+    return "".join(f"# {line}\n" for line in textwrap.wrap(one_line(remark), 96))

@@ -1,0 +1,83 @@
+"""TOML as editors save it, and records written back as TOML."""
+
+import contextlib
+import dataclasses
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bayesvine.data.reader.columns import Notes
+from bayesvine.data.reader.formats.content import decode, read_bytes
+from bayesvine.data.reader.formats.delimited import strip_code_fence
+from bayesvine.support.phrases import quoted
+
+_MAX_BYTES = 16 * 2**20
+_HINTS = {
+    r"[\u201c\u201d\u2018\u2019]": "use straight quotes",
+    r'"[^"]*\\': "write a path with / or in single quotes",
+    r"=\s*(True|False)\b": "write true and false in lower case",
+    r"=\s*(#.*)?$": "give the key a value, or remove it",
+    r"=\s*\d+,\d": "write numbers with a decimal point",
+    r"=\s*\[?\s*(?!true|false)[^\W\d]": "put text in quotes",
+    r"^\s*[^\"'=#\[]*[^\sA-Za-z0-9_.\"'=-][^=]*=": "put this key in quotes",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's table, in any of the encodings and line ends that `read_table` takes."""
+    return parse_toml(decode(read_bytes(path, _MAX_BYTES), None, Notes(), "save it as UTF-8"))
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML. A syntax error quotes its line, with a hint for the common slips."""
+    text = strip_code_fence(text.lstrip("\ufeff"))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("not valid TOML: it is nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text.replace("\u00a0", " "))  # as copied from a web page
+        lines = text.split("\n")
+        found = re.search(r"at line (\d+)", str(error))
+        line = lines[int(found[1]) - 1 if found else -1].strip()
+        hint = next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
+        raise ValueError(f"not valid TOML: {error}: {quoted(line)}{hint}") from None
+
+
+def write_toml(record: Any, version: int, folder: Path | None) -> str:
+    """A dataclass as TOML, without its unset fields. Paths are relative to `folder`, if given."""
+    import tomli_w
+
+    return tomli_w.dumps({"format_version": version, **_plain(record, folder)})
+
+
+def toml_value(value: Any) -> str:
+    """One string or list of strings, spelled as TOML on one line."""
+    import tomli_w
+
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").rstrip()
+
+
+def portable_path(path: Path, folder: Path | None) -> str:
+    """A path with forward slashes, relative to `folder` where that is possible."""
+    if folder is not None:
+        with contextlib.suppress(ValueError):  # on another Windows drive
+            path = Path(os.path.relpath(path, folder.resolve()))
+    return path.as_posix()
+
+
+def _plain(value: Any, folder: Path | None) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: _plain(item, folder) for key, item in value.items() if item is not None}
+    if isinstance(value, tuple | list):
+        return [_plain(item, folder) for item in value]
+    return portable_path(value, folder) if isinstance(value, Path) else value

@@ -1,0 +1,147 @@
+"""A vine's steps with their partial derivatives kept, to differentiate one edge at a time.
+
+Each stepwise equation depends on the edges below its own. Sweeping back through those alone
+costs far less than differencing the whole vine in every parameter and variable.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from bayesvine.numerics.compiler.kernels import Formula
+from bayesvine.numerics.compiler.native import compiled
+from bayesvine.numerics.compiler.plan import Step
+from bayesvine.numerics.compiler.program import Builder, Program
+from bayesvine.numerics.compiler.sweep import dot
+from bayesvine.support.arrays import Floats, Integers
+
+_ARGUMENTS = 2  # no step has more
+_BLOCK = 512
+
+
+class ChainRule:
+    """A vine's program at fixed inputs and parameters."""
+
+    def __init__(self, program: Program, inputs: Floats, params: Floats) -> None:
+        self._program, self._inputs, self._params = program, inputs, params
+        width = _ARGUMENTS + max((len(step.params) for step in program.steps), default=0)
+        # For each slot, the arguments and then the parameters of its step, with -1 for none; and
+        # its derivatives in them. What is never written takes no memory.
+        self._operands = np.full((program.n_slots, width), -1, dtype=np.int64)
+        self._partials = np.empty((program.n_slots, width, inputs.shape[1]))
+
+    def walk(self) -> Iterator[tuple[Step, Floats]]:
+        """Each step with its arguments, which `pull` can by then differentiate."""
+        uses = Counter(slot for step in self._program.steps for slot in step.inputs)
+        values = dict(enumerate(self._inputs))
+        for step in self._program.steps:
+            arguments = np.array([values[slot] for slot in step.inputs])
+            yield step, arguments
+            for slot in step.inputs:
+                uses[slot] -= 1
+                if not uses[slot]:
+                    del values[slot]
+            for k, slot in enumerate(step.outputs):
+                if uses[slot]:
+                    values[slot] = self._differentiate(step, k, arguments)
+
+    def pull(self, step: Step, slopes: Floats) -> tuple[Integers, Floats, Floats]:
+        """From a function's slopes in an edge's arguments, to its derivatives further back.
+
+        They are the inputs that matter, the slopes in those by row, and the summed gradient.
+        """
+        in_params = np.zeros(len(self._params))
+        inputs, in_inputs = _pull(self._operands, self._partials, *step.inputs, slopes, in_params)
+        return inputs, in_inputs, in_params
+
+    def _differentiate(self, step: Step, output: int, arguments: Floats) -> Floats:
+        shape = len(step.inputs), len(step.params), len(step.outputs)
+        result = _one_output(step.formula, *shape, step.adds, output).pullback(
+            arguments,
+            self._params[list(step.params)],
+            keep_outputs=True,
+            in_inputs=True,
+            by_row=True,
+        )
+        slot, of_params = step.outputs[output], slice(_ARGUMENTS, _ARGUMENTS + len(step.params))
+        self._operands[slot, : len(step.inputs)] = step.inputs
+        self._partials[slot, : len(step.inputs)] = result.inputs
+        if step.params:
+            self._operands[slot, of_params] = step.params
+            self._partials[slot, of_params] = result.params
+        return result.outputs[0]
+
+
+@cache
+def _one_output(
+    formula: Formula, n_inputs: int, n_params: int, n_outputs: int, adds: bool, output: int
+) -> Program:
+    """A step alone, in the shape that it has in the vine, so that they share their kernels."""
+    builder = Builder(n_inputs, n_params)
+    total = builder.new_slot() if adds else None
+    slots = builder.call(
+        formula, range(n_inputs), range(n_params), results=n_outputs - adds, total=total
+    )
+    return builder.build([slots[output - adds]])
+
+
+@register_jitable
+def _ancestry(operands: Integers, first: int, second: int) -> tuple[Integers, Integers, int]:
+    """The slots behind these two, latest first; each one's place there; and the inputs' count."""
+    size = max(first, second) + 1
+    slots, places = np.empty(size, np.int64), np.zeros(size, np.int64)
+    places[first] = places[second] = 1
+    count = n_inputs = 0
+    for slot in range(size - 1, -1, -1):
+        if places[slot]:
+            slots[count], places[slot] = slot, count
+            count += 1
+            n_inputs += operands[slot, 0] < 0
+            for k in range(_ARGUMENTS):
+                if operands[slot, k] >= 0:
+                    places[operands[slot, k]] = 1
+    return slots[:count], places, n_inputs
+
+
+@compiled(
+    "the stepwise standard errors",
+    types.int64[:, ::1],
+    types.float64[:, :, ::1],
+    types.int64,
+    types.int64,
+    types.float64[:, ::1],
+    types.float64[::1],
+)
+def _pull(
+    operands: Integers, partials: Floats, first: int, second: int, slopes: Floats, in_params: Floats
+) -> Any:
+    slots, places, n_inputs = _ancestry(operands, first, second)
+    n_rows, n_inner = slopes.shape[1], slots.size - n_inputs
+    in_inputs, adjoints = np.empty((n_inputs, n_rows)), np.empty((slots.size, _BLOCK))
+    for start in range(0, n_rows, _BLOCK):
+        count = min(_BLOCK, n_rows - start)
+        for place in range(slots.size):
+            for i in range(count):
+                adjoints[place, i] = 0.0
+        for i in range(count):
+            adjoints[places[first], i] = slopes[0, start + i]
+            adjoints[places[second], i] = slopes[1, start + i]
+        for place in range(n_inner):
+            slot, adjoint = slots[place], adjoints[place]
+            for k in range(operands.shape[1]):
+                operand, row = operands[slot, k], partials[slot, k, start : start + count]
+                if operand >= 0 and k >= _ARGUMENTS:
+                    in_params[operand] += dot(row, adjoint)
+                elif operand >= 0:
+                    target = adjoints[places[operand]]
+                    for i in range(count):
+                        target[i] += row[i] * adjoint[i]
+        for k in range(n_inputs):
+            for i in range(count):
+                in_inputs[k, start + i] = adjoints[n_inner + k, i]
+    return slots[n_inner:], in_inputs

@@ -1,0 +1,75 @@
+"""The choice of covariance, and the matrix that it gives."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from bayesvine.estimators.covariance.hac import automatic_bandwidth, long_run_covariance
+from bayesvine.estimators.covariance.sandwich import Sandwich
+from bayesvine.estimators.problem import Problem
+from bayesvine.options import BOOTSTRAPS, COV_TYPES, CovarianceOptions
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice, check_count
+from bayesvine.support.seeds import Seed, root_seed
+
+
+def covariance_options(problem: Problem, seed: Seed = None, **options: Any) -> CovarianceOptions:
+    """Check the options, and refuse those that would have no effect."""
+    given = CovarianceOptions(**options)
+    cov_type, bandwidth, bootstrap, replicates, block_length, _ = vars(given).values()
+    check_choice("cov_type", cov_type, COV_TYPES)
+    if cov_type == "information" and problem.method != "ml":
+        raise ValueError(
+            f"cov_type='information' is valid for the method 'ml' only, not {problem.method!r}; "
+            "use 'sandwich'"
+        )
+    if problem.method == "kernel-ssp":
+        if cov_type == "hac":
+            raise ValueError(
+                "'kernel-ssp' has no formula for its covariance; for serially dependent rows use "
+                "cov_type='bootstrap' with bootstrap='block'"
+            )
+        cov_type = "bootstrap"
+    if bandwidth is not None:
+        if cov_type != "hac":
+            raise ValueError(f"bandwidth is an option of cov_type='hac', not of {cov_type!r}")
+        if not isinstance(bandwidth, numbers.Real) or not 0 <= float(bandwidth) < math.inf:
+            raise ValueError(f"bandwidth must be a number of rows, from 0 up, not {bandwidth!r}")
+        bandwidth = float(bandwidth)
+    if cov_type != "bootstrap":
+        if bootstrap != CovarianceOptions.bootstrap or block_length is not None:
+            raise ValueError(
+                f"bootstrap and block_length are options of cov_type='bootstrap', not {cov_type!r}"
+            )
+        return CovarianceOptions(cov_type, bandwidth)
+    check_choice("kind of bootstrap", bootstrap, BOOTSTRAPS)
+    if block_length is not None:
+        block_length = check_count("block_length", block_length)
+        if bootstrap != "block":
+            raise ValueError(
+                f"block_length is an option of the block bootstrap, not the {bootstrap}"
+            )
+    replicates = check_count("replicates", replicates, 2)
+    return CovarianceOptions(cov_type, None, bootstrap, replicates, block_length, root_seed(seed))
+
+
+def hac_bandwidth(sandwich: Sandwich, options: CovarianceOptions) -> float:
+    """The bandwidth that was asked for, or else the automatic one."""
+    chosen = options.bandwidth
+    return automatic_bandwidth(sandwich.influence) if chosen is None else chosen
+
+
+def analytic_covariance(problem: Problem, sandwich: Sandwich, options: CovarianceOptions) -> Floats:
+    """The covariance of all parameters. An unidentified one has an infinite variance."""
+    if options.cov_type == "information":
+        free = sandwich.inverse_information * np.outer(*[~sandwich.unidentified] * 2)
+    else:
+        bandwidth = hac_bandwidth(sandwich, options) if options.cov_type == "hac" else 0.0
+        free = long_run_covariance(sandwich.influence, bandwidth) / problem.data.n_rows
+    # Away from a maximum, the observed information need not be positive.
+    unknown = np.flatnonzero(sandwich.unidentified | (np.diagonal(free) < 0))
+    free[unknown, unknown] = np.inf
+    constraints = problem.constraints
+    return constraints.spread(constraints.spread(free).T)

@@ -1,0 +1,188 @@
+"""The entry points that return a `Fit`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesvine.estimators.covariance.choice import covariance_options
+from bayesvine.estimators.covariance.differences import jacobian
+from bayesvine.estimators.covariance.equations import parameter_units
+from bayesvine.estimators.point.methods import (
+    Objective,
+    estimate,
+    penalised_estimate,
+    row_loglik,
+    stacked_values,
+)
+from bayesvine.estimators.problem import Estimate, Problem, prepare
+from bayesvine.estimators.result import Fit
+from bayesvine.margins import Margin
+from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.numerics.interval import Parameter
+from bayesvine.options import CovarianceOptions, Ties
+from bayesvine.support.errors import warn
+from bayesvine.support.phrases import label_listing
+from bayesvine.support.seeds import Seed
+from bayesvine.vine import Vine
+
+
+def fit(
+    data: Any,
+    vine: Vine,
+    *,
+    method: str = "ssp",
+    margins: Any = None,
+    ties: str = Ties.rule,
+    cov_type: str = CovarianceOptions.cov_type,
+    shared: Shared | None = None,
+    fixed: Fixed | None = None,
+    smoothing: float | None = None,
+    bandwidth: float | None = None,
+    bootstrap: str = CovarianceOptions.bootstrap,
+    replicates: int = CovarianceOptions.replicates,
+    block_length: int | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate the parameters of a vine copula.
+
+    Parameters
+    ----------
+    data
+        A row per observation. A DataFrame is matched by name; an array follows ``vine.variables``.
+    vine
+        The structure and the families. No start values are needed.
+    method
+        On ranks: ``ssp`` (tree by tree), ``sp`` (all trees at once), ``itau`` (inversion of
+        Kendall's tau) or ``kernel-ssp`` (SSP with kernel estimates of the conditional
+        distributions). With `margins`: ``stepwise-ifm``, ``ifm`` (margins first) or ``ml``.
+    margins
+        A name, a `Margin` or ``"auto"``, or a mapping of them by variable. With any method,
+        ``"uniform"`` says that the data is on the copula scale already.
+    ties
+        How equal values are ranked: ``average``, ``max`` or ``random``.
+    cov_type
+        ``sandwich``; ``hac`` for serially dependent rows; ``bootstrap``; or, for ML,
+        ``information``. ``kernel-ssp`` always uses the bootstrap.
+    shared
+        A group of parameters with one value, or a list of groups. A group is a list of labels, or
+        a mapping from labels to offsets. A label is like ``"a,b:nu"``, ``"tree 2:nu"``,
+        ``"student:nu"``, ``"nu"`` or, for margins, ``"a:shape"`` and ``"margins:shape"``.
+    fixed
+        A mapping from labels to values, or a list of labels to hold at the vine's own values.
+    smoothing
+        For ``kernel-ssp``, the kernel's half-width on the copula scale; by default n^(-1/3) / 2.
+    bandwidth
+        For ``hac``, the kernel's bandwidth in rows; by default it is chosen from the data.
+    bootstrap, replicates, block_length
+        The bootstrap's kind (``parametric``, ``nonparametric`` or ``block``), its size, and the
+        rows in a block, which by default are chosen from the data.
+    executor
+        A ``concurrent.futures`` executor or a Dask client for the bootstrap; by default the
+        local cores.
+    seed
+        An int or a Generator, for the bootstrap and for random ties.
+    progress
+        Whether a long bootstrap shows a bar.
+
+    Returns
+    -------
+    Fit
+        A `BayesvineWarning` is issued if it did not converge or has an estimate at a bound.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b", "c"], ["gumbel", "gaussian"]).with_params([2, 2, 0.3])
+    >>> data = vine.simulate(2000, seed=1)
+    >>> list(bv.fit(data, vine).conf_int().index)
+    ['a,b:theta', 'b,c:theta', 'a,c|b:rho']
+    >>> bv.fit(data, vine, method="sp", shared="theta", fixed={"rho": 0.3}).n_params
+    1
+    """
+    problem = prepare(
+        data,
+        vine,
+        method=method,
+        margins=margins,
+        ties=ties,
+        shared=shared,
+        fixed=fixed,
+        smoothing=smoothing,
+        seed=seed,
+    )
+    options = covariance_options(
+        problem,
+        cov_type=cov_type,
+        bandwidth=bandwidth,
+        bootstrap=bootstrap,
+        replicates=replicates,
+        block_length=block_length,
+        seed=seed,
+    )
+    result = _announced(Fit(problem, estimate(problem), options, progress=progress))
+    if options.cov_type == "bootstrap" and (cov_type == "bootstrap" or executor is not None):
+        return result.with_cov(executor=executor, progress=progress, **vars(options))
+    return result
+
+
+def map_estimate(
+    problem: Problem,
+    log_prior: Objective,
+    parameters: Sequence[Parameter] | None = None,
+    *,
+    cov_type: str = CovarianceOptions.cov_type,
+    bandwidth: float | None = None,
+) -> Fit:
+    """The maximum a posteriori estimate, from a log-prior's value and gradient.
+
+    The prior is a function of ``problem.coefficients``. Its curvature joins the sandwich's bread.
+    `parameters` are the same ones with narrower search ranges, if the prior's support is bounded.
+    """
+    problem = replace(problem, method="sp" if problem.uses_ranks else "ml")
+    options = covariance_options(problem, cov_type=cov_type, bandwidth=bandwidth)
+    if cov_type == "bootstrap":
+        raise ValueError("a MAP estimate has no bootstrap; use 'sandwich' or 'hac'")
+    found = penalised_estimate(problem, log_prior, parameters or problem.coefficients)
+    leaders, names, own_ranges = (
+        problem.constraints.leaders,
+        problem.coefficient_names,
+        problem.coefficients,
+    )
+    free, units = found.values[leaders], parameter_units(problem, found)[leaders]
+    with np.errstate(all="ignore"):  # a prior may have no curvature on a bound, where none is used
+        hessian = jacobian(lambda x: log_prior(x)[1], free, own_ranges, units)
+    result = Fit(problem, found, options, -np.where(np.isfinite(hessian), hessian, 0.0))
+    boxes = zip(names, own_ranges, parameters or (), free, strict=False)
+    if held := [name for name, p, own, x in boxes if x in own.search and x not in p.search]:
+        labels = label_listing(held)
+        warn(f"the prior's support holds back {labels}, whose interval ignores that bound")
+    return _announced(result)
+
+
+def stepwise_fit(
+    problem: Problem,
+    vine: Vine,
+    *,
+    margins: tuple[Margin, ...] | None = None,
+    converged: bool = True,
+    **covariance: Any,
+) -> Fit:
+    """The `Fit` of a vine that was estimated tree by tree already, as in selection.
+
+    `problem` may have been prepared for any vine with the same variables. `margins` are the fitted
+    ones, if they are parametric. It issues no warning; `Fit.warnings` lists them.
+    """
+    problem, margins = problem.with_vine(vine), margins or problem.margins
+    loglik = float(row_loglik(problem.holding(margins), vine.params).sum())
+    found = Estimate(vine, margins, stacked_values(vine, margins), loglik, converged)
+    return Fit(problem, found, covariance_options(problem, **covariance))
+
+
+def _announced(result: Fit) -> Fit:
+    for note in result.warnings:
+        warn(note)
+    return result

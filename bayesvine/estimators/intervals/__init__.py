@@ -1,0 +1,1 @@
+"""From a covariance to intervals that hold in small samples too."""

@@ -1,0 +1,1 @@
+"""Point estimates, with no warnings and no labels: the work of a replicate."""

@@ -1,0 +1,56 @@
+"""Kernel estimates of the conditional distributions, in place of the fitted h-functions."""
+
+from collections.abc import Container, Hashable, Sequence
+
+import numpy as np
+
+from bayesvine.estimators.point.dominance import signed_sums
+from bayesvine.margins import pseudo_observations
+from bayesvine.numerics.scales import UNIFORM
+from bayesvine.support.arrays import Floats
+from bayesvine.vine import Edge
+from bayesvine.vine.edge import Conditional
+from bayesvine.vine.programs.walk import TreeWalk
+
+
+def default_smoothing(n_rows: int) -> float:
+    """The kernel's half-width: narrower than is best for the curve, as bias would remain."""
+    return 0.5 * n_rows ** (-1 / 3)
+
+
+def conditional_distribution(target: Floats, given: Floats, half_width: float) -> Floats:
+    """At each row, the Epanechnikov estimate of F(target | given), in which equals count half.
+
+    The kernel is a quadratic, so running sums of three moments give it exactly.
+    """
+    order = np.argsort(given)
+    x = given[order] - 0.5
+    moments = np.column_stack([np.ones(len(x)), x, x * x])
+    kernel = np.column_stack([half_width**2 - x * x, 2 * x, -np.ones(len(x))])
+    starts, stops = np.searchsorted(x, x - half_width), np.searchsorted(x, x + half_width, "right")
+    before, up_to = signed_sums(target[order], moments, starts, stops)
+    running = np.concatenate([np.zeros((1, 3)), np.cumsum(moments, axis=0)])
+    balance = np.einsum("ik,ik->i", kernel, up_to - before)
+    mass = np.einsum("ik,ik->i", kernel, running[stops] - running[starts])
+    result = np.empty(len(x))
+    result[order] = (1 + balance / mass) / 2
+    return result
+
+
+class KernelWalk(TreeWalk):
+    """A `TreeWalk` in which no tree depends on the families below it."""
+
+    def __init__(
+        self, uniforms: Floats, variables: Sequence[Hashable], smoothing: float | None
+    ) -> None:
+        super().__init__(uniforms, variables, UNIFORM)
+        self._half_width = smoothing or default_smoothing(uniforms.shape[1])
+
+    def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
+        """Estimate the edge's results from its arguments alone. Ranks make them uniform again."""
+        pair = [self.value(*argument, UNIFORM) for argument in edge.arguments]
+        for result, side in edge.results.items():
+            if needed is None or result in needed:
+                estimates = conditional_distribution(pair[side], pair[1 - side], self._half_width)
+                # Rounding keeps equal estimates tied, whatever the order of the running sums.
+                self._next[result] = UNIFORM, pseudo_observations(estimates.round(9)[None])[0]

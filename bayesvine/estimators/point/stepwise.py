@@ -1,0 +1,161 @@
+"""Estimation tree by tree, with the earlier trees' estimates plugged in."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.estimators.point.spikes import Search, maximise_off_spikes, regular_values
+from bayesvine.families import PairCopula
+from bayesvine.families.fitting import fit_pair
+from bayesvine.model.constraints import FIXED, Constraints
+from bayesvine.numerics.compiler.program import Program, single_step
+from bayesvine.numerics.interval import Parameter
+from bayesvine.numerics.optimise import Optimum
+from bayesvine.support.arrays import Floats
+from bayesvine.support.parallel.threads import map_columns
+from bayesvine.vine import Edge, Vine
+from bayesvine.vine.builders import Joint
+from bayesvine.vine.edge import Conditional
+from bayesvine.vine.programs.walk import TreeWalk
+from bayesvine.vine.structure import Forest
+
+# Fits edges of one tree that are tied by the constraints, given each one's arguments.
+GroupFitter = Callable[[Sequence[PairCopula], Sequence[Floats], Constraints], Optimum]
+
+
+class Stepwise(NamedTuple):
+    """The fitted vine, and the sum of its edges' log-likelihoods."""
+
+    vine: Vine
+    loglik: float
+    converged: bool
+
+
+def pair_program(copula: PairCopula) -> Program:
+    """The log-density of one edge, for arguments on the copula's scales."""
+    return single_step(copula.log_density, 2, len(copula.values))
+
+
+def maximise_edges(
+    copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
+) -> Optimum:
+    """Maximise the sum of some edges' log-likelihoods."""
+    n_rows = arguments[0].shape[1]
+    if not constraints.binding and constraints.sources:
+        optimum = fit_pair(copulas[0], arguments[0])
+        if not copulas[0].base.is_spike(n_rows, *optimum.values):
+            return optimum
+    edges = list(zip(copulas, arguments, strict=True))
+    cuts = np.cumsum([len(copula.values) for copula in copulas])[:-1]
+
+    def pullbacks(free: Floats, by_row: bool) -> tuple[float, Floats]:
+        parts = zip(edges, np.split(constraints.expand(free), cuts), strict=True)
+        results = [pair_program(c).pullback(x, part, by_row=by_row) for (c, x), part in parts]
+        gradient = constraints.collect(np.concatenate([result.params for result in results]))
+        return sum(result.totals[0] for result in results), gradient
+
+    def information(free: Floats) -> Floats:
+        scores = pullbacks(free, True)[1]
+        return scores @ scores.T
+
+    if not constraints.n_free:
+        values = np.array(constraints.offsets)
+        return Optimum(
+            values, float(pullbacks(np.empty(0), False)[0]) if values.size else 0.0, True
+        )
+    start = np.concatenate([regular_values(copula, x) for copula, x in edges])
+    parameters = [parameter for copula in copulas for parameter in copula.base.parameters]
+    free = constraints.free_parameters(parameters)
+    search = Search(partial(pullbacks, by_row=False), information, free, constraints)
+    return maximise_off_spikes(search, start, copulas, n_rows)
+
+
+def fit_stepwise(
+    vine: Vine,
+    walk: TreeWalk,
+    constraints: Constraints,
+    n_rows: int,
+    fit_group: GroupFitter = maximise_edges,
+) -> Stepwise:
+    """Fit each tree to the arguments that `walk` derives from the trees below.
+
+    A parameter shared across trees is estimated in the first tree that has it.
+    """
+    known: dict[int, float] = {FIXED: 0.0}
+    positions = iter([range(part.start, part.stop) for part in vine.param_slices])
+    copulas: dict[Joint, PairCopula] = {}
+    loglik, converged, free = 0.0, True, constraints.free_parameters(vine.parameters)
+
+    def fit_tied(group: list[tuple[Edge, range]], needed: set[Conditional]) -> Optimum:
+        indices, held = [i for _, part in group for i in part], known
+        arguments = [walk.arguments(edge) for edge, _ in group]
+        while True:
+            local = _restricted(constraints, indices, held)
+            optimum = fit_group([edge.copula for edge, _ in group], arguments, local)
+            if not (ends := _passed_ends(constraints, free, indices, optimum.values, held)):
+                break
+            held = held | ends
+        values = iter(optimum.values.tolist())
+        for (edge, part), own in zip(group, arguments, strict=True):
+            fitted = edge.copula.with_params([next(values) for _ in part])
+            copulas[edge.first, edge.second, edge.given] = fitted
+            walk.pass_on(edge.with_copula(fitted), own, needed)
+        return optimum
+
+    for tree, next_tree in zip(vine.trees, (*vine.trees[1:], ()), strict=False):
+        groups = _tied_groups([(edge, next(positions)) for edge in tree], constraints, known)
+        needed = {argument for edge in next_tree for argument in edge.arguments}
+        walk.convert(tree)
+        optima = map_columns(partial(fit_tied, needed=needed), groups, n_rows)
+        walk.advance(tree)
+        for group, optimum in zip(groups, optima, strict=True):
+            indices = [i for _, part in group for i in part]
+            for i, value in zip(indices, optimum.values.tolist(), strict=True):
+                known.setdefault(constraints.sources[i], value)
+            loglik, converged = loglik + optimum.maximum, converged and optimum.converged
+    in_order = [copulas[edge.first, edge.second, edge.given] for edge in vine.edges]
+    return Stepwise(vine.with_copulas(in_order), float(loglik), bool(converged))
+
+
+def _restricted(
+    constraints: Constraints, indices: list[int], known: dict[int, float]
+) -> Constraints:
+    """The constraints on some parameters, with the estimates so far held fixed."""
+    sources = [constraints.sources[i] for i in indices]
+    offsets = [constraints.offsets[i] + known.get(constraints.sources[i], 0.0) for i in indices]
+    return Constraints.numbered([FIXED if s in known else s for s in sources], offsets)
+
+
+def _passed_ends(
+    constraints: Constraints,
+    free: Sequence[Parameter],
+    indices: list[int],
+    values: Floats,
+    known: dict[int, float],
+) -> dict[int, float]:
+    """The ends passed by estimates that a higher tree shares, with a narrower range."""
+    passed = {}
+    for i, value in zip(indices, values.tolist(), strict=True) if constraints.binding else ():
+        if (source := constraints.sources[i]) not in known and i == constraints.leaders[source]:
+            low, high = free[source].search
+            if value < low or value > high:
+                passed[source] = min(max(value, low), high)
+    return passed
+
+
+def _tied_groups(
+    placed: list[tuple[Edge, range]], constraints: Constraints, known: dict[int, float]
+) -> list[list[tuple[Edge, range]]]:
+    """A tree's edges, in groups that have no unknown parameter in common."""
+    if not constraints.binding:
+        return [[item] for item in placed]
+    forest, first_users = Forest(), dict[int, int]()
+    for k, (_, part) in enumerate(placed):
+        for source in {constraints.sources[i] for i in part} - known.keys():
+            forest.join(k, first_users.setdefault(source, k))
+    groups: dict[int, list[tuple[Edge, range]]] = {}
+    for k, item in enumerate(placed):
+        groups.setdefault(forest.root(k), []).append(item)
+    return list(groups.values())

@@ -1,0 +1,66 @@
+"""Estimation by inversion of Kendall's tau."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesvine.estimators.covariance.differences import jacobian
+from bayesvine.estimators.point.dominance import concordance
+from bayesvine.estimators.point.stepwise import maximise_edges
+from bayesvine.families import PairCopula
+from bayesvine.model.constraints import FIXED, Constraints
+from bayesvine.numerics.compiler.program import single_step
+from bayesvine.numerics.kendall import kendall_tau
+from bayesvine.numerics.optimise import Optimum
+from bayesvine.numerics.scales import LOGIT, UNIFORM, Conversion, Scale, rescale
+from bayesvine.support.arrays import Floats
+
+
+def invert_tau(
+    copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
+) -> Optimum:
+    """Match one edge's first parameter to the sample's tau. Student's nu is then found by ML."""
+    if constraints.sources and constraints.sources[0] != FIXED:
+        value = parameter_at(copulas[0], kendall_tau(*_logits(copulas[0], arguments[0])))
+        constraints = Constraints.numbered(
+            (FIXED, *constraints.sources[1:]), (value, *constraints.offsets[1:])
+        )
+    return maximise_edges(copulas, arguments, constraints)
+
+
+def tau_equation(copula: PairCopula, arguments: Floats) -> tuple[Floats, Floats, Floats]:
+    """An edge's equation by row, its slopes in the two arguments, and its sum's in the parameters.
+
+    A row moves the sample's tau by twice its concordance, which tends to 4 C(u, v) - 2u - 2v + 1.
+    """
+    logits = _logits(copula, arguments)
+    scores = 2 * concordance(*logits)
+    scores -= scores.mean()
+    u, v = rescale(logits, LOGIT, UNIFORM)
+    in_uniforms = 8 * np.array([copula.hfunc1(u, v), copula.hfunc2(u, v)]) - 4
+    slopes = [_uniform_slope(x, scale) for x, scale in zip(arguments, copula.scales, strict=True)]
+    in_params = -len(u) * jacobian(
+        lambda x: np.atleast_1d(copula.tau_at(x)), np.array(copula.params), copula.base.parameters
+    ).reshape(-1)
+    # Scaled like a likelihood's score, whose variance equals its slope: bounds rely on that.
+    factor = -in_params[0] / (scores @ scores)
+    scores += kendall_tau(*logits) - copula.tau
+    return factor * scores, factor * in_uniforms * np.array(slopes), factor * in_params
+
+
+def _logits(copula: PairCopula, arguments: Floats) -> Floats:
+    return np.array([rescale(x, s, LOGIT) for x, s in zip(arguments, copula.scales, strict=True)])
+
+
+def _uniform_slope(x: Floats, scale: Scale) -> Floats:
+    program = single_step(Conversion(scale, UNIFORM), 1)
+    return program.pullback(x[None], (), in_inputs=True).inputs[0]
+
+
+def parameter_at(copula: PairCopula, tau: float) -> float:
+    """The first parameter at this tau, or the nearest end of its search range."""
+    ends = copula.base.parameters[0].search
+    reach = copula.tau_at(np.array([[end, *copula.params[1:]] for end in ends]))
+    if not reach.min() < tau < reach.max():
+        return ends[int(np.abs(reach - tau).argmin())]
+    return float(PairCopula.from_tau(copula.family, tau).params[0])

@@ -1,0 +1,1 @@
+"""Choosing a vine's structure, families and depth from the data."""

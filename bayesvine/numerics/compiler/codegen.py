@@ -1,0 +1,243 @@
+"""From a formula's graph to LLVM code that works on many rows per instruction.
+
+Every kernel has the signature ``void kernel(i64 rows, i64 base, ptr table, i64 mask)``. Operand
+k lies at the address ``base + table[k]``, and `rows` is a positive multiple of `LANES`.
+"""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from bayesvine.numerics.compiler.formula import Expr, operands, ordered
+from bayesvine.numerics.compiler.native import LANES
+
+_TRUTH_VALUES = ("lt", "le", "and", "or", "not")
+_VECTOR, _FLAGS = f"<{LANES} x double>", f"<{LANES} x i1>"
+_LIKELY = '!prof !{!"branch_weights", i32 1000, i32 1}'
+
+
+@dataclass(frozen=True)
+class Write:
+    """What a kernel does with one operand.
+
+    ``set`` and ``add`` act on each row. ``reduce`` adds at ``row & mask``: with a mask of 0 all
+    rows pile up in `LANES` partial sums, and with -1 each row keeps its own.
+    """
+
+    operand: int
+    value: Expr
+    mode: Literal["set", "add", "reduce"] = "set"
+
+
+def generate(reads: Sequence[Expr], writes: Sequence[Write]) -> str:
+    """The code of a kernel whose first operands hold the nodes in `reads`."""
+    emitter = _Emitter(reads)
+    for write in writes:
+        emitter.emit(write.value)
+    for write in writes:
+        emitter.store(write)
+    setup, body = "\n".join(emitter.setup), "\n".join(emitter.body)
+    callees = "".join(f"declare void @{name}(i64, i64, ptr, i64)\n" for name in emitter.callees)
+    return f"""
+define void @kernel(i64 %rows, i64 %base, ptr %table, i64 %mask) nounwind {{
+entry:
+{setup}
+br label %start
+start:
+%row = phi i64 [0, %entry], [%next, %{emitter.block}]
+%pile = and i64 %row, %mask
+{body}
+%next = add i64 %row, {LANES}
+%more = icmp slt i64 %next, %rows
+br i1 %more, label %start, label %exit
+exit:
+ret void
+}}
+declare double @llvm.sqrt.f64(double)
+declare double @llvm.fabs.f64(double)
+declare {_VECTOR} @llvm.sqrt.v{LANES}f64({_VECTOR})
+declare {_VECTOR} @llvm.fabs.v{LANES}f64({_VECTOR})
+declare i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS})
+{callees}"""
+
+
+def _constant(value: float) -> str:
+    return "0x" + struct.pack(">d", value).hex()
+
+
+def _type(item: Expr, wide: bool) -> str:
+    element = "i1" if item.op in _TRUTH_VALUES else "double"
+    return f"<{LANES} x {element}>" if wide else element
+
+
+class _Emitter:
+    """Writes what does not vary by row into `setup`, and the rest into the row loop's `body`."""
+
+    def __init__(self, reads: Sequence[Expr]) -> None:
+        self.reads = {item: operand for operand, item in enumerate(reads)}
+        self.setup: list[str] = []
+        self.body: list[str] = []
+        self.block = "start"
+        self.names: dict[Expr, str] = {}
+        self.broadcasts: dict[Expr, str] = {}
+        self.callees: dict[str, None] = {}
+
+    def line(self, instruction: str, wide: bool = True) -> str:
+        name = f"%v{len(self.setup) + len(self.body)}"
+        (self.body if wide else self.setup).append(f"{name} = {instruction}")
+        return name
+
+    def emit(self, root: Expr) -> None:
+        def follow(item: Expr) -> Sequence[Expr]:
+            return () if item in self.names or item in self.reads else operands(item)
+
+        for item in ordered([root], follow):
+            if item not in self.names:
+                self.names[item] = self.load(item) if item in self.reads else self.compute(item)
+
+    def name(self, item: Expr, wide: bool = True) -> str:
+        if item.varying or not wide:
+            return self.names[item]
+        if item not in self.broadcasts:
+            self.broadcasts[item] = self.repeated(item, LANES)
+        return self.broadcasts[item]
+
+    def repeated(self, item: Expr, count: int) -> str:
+        element = _type(item, False)
+        vector, picks = f"<{count} x {element}>", f"<{count} x i32> zeroinitializer"
+        first = self.line(
+            f"insertelement {vector} poison, {element} {self.names[item]}, i32 0", False
+        )
+        return self.line(f"shufflevector {vector} {first}, {vector} poison, {picks}", False)
+
+    def address(self, operand: int, row: str | None) -> str:
+        cell = self.line(f"getelementptr i64, ptr %table, i64 {operand}", False)
+        offset = self.line(f"load i64, ptr {cell}", False)
+        start = self.line(f"add i64 %base, {offset}", False)
+        pointer = self.line(f"inttoptr i64 {start} to ptr", False)
+        return self.line(f"getelementptr double, ptr {pointer}, i64 {row}") if row else pointer
+
+    def load(self, item: Expr) -> str:
+        pointer = self.address(self.reads[item], "%row" if item.varying else None)
+        return self.line(f"load {_type(item, item.varying)}, ptr {pointer}, align 8", item.varying)
+
+    def store(self, write: Write) -> None:
+        pointer = self.address(write.operand, "%pile" if write.mode == "reduce" else "%row")
+        value = self.name(write.value)
+        if write.mode != "set":
+            earlier = self.line(f"load {_VECTOR}, ptr {pointer}, align 8")
+            value = self.line(f"fadd {_VECTOR} {earlier}, {value}")
+        self.body.append(f"store {_VECTOR} {value}, ptr {pointer}, align 8")
+
+    def compute(self, item: Expr) -> str:
+        match item.op:
+            case "const":
+                return _constant(item.payload)
+            case "fallback":
+                return self.fallback(item)
+            case "product":
+                return self.product(item)
+            case "entry":
+                vector = f"<{len(item.args[0].payload[0])} x double> {self.names[item.args[0]]}"
+                return self.line(f"extractelement {vector}, i32 {item.payload}", False)
+            case "loop":
+                return self.loop(item)
+            case "state":
+                return f"{self.names[item.args[0]]}.{item.payload}"
+            case "primitive" | "copy":
+                return self.name(item.args[0], item.varying)
+        wide, kind = item.varying, _type(item.args[-1], item.varying)
+        args = [self.name(arg, wide) for arg in item.args]
+        match item.op:
+            case "add" | "sub" | "mul" | "div":
+                # `contract` allows fused multiply-adds and assumes nothing about NaN or infinity.
+                code = f"f{item.op} contract {kind} {args[0]}, {args[1]}"
+            case "neg":
+                code = f"fneg {kind} {args[0]}"
+            case "abs" | "sqrt":
+                function = "fabs" if item.op == "abs" else "sqrt"
+                suffix = f"v{LANES}f64" if wide else "f64"
+                code = f"call {kind} @llvm.{function}.{suffix}({kind} {args[0]})"
+            case "lt" | "le":
+                code = f"fcmp o{item.op} {kind} {args[0]}, {args[1]}"
+            case "and" | "or":
+                code = f"{item.op} {kind} {args[0]}, {args[1]}"
+            case "not":
+                code = f"icmp eq {kind} {args[0]}, zeroinitializer"
+            case "where":
+                flags = _type(item.args[0], wide)
+                code = f"select {flags} {args[0]}, {kind} {args[1]}, {kind} {args[2]}"
+            case "bits":
+                instruction, pattern = item.payload
+                integer = kind.replace("double", "i64")
+                constant = f"splat (i64 {pattern})" if wide else pattern
+                before = self.line(f"bitcast {kind} {args[0]} to {integer}", wide)
+                after = self.line(f"{instruction} {integer} {before}, {constant}", wide)
+                code = f"bitcast {integer} {after} to {kind}"
+        return self.line(code, wide)
+
+    def product(self, item: Expr) -> str:
+        size, total = len(item.payload[0]), "zeroinitializer"
+        kind = f"<{size} x double>"
+        for factor, column in zip(item.args, item.payload, strict=True):
+            numbers = ", ".join(f"double {_constant(number)}" for number in column)
+            scale = self.repeated(factor, size)
+            term = self.line(f"fmul contract {kind} {scale}, <{numbers}>", False)
+            total = self.line(f"fadd contract {kind} {total}, {term}", False)
+        return total
+
+    def fallback(self, item: Expr) -> str:
+        trusted, usual, *arguments = (self.name(arg) for arg in item.args)
+        label, before = f"fallback{len(self.body)}", self.block
+        everyone = self.line(f"call i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS} {trusted})")
+        self.body += [
+            f"br i1 {everyone}, label %{label}.end, label %{label}, {_LIKELY}",
+            f"{label}:",
+        ]
+        table = self.line(f"alloca i64, i32 {len(arguments) + 1}", False)
+        for operand, argument in enumerate([*arguments, usual]):  # the last place takes the result
+            place = self.line(f"alloca {_VECTOR}, align 8", False)
+            cell = self.line(f"getelementptr ptr, ptr {table}, i64 {operand}")
+            self.body.append(f"store ptr {place}, ptr {cell}")
+            self.body.append(f"store {_VECTOR} {argument}, ptr {place}, align 8")
+        self.callees[item.payload] = None
+        self.body.append(f"call void @{item.payload}(i64 {LANES}, i64 0, ptr {table}, i64 0)")
+        exact = self.line(f"load {_VECTOR}, ptr {place}, align 8")
+        mended = self.line(f"select {_FLAGS} {trusted}, {_VECTOR} {usual}, {_VECTOR} {exact}")
+        self.block = f"{label}.end"
+        self.body += [f"br label %{self.block}", f"{self.block}:"]
+        return self.line(f"phi {_VECTOR} [{usual}, %{before}], [{mended}, %{label}]")
+
+    def loop(self, item: Expr) -> str:
+        state, following, done, limit = item.payload
+        label = f"loop{len(self.body)}"
+        starts = [self.name(start) for start in item.args[: len(state)]]
+        self.body += [f"br label %{label}", f"{label}:"]
+        kinds = [*[_VECTOR] * len(state), "i64"]
+        for index, (kind, start) in enumerate(zip(kinds, [*starts, "0"], strict=True)):
+            name = f"%{label}.{index}"
+            self.body.append(
+                f"{name} = phi {kind} [{start}, %{self.block}], [{name}.next, %{label}.again]"
+            )
+        self.names.update({value: f"%{label}.{index}" for index, value in enumerate(state)})
+        count = f"%{label}.{len(state)}"
+
+        self.emit(done)
+        finished = self.name(done)
+        everyone = self.line(f"call i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS} {finished})")
+        exhausted = self.line(f"icmp sge i64 {count}, {limit}")
+        stop = self.line(f"or i1 {everyone}, {exhausted}")
+        self.body += [f"br i1 {stop}, label %{label}.end, label %{label}.step", f"{label}.step:"]
+        self.block = f"{label}.step"
+
+        for before, after in zip(state, following, strict=True):
+            self.emit(after)
+            old, new = self.name(before), self.name(after)
+            self.body.append(
+                f"{old}.next = select {_FLAGS} {finished}, {_VECTOR} {old}, {_VECTOR} {new}"
+            )
+        self.body += [f"br label %{label}.again", f"{label}.again:"]
+        self.body += [f"{count}.next = add i64 {count}, 1", f"br label %{label}", f"{label}.end:"]
+        self.block = f"{label}.end"
+        return f"%{label}"

@@ -1,0 +1,56 @@
+"""Forward-mode differentiation of formulas: dual numbers, worked out before compiling."""
+
+from collections.abc import Callable, Sequence
+
+from bayesvine.numerics.compiler.formula import ONE, ZERO, Expr, node, ordered, where
+
+
+def derivatives(outputs: Sequence[Expr], variable: Expr) -> list[Expr]:
+    """The derivative of each output in one node, taken as an independent variable."""
+    tangents = {variable: ONE}
+    for item in ordered(outputs, lambda item: () if item is variable else _arguments(item)):
+        if item is not variable:
+            incoming = [tangents[arg] for arg in _arguments(item)]
+            constant = all(tangent is ZERO for tangent in incoming)
+            tangents[item] = ZERO if constant else _chain_rule(item, incoming)
+    return [tangents[output] for output in outputs]
+
+
+def value_and_slope(function: Callable[[Expr], Expr], x: Expr) -> tuple[Expr, Expr]:
+    """A function of one argument and its derivative, whatever else it closes over."""
+    # A node of its own, so that other uses of x inside the function are held constant.
+    held = node("copy", x, payload=object())
+    value = function(held)
+    return value, derivatives([value], held)[0]
+
+
+def _arguments(item: Expr) -> tuple[Expr, ...]:
+    return item.args[1:] if item.op in ("primitive", "where") else item.args
+
+
+def _chain_rule(item: Expr, tangents: list[Expr]) -> Expr:
+    args = item.args
+    match item.op:
+        case "add":
+            return tangents[0] + tangents[1]
+        case "sub":
+            return tangents[0] - tangents[1]
+        case "mul":
+            return tangents[0] * args[1] + args[0] * tangents[1]
+        case "div":
+            return (tangents[0] - item * tangents[1]) * (1 / args[1])
+        case "neg":
+            return -tangents[0]
+        case "copy":
+            return tangents[0]
+        case "abs":
+            return where(args[0] < 0, -tangents[0], tangents[0])
+        case "sqrt":
+            return tangents[0] * (0.5 / item)
+        case "where":
+            return where(args[0], *tangents)
+        case "primitive":
+            pairs = zip(item.payload, tangents, strict=True)
+            terms = (t * partial(item, *args[1:]) for partial, t in pairs if t is not ZERO)
+            return sum(terms, ZERO)
+    raise TypeError(f"{item.op!r} has no derivative: use it inside a primitive")

@@ -1,0 +1,116 @@
+"""The three kernels that any formula yields: its values, its taped values and its pullback."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeAlias
+
+from bayesvine.numerics.compiler.codegen import Write, generate
+from bayesvine.numerics.compiler.derivative import derivatives
+from bayesvine.numerics.compiler.formula import ZERO, Expr, node, operands, ordered, symbol
+from bayesvine.numerics.compiler.native import compile_lock, kernel_name, load_kernel
+
+# Called as formula(*inputs, *params). It must be hashable, and should pickle.
+Formula: TypeAlias = Callable[..., Expr | Sequence[Expr]]
+
+_COSTLY = ("primitive", "div", "sqrt")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a formula is called. With `adds`, its first output is added to a running total."""
+
+    formula: Formula
+    n_inputs: int
+    n_params: int
+    adds: bool = False
+    params_by_row: bool = False
+
+    def trace(self) -> tuple[list[Expr], list[Expr]]:
+        """The symbols of the inputs and parameters, and the outputs in terms of them."""
+        arguments = [symbol() for _ in range(self.n_inputs)]
+        arguments += [symbol(varying=self.params_by_row) for _ in range(self.n_params)]
+        result = self.formula(*arguments)
+        return arguments, [result] if isinstance(result, Expr) else list(result)
+
+    def load(self, reads: Sequence[Expr], writes: Sequence[Write]) -> int:
+        """Compile a kernel of this formula, and return its address."""
+        name = getattr(self.formula, "description", "small formulas")
+        return load_kernel(generate(reads, writes), f"the kernels for {name}")
+
+    def forward(self, arguments: list[Expr], values: list[Expr]) -> int:
+        """Compile the kernel that stores these values after its arguments."""
+        writes = [
+            Write(len(arguments) + k, value, "add" if self.adds and k == 0 else "set")
+            for k, value in enumerate(values)
+        ]
+        return self.load(arguments, writes)
+
+
+@dataclass(frozen=True)
+class Differentiated:
+    """Two kernels that share a tape, so that no logarithm or exponential is taken twice.
+
+    The operands of `forward` are the inputs, parameters, outputs and tape. Those of `backward`
+    are the inputs, parameters and tape, then the adjoints of the outputs, inputs and parameters.
+    """
+
+    forward: int
+    backward: int
+    tape_length: int
+
+
+@cache
+def value_kernel(shape: Shape) -> int:
+    """The address of the kernel whose operands are the inputs, parameters and outputs."""
+    with compile_lock:
+        return shape.forward(*shape.trace())
+
+
+@cache
+def gradient_kernels(shape: Shape, in_inputs: bool) -> Differentiated:
+    """The kernels for reverse-mode derivatives in the parameters and, if asked, the inputs."""
+    with compile_lock:
+        arguments, outputs = shape.trace()
+        adjoints = [symbol() for _ in outputs]
+        pulled = {
+            k: sum(map(Expr.__mul__, adjoints, derivatives(outputs, argument)), ZERO)
+            for k, argument in enumerate(arguments)
+            if in_inputs or k >= shape.n_inputs
+        }
+        tape = _tape(outputs, list(pulled.values()))
+        reads = [*arguments, *tape, *adjoints]
+        writes = [
+            Write(len(reads) + k, value, "add" if k < shape.n_inputs else "reduce")
+            for k, value in pulled.items()
+        ]
+        # An output's adjoint is spent here; clearing it now saves a pass before the next block.
+        spent = range(len(reads) - len(outputs) + shape.adds, len(reads))
+        writes += [Write(operand, ZERO) for operand in spent]
+        return Differentiated(
+            shape.forward(arguments, outputs + tape), shape.load(reads, writes), len(tape)
+        )
+
+
+def with_fallback(trusted: Expr, usual: Expr, formula: Formula, *arguments: Expr) -> Expr:
+    """``where(trusted, usual, formula(*arguments))``, for a costly formula that few rows need.
+
+    The formula is a kernel of its own, called only for vectors that hold such a row. It is not
+    differentiated: use it inside a `primitive`.
+    """
+    return node("fallback", trusted, usual, *arguments, payload=_callee(formula, len(arguments)))
+
+
+@cache
+def _callee(formula: Formula, n_inputs: int) -> str:
+    arguments, (result,) = Shape(formula, n_inputs, 0).trace()
+    code = generate(arguments, [Write(n_inputs, result)])
+    load_kernel(code, "the kernels for extreme values")
+    return kernel_name(code)
+
+
+def _tape(outputs: list[Expr], pulled: list[Expr]) -> list[Expr]:
+    """The costly nodes of the forward pass that the backward pass needs again."""
+    costly = {item for item in ordered(outputs) if item.varying and item.op in _COSTLY}
+    needed = ordered(pulled, lambda item: () if item in costly else operands(item))
+    return [item for item in needed if item in costly]

@@ -1,0 +1,176 @@
+"""Programs: formulas wired together as data, so that a new wiring compiles nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.numerics.compiler.kernels import Formula
+from bayesvine.numerics.compiler.plan import Mode, Step, lay_out
+from bayesvine.numerics.compiler.sweep import sweep
+from bayesvine.support.arrays import Floats, Integers
+from bayesvine.support.parallel.threads import map_threads, row_parts
+
+_NOTHING = np.empty((0, 0))
+
+
+class Pullback(NamedTuple):
+    """A program's results and the gradient of their weighted sum."""
+
+    outputs: Floats  # (outputs, rows), or empty if not asked for
+    totals: Floats  # (outputs,): each one's unweighted sum over the rows
+    inputs: Floats  # (inputs, rows), or empty if not asked for
+    params: Floats  # (params,), or (params, rows) if by row
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Steps that turn inputs and parameters into outputs, row by row.
+
+    Rows lie along the last axis: inputs have the shape (inputs, rows), and parameters the shape
+    (params,) or (params, rows). Long runs are shared between threads, in parts that depend on
+    the size alone, so the number of threads never changes a result.
+    """
+
+    n_inputs: int
+    n_params: int
+    n_slots: int
+    steps: tuple[Step, ...]
+    outputs: tuple[int, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plans hold addresses, which mean nothing in another process.
+        return Program, (self.n_inputs, self.n_params, self.n_slots, self.steps, self.outputs)
+
+    @cached_property
+    def _plans(self) -> dict[Mode, Integers]:
+        return {}
+
+    def plan(self, mode: Mode) -> Integers:
+        """The array that `sweep` walks, which lives as long as the program does."""
+        if mode not in self._plans:
+            plan = lay_out(self.steps, self.n_slots, self.n_params, self.outputs, mode)
+            self._plans.setdefault(mode, plan)
+        return self._plans[mode]
+
+    def evaluate(self, inputs: Floats, params: ArrayLike = ()) -> Floats:
+        """The outputs, with the shape (outputs, rows)."""
+        values = np.asarray(params, dtype=float)
+        return self._run(Mode(values.ndim == 2), inputs, values, _NOTHING, True).outputs
+
+    def pullback(
+        self,
+        inputs: Floats,
+        params: ArrayLike,
+        weights: Floats | None = None,
+        *,
+        keep_outputs: bool = False,
+        in_inputs: bool = False,
+        by_row: bool = False,
+        local: bool = False,
+    ) -> Pullback:
+        """The gradient of the outputs' sum, with `weights` of shape (outputs, rows) if given."""
+        values = np.asarray(params, dtype=float)
+        shape = (len(self.outputs), inputs.shape[1])
+        if weights is None:
+            weights = _ones(shape)
+        elif weights.shape != shape:
+            raise ValueError(f"expected weights of shape {shape}, not {weights.shape}")
+        mode = Mode(values.ndim == 2, True, in_inputs, by_row or values.ndim == 2, local)
+        return self._run(mode, inputs, values, weights, keep_outputs)
+
+    def _run(
+        self, mode: Mode, inputs: Floats, params: Floats, weights: Floats, keep_outputs: bool
+    ) -> Pullback:
+        n_rows, n_outputs = inputs.shape[1], len(self.outputs)
+        expected = (self.n_params, n_rows) if mode.params_by_row else (self.n_params,)
+        if len(inputs) != self.n_inputs or params.shape != expected:
+            raise ValueError(
+                f"expected {self.n_inputs} columns and parameters of shape {expected[::-1]}, "
+                f"not {len(inputs)} columns and the shape {params.shape[::-1]}"
+            )
+        parts, plan = row_parts(n_rows, len(self.steps)), self.plan(mode)
+        n_parts = len(parts)
+        outputs = np.empty((n_outputs, n_rows)) if keep_outputs else _NOTHING
+        in_inputs = np.empty(inputs.shape) if mode.in_inputs else _NOTHING
+        in_params = np.zeros((self.n_params, n_rows if mode.scores_by_row else n_parts))
+        totals = np.zeros((n_parts, n_outputs))
+        columns = params if mode.params_by_row else params[:, None]
+
+        def run_part(part: int) -> None:
+            rows = np.s_[:, parts[part]]
+            sweep(
+                plan,
+                inputs[rows],
+                columns[rows] if mode.params_by_row else columns,
+                weights[rows],
+                outputs[rows],
+                in_inputs[rows],
+                in_params[rows] if mode.scores_by_row else in_params[:, part : part + 1],
+                totals[part],
+            )
+
+        if n_parts == 1:
+            sweep(plan, inputs, columns, weights, outputs, in_inputs, in_params, totals[0])
+            in_params = in_params if mode.scores_by_row else in_params[:, 0]
+            return Pullback(outputs, totals[0], in_inputs, in_params)
+        map_threads(run_part, range(n_parts))
+        in_params = in_params if mode.scores_by_row else in_params.sum(axis=1)
+        return Pullback(outputs, totals.sum(axis=0), in_inputs, in_params)
+
+
+@lru_cache(maxsize=64)
+def _ones(shape: tuple[int, int]) -> Floats:
+    return np.broadcast_to(1.0, shape)
+
+
+class Builder:
+    """Collects the steps of a program. Slots 0 to `n_inputs` - 1 hold its inputs."""
+
+    def __init__(self, n_inputs: int, n_params: int) -> None:
+        self._n_inputs, self._n_params, self._n_slots = n_inputs, n_params, n_inputs
+        self._steps: list[Step] = []
+
+    def new_slot(self) -> int:
+        """A free slot. If it becomes an output it starts at zero, so steps can add to it."""
+        self._n_slots += 1
+        return self._n_slots - 1
+
+    def call(
+        self,
+        formula: Formula,
+        inputs: Sequence[int],
+        params: Sequence[int] = (),
+        *,
+        results: int = 1,
+        total: int | None = None,
+    ) -> tuple[int, ...]:
+        """Add a step and return its results' slots. A first result can go to a `total` instead."""
+        slots = tuple(self.new_slot() for _ in range(results))
+        outputs = slots if total is None else (total, *slots)
+        self._steps.append(Step(formula, tuple(inputs), tuple(params), outputs, total is not None))
+        return slots
+
+    def build(self, outputs: Sequence[int]) -> Program:
+        """The finished program. To be differentiated, its outputs must be distinct slots."""
+        return Program(
+            self._n_inputs, self._n_params, self._n_slots, tuple(self._steps), tuple(outputs)
+        )
+
+
+@cache
+def single_step(formula: Formula, n_inputs: int, n_params: int = 0, results: int = 1) -> Program:
+    """The program that is one formula."""
+    builder = Builder(n_inputs, n_params)
+    return builder.build(builder.call(formula, range(n_inputs), range(n_params), results=results))
+
+
+def elementwise(formula: Formula, *inputs: ArrayLike, params: ArrayLike = ()) -> Floats:
+    """A formula with one result, applied to arrays that broadcast against each other."""
+    arrays = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in inputs))
+    rows = np.stack(arrays).reshape(len(arrays), -1)
+    program = single_step(formula, len(arrays), np.shape(params)[0])
+    return program.evaluate(rows, params).reshape(arrays[0].shape)

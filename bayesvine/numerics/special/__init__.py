@@ -1,0 +1,1 @@
+"""Special functions as formulas, accurate in both tails."""

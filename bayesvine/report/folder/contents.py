@@ -1,0 +1,174 @@
+"""The report folder: what it holds, how it is recognised, and the way back into Python."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesvine.data import checksum
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.folder import results_json as records
+from bayesvine.report.folder.csv_files import csv_text, read_csv
+from bayesvine.report.folder.replacing import check_closed, check_writable, replacing
+from bayesvine.report.folder.spec_toml import DATA_FILE, spec_text
+from bayesvine.support.errors import check_format_version
+from bayesvine.support.progress import announce
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+FORMAT, FORMAT_VERSION = "bayesvine report", 1
+PAGE, MANIFEST = "report.html", "manifest.json"
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # what a file browser leaves in any folder
+
+
+def check_destination(folder: str | os.PathLike[str]) -> list[str]:
+    """Raise unless a report may be written there. Return the files of the earlier one, if any."""
+    path = Path(folder).expanduser()
+    owned = _earlier_files(path)
+    check_closed(path, owned)
+    return owned
+
+
+def _earlier_files(path: Path) -> list[str]:
+    check_writable(path.resolve())
+    if not path.exists() or all(_is_litter(entry.name) for entry in path.iterdir()):
+        return []
+    if (manifest := _read_manifest(path)) is None:
+        raise ValueError(
+            f"{path} is not empty and is not a bayesvine report, so it is not overwritten; "
+            "choose another folder"
+        )
+    return manifest["files"]
+
+
+def _is_litter(name: str) -> bool:
+    return name in _LITTER or name.startswith(".bayesvine-")
+
+
+def save_report(comparison: Comparison, folder: str | os.PathLike[str]) -> Path:
+    """Write the folder, all or nothing, and return the path of its page."""
+    path = Path(folder).expanduser()
+    _earlier_files(path)  # an open file is no reason to stop: the work is done, and will be kept
+    files = _render(comparison, path)
+    # Drawing took a while, so the folder is looked at again.
+    owned = _earlier_files(path)
+    source = comparison.spec and comparison.spec.data.file
+    if source and source.parent == path.resolve() and source.name == DATA_FILE in owned:
+        files[DATA_FILE] = source.read_bytes()  # the spec may read only a part of it
+    try:
+        with replacing(path.resolve(), owned) as draft:
+            for name, content in files.items():
+                (draft / name).write_bytes(content)
+    except OSError as error:
+        kept = "the earlier report is unchanged" if owned else "nothing was written"
+        raise OSError(error.errno, f"{error.strerror or error}; {kept}", str(path)) from None
+    return path / PAGE
+
+
+def _render(comparison: Comparison, folder: Path) -> dict[str, bytes]:
+    from bayesvine.report.page.pictures import forest_pdf
+    from bayesvine.report.page.render import render_page
+
+    announce("drawing the report")
+    wide, frame = comparison.wide(), comparison.data.rename(columns=str)
+    frame.attrs = {}
+    texts = {
+        PAGE: render_page(comparison),
+        "estimates.csv": csv_text(comparison.table),
+        "margins.csv": csv_text(comparison.margins),
+        "table.tex": wide.to_latex(),
+        "table.md": wide.to_markdown(),
+        "results.json": json.dumps(records.to_dict(comparison), ensure_ascii=False) + "\n",
+        "spec.toml": spec_text(comparison, folder),
+    }
+    files = {name: content.encode() for name, content in texts.items() if content is not None}
+    files["forest.pdf"] = forest_pdf(comparison)
+    files[DATA_FILE] = frame.to_parquet()
+    files |= {f"{method}.nc": _netcdf(draws) for method, draws in comparison.posteriors.items()}
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "data_checksum": comparison.spec.data.checksum if comparison.spec else checksum(frame),
+        "seed": comparison.analysis.seed,
+        "methods": comparison.methods,
+        "versions": dict(comparison.versions),
+        "files": sorted([*files, MANIFEST]),
+    }
+    return files | {MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}
+
+
+def _netcdf(draws: "DataTree") -> bytes:
+    # In memory, since HDF5 can crash the process when a disk fills up under it.
+    return bytes(draws.to_netcdf(engine="h5netcdf"))
+
+
+def _read_manifest(folder: Path) -> dict[str, Any] | None:
+    """The manifest, or None if this is no report. One from a newer release is an error."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        return None
+    version, files = manifest.get("format_version"), manifest.get("files")
+    if isinstance(version, int):
+        check_format_version(f"the report {folder}", version, FORMAT_VERSION)
+    listed = isinstance(files, list) and all(isinstance(name, str) for name in files)
+    return manifest if listed and version == FORMAT_VERSION else None
+
+
+def load_report(folder: str | os.PathLike[str]) -> Comparison:
+    """Read a report folder back. Nothing is sampled or fitted again.
+
+    Parameters
+    ----------
+    folder
+        What ``bayesvine report`` or `Comparison.save` wrote.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gaussian").with_params([0.5])
+    >>> comparison = bv.compare(vine.simulate(100, seed=1), vine, methods=["ssp"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     page = comparison.save(folder)
+    ...     bv.load_report(folder).table.equals(comparison.table)
+    True
+    """
+    path = Path(folder).expanduser()
+    if (manifest := _read_manifest(path)) is None:
+        reason = f"it has no {MANIFEST} of one" if path.is_dir() else "there is no such folder"
+        raise ValueError(f"{path} is not a bayesvine report: {reason}")
+    try:
+        return _load(path, manifest)
+    except KeyError as error:
+        raise ValueError(f"the report {path} is damaged: it lacks the entry {error}") from None
+    except (ValueError, TypeError, OSError) as error:
+        raise ValueError(f"the report {path} is damaged: {error}") from None
+
+
+def _load(folder: Path, manifest: dict[str, Any]) -> Comparison:
+    record = json.loads((folder / "results.json").read_bytes())
+    fields = records.from_dict(record, pd.read_parquet(folder / DATA_FILE))
+    table = read_csv(folder / "estimates.csv")
+    if len(table) != len(manifest["methods"]) * len(fields["vine"].params):
+        raise ValueError("estimates.csv does not have a row for each parameter and method")
+    posteriors = [method for method in manifest["methods"] if method not in fields["fits"]]
+    return Comparison(
+        table=table,
+        margins=read_csv(folder / "margins.csv"),
+        posteriors={method: _read_draws(folder / f"{method}.nc") for method in posteriors},
+        versions=manifest["versions"],
+        **fields,
+    )
+
+
+def _read_draws(path: Path) -> "DataTree":
+    import xarray as xr
+
+    with xr.open_datatree(path, engine="h5netcdf") as draws:
+        return draws.load()

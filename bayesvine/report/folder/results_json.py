@@ -1,0 +1,77 @@
+"""``results.json``: all of a comparison that has no file of its own."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from bayesvine.data import Spec
+from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
+from bayesvine.estimators import storage as fit_storage
+from bayesvine.margins import Margin
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.running.rows import COLUMNS, as_table
+from bayesvine.vine.files import storage as vine_storage
+
+_TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics")
+_NOT_FINITE = "float"
+
+
+def to_dict(comparison: Comparison) -> dict[str, Any]:
+    """Plain data. The fits leave out their copies of the table that was analysed."""
+    fits = {method: fit_storage.to_dict(fit) for method, fit in comparison.fits.items()}
+    return {
+        "tables": {name: _rows(getattr(comparison, name)) for name in _TABLES},
+        "fits": {method: fit | {"data": None} for method, fit in fits.items()},
+        "vine": vine_storage.to_dict(comparison.vine),
+        "fitted_margins": [margin.to_dict() for margin in comparison.fitted_margins],
+        "analysis": asdict(comparison.analysis),
+        "sampling": asdict(comparison.sampling),
+        "priors": comparison.priors,
+        "auto_margins": comparison.auto_margins,
+        "warnings": comparison.warnings,
+        "notes": comparison.notes,
+        "truth": comparison.truth and vine_storage.to_dict(comparison.truth),
+        # Users edit spec.toml for their next run, so the spec that was run is kept here too.
+        "spec": comparison.spec and comparison.spec.to_toml(),
+    }
+
+
+def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
+    """The arguments of `Comparison` that the record holds."""
+    vine = vine_storage.from_dict(record["vine"])
+    data = data[list(map(str, vine.variables))].set_axis(list(vine.variables), axis="columns")
+    columns = {"data": data.to_numpy().T}
+    return {
+        **{name: _table(name, record["tables"][name]) for name in _TABLES},
+        "fits": {
+            name: fit_storage.from_dict(fit | columns) for name, fit in record["fits"].items()
+        },
+        "data": data,
+        "vine": vine,
+        "fitted_margins": tuple(Margin(**margin) for margin in record["fitted_margins"]),
+        "analysis": AnalysisSpec(**record["analysis"]),
+        "sampling": SamplingSpec(**record["sampling"]),
+        "priors": record["priors"],
+        "auto_margins": record["auto_margins"],
+        "warnings": tuple(record["warnings"]),
+        "notes": tuple(record["notes"]),
+        "truth": record["truth"] and vine_storage.from_dict(record["truth"]),
+        "spec": record["spec"] and Spec.from_toml(record["spec"]),
+    }
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    def plain(value: Any) -> Any:  # JSON has no NaN and no infinity
+        lacking = isinstance(value, float) and not math.isfinite(value)
+        return {_NOT_FINITE: str(value)} if lacking else value
+
+    return [{name: plain(value) for name, value in row.items()} for row in table.to_dict("records")]
+
+
+def _table(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    def value(stored: Any) -> Any:
+        return float(stored[_NOT_FINITE]) if isinstance(stored, dict) else stored
+
+    return as_table(name, ([value(row[column]) for column in COLUMNS[name]] for row in rows))

@@ -1,0 +1,1 @@
+"""The self-contained page of a comparison: its sentences, tables and pictures."""

@@ -1,0 +1,231 @@
+"""What the numbers say, in sentences for a reader who knows no vines."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.numerics.kendall import tau_matrix
+from bayesvine.report import text
+from bayesvine.report.failures import failures
+from bayesvine.report.methods import name_of
+from bayesvine.report.page.advice import PREFERRED, advice, main_method
+from bayesvine.report.page.contrasts import Contrasts
+from bayesvine.report.page.layout import parameter_rows
+from bayesvine.support.arrays import Floats
+from bayesvine.support.phrases import counted
+
+if TYPE_CHECKING:
+    from bayesvine.report.comparison import Comparison
+
+_WEAK_TAIL = 0.05
+_CLEARLY_STRONGER = 0.05  # in tau; a fit may well swap two direct links that are closer
+_SCALE = "Tau is 0 for unrelated variables, 1 if they always rise together, and -1 if opposed."
+
+
+class Finding(NamedTuple):
+    """A few sentences under a short heading."""
+
+    topic: str
+    text: str
+
+
+def findings(comparison: "Comparison") -> list[Finding]:
+    """Every finding that this choice of methods allows."""
+    contrasts = Contrasts(comparison)
+    sentences = {
+        "Dependence": _dependence(comparison),
+        "The model": _model(comparison),
+        "The estimators": _estimators(comparison, contrasts),
+        "The posteriors": _posteriors(comparison, contrasts),
+        "The model's fit": [*_misfit(comparison), _predictive(comparison)],
+        "Against the truth": [_truth(comparison)],
+        "Against the source": [_published(comparison)],
+        "What to quote": advice(comparison),
+    }
+    joined = {topic: " ".join(filter(None, parts)) for topic, parts in sentences.items()}
+    return [Finding(topic, words) for topic, words in joined.items() if words]
+
+
+def _first_tree(comparison: "Comparison", measure: str) -> pd.DataFrame:
+    table = comparison.dependence
+    chosen = (table["method"] == main_method(comparison)) & (table["measure"] == measure)
+    pairs = {edge.label: f"{edge.first} and {edge.second}" for edge in comparison.vine.trees[0]}
+    rows = table[chosen & (table["tree"] == 1)]
+    return rows.assign(pair=rows["edge"].map(pairs))
+
+
+def _dependence(comparison: "Comparison") -> list[str]:
+    taus = _first_tree(comparison, "tau").sort_values("estimate", key=abs)
+    if taus.empty or main_method(comparison) in failures(comparison):
+        return [_strongest_in_data(comparison, None), _SCALE]
+    stronger = _strongest_in_data(comparison, taus["edge"].iloc[-1])
+    return [stronger, _strength(comparison, taus, bool(stronger)), _SCALE, _tails(comparison)]
+
+
+def _strongest_in_data(comparison: "Comparison", rival: str | None) -> str:
+    """The strongest of all pairs, unless that is the first-tree edge with the label `rival`."""
+    names = list(comparison.data.columns)
+    taus = tau_matrix(np.ascontiguousarray(comparison.data.to_numpy(float).T))
+    sizes = np.abs(taus) - 2 * np.eye(len(names))
+    first, second = sorted(divmod(int(sizes.argmax()), len(names)))
+    direct = {
+        edge.label: tuple(sorted((names.index(edge.first), names.index(edge.second))))
+        for edge in comparison.vine.edges
+        if edge.tree == 1
+    }
+    margin = _CLEARLY_STRONGER * ((first, second) in direct.values())
+    if rival is not None and sizes.max() <= sizes[direct[rival]] + margin:
+        return ""
+    pair = f"{names[first]} and {names[second]}"
+    opening = f"For {pair}," if len(names) == 2 else f"The strongest link is between {pair}:"
+    return f"{opening} Kendall's tau in the data is {text.number(taus[first, second])}."
+
+
+def _strength(comparison: "Comparison", taus: pd.DataFrame, is_outdone: bool) -> str:
+    weakest, strongest = taus.iloc[0], taus.iloc[-1]
+    figure = (
+        f"the fitted Kendall's tau is {text.number(strongest['estimate'])}, with the "
+        f"{text.percent(comparison.level)} interval "
+        f"{text.interval(strongest['lower'], strongest['upper'])}"
+    )
+    if len(taus) == 1:
+        return f"For {strongest['pair']}, {figure}."
+    opening = "Of the vine's direct links, the closest" if is_outdone else "The strongest link"
+    return (
+        f"{opening} is between {strongest['pair']}: {figure}. The weakest of the vine's "
+        f"direct links is between {weakest['pair']}, at {text.number(weakest['estimate'])}."
+    )
+
+
+def _tails(comparison: "Comparison") -> str:
+    tails = {
+        end: _first_tree(comparison, measure)["estimate"].to_numpy()
+        for measure, end in (("upper_tail", "high"), ("lower_tail", "low"))
+    }
+    if np.array_equal(tails["high"], tails["low"]):
+        tails = {"high or low": tails["high"]}
+    return " ".join(filter(None, map(_tail_sentence, tails, tails.values())))
+
+
+def _tail_sentence(end: str, tails: Floats) -> str:
+    clear = tails[tails >= _WEAK_TAIL]
+    if not clear.size:
+        return ""
+    span = " to ".join(dict.fromkeys(f"{chance:.0%}" for chance in (clear.min(), clear.max())))
+    links = "" if clear.size == tails.size else f"for {clear.size} of {tails.size} direct links, "
+    return text.capital(
+        f"{links}if one of a linked pair is extremely {end}, the model gives the other a chance "
+        f"of {span} of being so too."
+    )
+
+
+def _model(comparison: "Comparison") -> list[str]:
+    spec, vine = comparison.spec, comparison.vine
+    families = pd.Series([edge.copula.base.name for edge in vine.edges]).value_counts()
+    counts = text.joined((f"{n} {text.family_name(name)}" for name, n in families.items()), 20)
+    criterion = spec and spec.vine.selected_by
+    origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
+    trees = counted(vine.n_trees, "tree")
+    sentences = [f"The vine {origin}. It has {trees} and these pair-copulas: {counts}."]
+    by_margin: dict[str, list[object]] = {}
+    for variable, margin in zip(vine.variables, comparison.fitted_margins, strict=False):
+        by_margin.setdefault(text.margin_name(margin.name), []).append(variable)
+    if comparison.copula_scale:
+        sentences.append("The data is taken to be on the copula scale, so no ranks are used.")
+    elif len(by_margin) == 1:
+        sentences.append(f"Every margin is {next(iter(by_margin))}.")
+    elif by_margin:
+        each = (f"{name} for {text.joined(names, 4)}" for name, names in by_margin.items())
+        sentences.append(f"The margins are {'; '.join(each)}.")
+    if comparison.auto_margins:
+        sentences.append("The margins were chosen by AIC.")
+    if criterion or comparison.auto_margins:
+        sentences.append("The intervals take these choices as given.")
+    return sentences
+
+
+def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
+    base = main_method(comparison)
+    others = [method for method in PREFERRED if method in comparison.fits and method != base]
+    kinds = [
+        text.joined(name_of(m) for m in comparison.fits if comparison.uses_ranks(m) == on_ranks)
+        for on_ranks in (True, False)
+    ]
+    opening = "Some use only the ranks ({}); others also fit the margins ({}).".format(*kinds)
+    return [opening * all(kinds), *(contrasts.sentences(method, base) for method in others)]
+
+
+def _posteriors(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
+    on_ranks = "sp" if "sp" in comparison.methods else "ssp"
+    naive = "posterior-ranks" in comparison.methods and not comparison.copula_scale
+    return [
+        contrasts.sentences("posterior-joint", "ml"),
+        contrasts.sentences("posterior-calibrated", on_ranks),
+        contrasts.sentences("posterior-ranks", on_ranks),
+        "The ranks posterior ignores that the margins are unknown, so do not quote it." * naive,
+    ]
+
+
+def _misfit(comparison: "Comparison") -> list[str]:
+    tests = comparison.tests[comparison.tests["df"] > 0].itertuples()
+    return [f"{test.conclusion.rstrip('.')} ({text.pvalue(test.pvalue)})." for test in tests]
+
+
+def _predictive(comparison: "Comparison") -> str:
+    checks = comparison.predictive
+    if checks.empty or checks["method"].iloc[0] in failures(comparison):
+        return ""
+    inside = checks["observed"].between(checks["lower"], checks["upper"])
+    share = inside.groupby(checks["statistic"], sort=False).agg(["sum", "size"])
+    what = {"tau": "pairwise taus", "exceedance": "rates of joint exceedance"}
+    counts = (f"{hits} of {size} {what[name]}" for name, hits, size in share.itertuples())
+    sentence = (
+        f"The predictive intervals of {name_of(checks['method'].iloc[0])} contain "
+        f"{text.joined(counts)}."
+    )
+    missed = checks[~inside & (checks["statistic"] == "exceedance")]
+    if missed.empty:
+        return sentence
+    misses = (missed["observed"] - missed["mean"]).abs() / (missed["upper"] - missed["lower"])
+    worst = missed.loc[misses.idxmax()]
+    return (
+        f"{sentence} Rows with {worst['label']} are {worst['mean']:.1%} under the model, but "
+        f"{worst['observed']:.1%} of the data."
+    )
+
+
+def _truth(comparison: "Comparison") -> str:
+    truth = comparison.true_values
+    rows = comparison.table[comparison.table["param"].isin(list(truth))]
+    if rows.empty:
+        return ""
+    covered = rows["param"].map(truth).between(rows["lower"], rows["upper"])
+    by_count: dict[int, list[str]] = {}
+    for method, count in covered.groupby(rows["method"], sort=False).sum().items():
+        by_count.setdefault(count, []).append(name_of(method))
+    counts = (f"{count} for {text.joined(by_count[count])}" for count in sorted(by_count)[::-1])
+    each = "; ".join(counts) if len(by_count) > 1 else f"{next(iter(by_count))} for every method"
+    return (
+        f"The data is simulated, so the truth is known. Of {len(truth)} true values, the intervals "
+        f"contain {each}. In the long run they should contain "
+        f"{text.percent(comparison.level)}."
+    )
+
+
+def _published(comparison: "Comparison") -> str:
+    spec = comparison.spec
+    if spec is None or spec.published is None:
+        return ""
+    both = comparison.table.merge(spec.published_table(), on=["param", "method"])
+    if both.empty:
+        return ""
+    gaps = (both["estimate_x"] - both["estimate_y"]).abs()
+    worst = both.loc[gaps.idxmax()]
+    phrase = next(
+        row.phrase for row in parameter_rows(comparison.vine) if row.key == worst["param"]
+    )
+    return (
+        f"{len(both)} estimates can be set beside those of {spec.published.source or 'the source'}."
+        f" The largest difference is {gaps.max():.2g}, for {phrase} by {name_of(worst['method'])}."
+    )

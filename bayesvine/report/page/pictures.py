@@ -1,0 +1,138 @@
+"""Which figures the page shows, drawn as images that it can carry inside itself."""
+
+import io
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.figures import observed, posterior
+from bayesvine.report.figures.canvas import Panel, alone, data_uri, styled
+from bayesvine.report.figures.forest import forest_caption, forest_figure, forest_panels
+from bayesvine.report.page.layout import Row, parameter_rows
+from bayesvine.vine.plots.tree_drawing import TreeDrawing
+
+# More of any kind would be slow to draw and would not be read; the tables have everything.
+_MOST_INTERVALS, _MOST_MARGINS, _MOST_EDGES, _MOST_CHECKS = 60, 30, 40, 15
+_MOST_TRACES = {"theta": 12, "margins": 3}
+_PIXELS = 100  # to an inch
+
+
+class Picture(NamedTuple):
+    """An image with its caption and its size in pixels."""
+
+    title: str
+    subtitle: str
+    uri: str
+    width: int
+    height: int
+
+
+def draw_pictures(comparison: Comparison) -> dict[str, Any]:
+    """Every picture of the page, by its place there."""
+    data, rows = comparison.data, _forest_rows(comparison)
+    margins = () if comparison.copula_scale else comparison.fitted_margins[:_MOST_MARGINS]
+    many = data.shape[1] > observed.MOST_PAIRED
+    with styled():
+        forest: dict[str, list[Picture]] = {}
+        for row, picture in zip(rows, _drawn(forest_panels(comparison, rows)), strict=True):
+            forest.setdefault(row.group, []).append(picture)
+        return {
+            "pairs": _picture(observed.pairs_panel(data)),
+            "paired": min(data.shape[1], observed.MOST_PAIRED),
+            "points": min(len(data), observed.MOST_POINTS),
+            "taus": _picture(observed.tau_panel(data)) if many else None,
+            "autocorrelation": _picture(observed.autocorrelation_panel(data)),
+            "trees": _drawn(_tree_panels(comparison)),
+            "margins": _drawn(observed.margin_panels(data.iloc[:, : len(margins)], margins)),
+            "forest": forest,
+            "forest_count": len(rows),
+            "forest_caption": forest_caption(comparison),
+            "predictive": _drawn(_predictive_panels(comparison)),
+            "traces": {
+                method: _drawn(_trace_panels(comparison, method))
+                for method in comparison.diagnostics["method"].unique()
+            },
+        }
+
+
+def forest_pdf(comparison: Comparison) -> bytes:
+    """The page's forest plot as one figure, for a paper."""
+    stream = io.BytesIO()
+    figure = forest_figure(comparison, _forest_rows(comparison), Figure())
+    with styled():
+        figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
+    return stream.getvalue()
+
+
+def _picture(panel: Panel) -> Picture:
+    width, height = (round(_PIXELS * inches) for inches in panel.size)
+    return Picture(panel.title, panel.subtitle, data_uri(alone(panel), panel.dpi), width, height)
+
+
+def _drawn(panels: Iterable[Panel]) -> list[Picture]:
+    return [_picture(panel) for panel in panels]
+
+
+def _forest_rows(comparison: Comparison) -> list[Row]:
+    """The parameters of as many whole trees as fit, or else the first of the first tree."""
+    rows = parameter_rows(comparison.vine)
+    if len(rows) <= _MOST_INTERVALS:
+        return rows
+    shown = rows[:_MOST_INTERVALS]
+    return [row for row in shown if row.group != rows[_MOST_INTERVALS].group] or shown
+
+
+def _tree_panels(comparison: Comparison) -> list[Panel]:
+    panels: list[Panel] = []
+    edges = 0
+    for number, tree in enumerate(comparison.vine.trees, 1):
+        edges += len(tree)
+        if edges > _MOST_EDGES and (panels or edges > 3 * _MOST_EDGES):
+            break
+        drawing = TreeDrawing(comparison.vine, number)
+        size = (drawing.size[0] + 0.1, drawing.size[1] + 0.1)
+        panels.append(Panel(f"Tree {number}", "", drawing.draw, size, (0.05,) * 4))
+    return panels
+
+
+def _predictive_panels(comparison: Comparison) -> list[Panel]:
+    headings = {
+        "tau": ("Kendall's tau of each pair", "Kendall's tau"),
+        "exceedance": ("Joint exceedances", "share of the rows"),
+    }
+    panels = []
+    for statistic, checks in comparison.predictive.groupby("statistic", sort=False):
+        title, axis = headings[statistic]
+        if len(checks) > _MOST_CHECKS:
+            title += f": the {_MOST_CHECKS} of {len(checks)} that fit worst"
+            misses = (checks["observed"] - checks["mean"]).abs() / (
+                checks["upper"] - checks["lower"]
+            )
+            checks = checks.loc[misses.nlargest(_MOST_CHECKS).index]
+        panels.append(posterior.predictive_panel(title, axis, checks))
+    return panels
+
+
+def _trace_panels(comparison: Comparison, method: str) -> list[Panel]:
+    """The traces that mix worst, in the model's order."""
+    draws, checks = comparison.posteriors[method]["posterior"].dataset, comparison.diagnostics
+    checks = checks[checks["method"] == method].set_index("param")
+    titles = {row.key: f"{row.subject}: {row.symbol}" for row in parameter_rows(comparison.vine)}
+    panels = []
+    for name, most in _MOST_TRACES.items():
+        if name not in draws:
+            continue
+        labels, values = (
+            draws[name][draws[name].dims[-1]].to_numpy().tolist(),
+            draws[name].to_numpy(),
+        )
+        sizes = checks["ess_bulk"][labels].fillna(0.0).to_numpy()
+        for position in sorted(sizes.argsort(kind="stable")[:most]):
+            label = labels[position]
+            quality = "R-hat {r_hat:.3f}, bulk ESS {ess_bulk:.0f}".format(**checks.loc[label])
+            owner, parameter = label.rsplit(":", 1)
+            title = titles.get(label) or f"{owner}: {parameter}"
+            panels.append(posterior.trace_panel(title, quality, parameter, values[..., position]))
+    return panels

@@ -1,0 +1,77 @@
+"""The self-contained page, and the shorter display of a notebook."""
+
+import re
+from dataclasses import replace
+from functools import cache
+
+import jinja2
+import pandas as pd
+
+from bayesvine.report import text
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.methods import METHODS, name_of
+from bayesvine.report.page import tables as page_tables
+from bayesvine.report.page.advice import main_method
+from bayesvine.report.page.citation import methods_paragraph, references
+from bayesvine.report.page.findings import findings
+
+_MOST_ROWS_IN_NOTEBOOK, _MOST_BOUNDS = 60, 2
+_AT_BOUND = re.compile(r" is at the bound |: also at a bound: ")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesvine.report.page"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        minus=lambda figure: figure.replace("-", text.MINUS),
+        percent=text.percent,
+        pvalue=text.pvalue,
+        name_of=name_of,
+    )
+    return environment
+
+
+def render_page(comparison: Comparison) -> str:
+    """The whole report as one HTML file, with no script and nothing to fetch."""
+    from bayesvine.report.page.pictures import draw_pictures
+
+    spec, index = comparison.spec, comparison.data.index
+    dated = isinstance(index, pd.DatetimeIndex) and index.notna().all()
+    names = text.joined(comparison.vine.variables, 6)
+    # A selected vine often has many of these, which would bury the graver warnings.
+    bounds = [note for note in comparison.warnings if _AT_BOUND.search(note)]
+    folded = bounds if len(bounds) > _MOST_BOUNDS else []
+    template = _environment().get_template("report.html")
+    return template.render(
+        comparison=comparison,
+        spec=spec,
+        title=(spec and spec.title) or f"Dependence between {names}",
+        period=f"{index.min():%Y-%m-%d} to {index.max():%Y-%m-%d}" if dated else None,
+        warnings=[note for note in comparison.warnings if note not in folded],
+        folded_warnings=folded,
+        findings=findings(comparison),
+        main=main_method(comparison),
+        described=[METHODS[method] for method in comparison.methods],
+        tables=page_tables.page_tables(comparison),
+        pictures=draw_pictures(comparison),
+        paragraph=methods_paragraph(comparison),
+        references=references(comparison),
+    )
+
+
+def render_notebook(comparison: Comparison) -> str:
+    """Warnings, findings and the paper's table, in the notebook's own colours."""
+    template = _environment().get_template("notebook.html")
+    estimates = comparison.wide()
+    return template.render(
+        comparison=comparison,
+        findings=findings(comparison),
+        estimates=replace(estimates, rows=estimates.rows[:_MOST_ROWS_IN_NOTEBOOK]),
+        hidden=len(estimates.rows) - _MOST_ROWS_IN_NOTEBOOK,
+    )

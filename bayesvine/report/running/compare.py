@@ -1,0 +1,100 @@
+"""`compare`: several methods on one model, from Python."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from bayesvine.data import METHODS
+from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.running.cautions import Cautions
+from bayesvine.report.running.plan import Plan, usual_methods
+from bayesvine.report.running.steps import run_plan
+from bayesvine.support.errors import check_choice
+from bayesvine.support.labels import as_frame
+from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.vine import Vine
+from bayesvine.vine.vine import check_vine
+
+
+def compare(
+    data: Any,
+    vine: Vine,
+    *,
+    margins: Any = None,
+    methods: Iterable[str] | str | None = None,
+    level: float = 0.95,
+    ties: str = "average",
+    cov_type: str = "sandwich",
+    bootstrap: str = "parametric",
+    replicates: int = 500,
+    priors: Any = None,
+    draws: int = 1000,
+    tune: int | None = None,
+    chains: int = 4,
+    sampler: str = "nutpie",
+    target_accept: float | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> Comparison:
+    """Set the intervals of several estimators and posteriors side by side.
+
+    Parameters
+    ----------
+    data, vine
+        As in `fit`.
+    margins
+        As in `fit`. The methods that work on ranks leave them aside, unless they are "uniform".
+    methods
+        Some of ``ssp``, ``sp``, ``itau``, ``ifm``, ``stepwise-ifm``, ``ml``, ``map``,
+        ``posterior-joint``, ``posterior-ranks`` and ``posterior-calibrated``. By default all but
+        ``itau`` and ``stepwise-ifm``, as far as `margins` allows; one of those that the data does
+        not allow is left out with a warning. Only the posteriors sample.
+    level
+        The level of every interval.
+    ties, cov_type, bootstrap, replicates, executor
+        As in `fit`. A method that cannot use `cov_type` uses the sandwich, or its own likelihood.
+    priors, draws, tune, chains, sampler, target_accept
+        As in `sample`.
+    seed
+        An int or a Generator. Each method gets the same int, so it gives what `fit` or `sample`
+        gives with that seed, whichever other methods run.
+    progress
+        Whether long steps show a bar.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> comparison = bv.compare(vine.simulate(1000, seed=1), vine, methods=["ssp", "itau"])
+    >>> comparison.table[["param", "method", "estimate"]].round()
+           param method  estimate
+    0  a,b:theta    ssp       2.0
+    1  a,b:theta   itau       2.0
+    """
+    analysis = AnalysisSpec(
+        methods=usual_methods(margins) if methods is None else _listed(methods),
+        level=level,
+        ties=ties,
+        cov_type=cov_type,
+        bootstrap=bootstrap,
+        replicates=replicates,
+        seed=root_seed(seed),
+    )
+    sampling = SamplingSpec(
+        draws=draws, tune=tune, chains=chains, sampler=sampler, target_accept=target_accept
+    )
+    frame = as_frame(data, check_vine(vine, "the second argument").variables)
+    table = data if frame is None else frame  # the report shows the rows' labels
+    plan = Plan(table, vine, margins, priors, analysis, sampling, executor, progress)
+    return run_plan(plan, Cautions())
+
+
+def _listed(methods: Iterable[str] | str) -> tuple[str, ...]:
+    names = methods.split(",") if isinstance(methods, str) else methods
+    if not isinstance(names, Iterable):
+        raise ValueError(f"methods must be a list of names, not {methods!r}")
+    listed = tuple(names)
+    for name in listed:
+        check_choice("method", name, METHODS)
+    return listed

@@ -1,0 +1,77 @@
+"""Running a spec: read its data, make the choices that it leaves open, and compare."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+from bayesvine.data import Dataset, Spec, load_spec
+from bayesvine.estimators import Fit
+from bayesvine.report.comparison import Comparison
+from bayesvine.report.methods import METHODS, covariance_of, is_posterior
+from bayesvine.report.running.cautions import Cautions
+from bayesvine.report.running.choosing import resolve
+from bayesvine.report.running.plan import Plan
+from bayesvine.report.running.steps import run_plan
+from bayesvine.support.errors import check_choice
+from bayesvine.vine import Vine
+
+
+def run_analysis(
+    source: str | os.PathLike[str] | Spec,
+    *,
+    executor: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> Comparison:
+    """What ``bayesvine report`` does, short of writing the folder.
+
+    Parameters
+    ----------
+    source
+        A built-in name, a TOML spec, a `Spec`, or a data file. For a data file the vine's
+        structure, its families and the margins are chosen.
+    executor, progress
+        As in `compare`.
+    **options
+        Keys of the spec to replace, such as ``seed=2`` or ``columns=["a", "b"]``.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> comparison = bv.run_analysis("simulated-rain", methods=["ssp"])
+    >>> comparison.summary()["True value"].iloc[0]
+    '4.32'
+    """
+    given, cautions = load_spec(source).with_options(**options), Cautions()
+    spec, dataset, plan = _planned(given, cautions, executor, progress)
+    comparison = run_plan(plan, cautions)
+    notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
+    chosen = bool(spec.margins_selected_by and comparison.fitted_margins)
+    return replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
+
+
+def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: bool = True) -> Fit:
+    """One estimator on a spec's data and model, with the numbers that a report would have."""
+    if method in METHODS and is_posterior(method):
+        raise ValueError(f"{method} samples; for that, run bayesvine report --methods {method}")
+    check_choice("method", method, [name for name in METHODS if not is_posterior(name)])
+    cov_type = spec.analysis.cov_type
+    if covariance_of(method, cov_type) != cov_type:
+        raise ValueError(f'the method {method} cannot use cov_type "{cov_type}"; use "sandwich"')
+    *_, plan = _planned(spec.with_options(methods=[method]), Cautions(), executor, progress)
+    return plan.fit(method)
+
+
+def _planned(
+    spec: Spec, cautions: Cautions, executor: Any, progress: bool
+) -> tuple[Spec, Dataset, Plan]:
+    dataset = spec.load_data()
+    for sentence in dataset.warnings:
+        cautions.add(sentence)
+    spec, frame = resolve(spec, dataset, cautions, progress), dataset.frame
+    vine = spec.build_vine()
+    assert vine is not None
+    if spec.vine.edges:  # tables and figures keep the columns' order
+        vine = Vine(vine.edges, tuple(frame.columns))
+    settings = spec.build_margins(), spec.priors, spec.analysis, spec.sampling
+    return spec, dataset, Plan(frame, vine, *settings, executor, progress)

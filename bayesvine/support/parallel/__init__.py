@@ -1,0 +1,1 @@
+"""Threads, worker processes and repeated random work. Their number never changes a result."""

@@ -1,0 +1,1 @@
+"""Draws from a vine with some variables held at given values."""

@@ -1,0 +1,101 @@
+"""Paths for the particle sampler, from distributions that can be drawn to a vine's conditional.
+
+The points are the hidden variables' normal scores. Strong dependence of any family is close to
+linear in those, which suits the sampler's moves. There is one target per condition.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bayesvine.numerics.compiler.program import Program
+from bayesvine.numerics.scales import LOGIT, NORMAL, rescale
+from bayesvine.support.arrays import Floats, Indices
+from bayesvine.vine.conditional.particles import Path, State
+from bayesvine.vine.conditional.route import Route
+from bayesvine.vine.edge import Variable
+from bayesvine.vine.programs.transforms import conditional_program
+from bayesvine.vine.programs.wiring import Wiring, marginal
+from bayesvine.vine.structure import drawing_edges
+
+_MOST_SEARCHABLE = 8  # dimensions, beyond which a wide cloud is too thin and too slow to shrink
+
+
+def paths_to(route: Route, held: Floats, params: Floats) -> tuple[Path, Path]:
+    """Two paths that start in different places, since conflicting conditions make several modes.
+
+    `held` has the logits of each condition, and `params` one column for each, or one for all.
+    """
+    first, second = (_InOrder(route, order, held, params) for order in route.orders)
+    return first, _FromAfar(first) if len(route.hidden) <= _MOST_SEARCHABLE else second
+
+
+class _InOrder:
+    """The prior draws each hidden variable given only those before it in an order."""
+
+    def __init__(
+        self, route: Route, order: tuple[Variable, ...], held: Floats, params: Floats
+    ) -> None:
+        self._route, self._order, self._held, self._params = route, order, held, params
+        self.held_scores, self.dimensions = rescale(held, LOGIT, NORMAL), len(route.hidden)
+
+    def prior_draws(self, size: int, rng: np.random.Generator) -> Floats:
+        route, every = self._route, np.arange(self._held.shape[1])
+        logits = rng.logistic(size=(route.vine.dim, every.size * size))
+        logits[route.given] = self._held.repeat(size, axis=1)
+        program = conditional_program(route.vine, self._order, route.given)
+        drawn = program.evaluate(logits, self._params_for(every, size))[route.hidden]
+        return rescale(drawn, LOGIT, NORMAL).reshape(-1, every.size, size).swapaxes(0, 1).copy()
+
+    def __call__(self, which: Indices, points: Floats, powers: Floats) -> State:
+        n_targets, dimensions, size = points.shape
+        inputs = np.empty((dimensions + len(self._held), n_targets, size))
+        inputs[:dimensions] = points.swapaxes(0, 1)
+        inputs[dimensions:] = self.held_scores[:, which, None]
+        run = _split_density(self._route, self._order).pullback(
+            inputs.reshape(len(inputs), -1),
+            self._params_for(which, size),
+            np.array([np.ones(n_targets), powers]).repeat(size, axis=1),
+            keep_outputs=True,
+            in_inputs=True,
+        )
+        log_prior, log_likelihood = run.outputs.reshape(2, n_targets, size)
+        log_density = log_prior + powers[:, None] * log_likelihood - 0.5 * (points**2).sum(axis=1)
+        gradient = run.inputs.reshape(inputs.shape)[:dimensions].swapaxes(0, 1) - points
+        return State(points, log_density, gradient, log_likelihood)
+
+    def _params_for(self, which: Indices, size: int) -> Floats:
+        by_row = self._params.ndim == 2
+        return self._params[:, which].repeat(size, axis=1) if by_row else self._params
+
+
+class _FromAfar:
+    """The prior is a normal cloud, wide enough to reach every given value and its mirror image."""
+
+    def __init__(self, target: _InOrder) -> None:
+        self._target = target
+        self._widths = np.hypot(1, abs(target.held_scores).max(axis=0))[:, None, None]
+
+    def prior_draws(self, size: int, rng: np.random.Generator) -> Floats:
+        return self._widths * rng.normal(size=(len(self._widths), self._target.dimensions, size))
+
+    def __call__(self, which: Indices, points: Floats, powers: Floats) -> State:
+        full, widths = self._target(which, points, np.ones(len(which))), self._widths[which]
+        log_prior = -(0.5 * (points / widths) ** 2 + np.log(widths)).sum(axis=1)
+        log_likelihood, slope = full.log_density - log_prior, -points / widths**2
+        gradient = slope + powers[:, None, None] * (full.gradient - slope)
+        return State(points, log_prior + powers[:, None] * log_likelihood, gradient, log_likelihood)
+
+
+@lru_cache(maxsize=32)
+def _split_density(route: Route, order: tuple[Variable, ...]) -> Program:
+    """From the hidden, then the given normal scores, to the log-density that each kind adds."""
+    vine, positions = route.vine, route.hidden + route.given
+    wiring, drawing = Wiring(vine, len(positions)), drawing_edges(vine, order)
+    totals = wiring.builder.new_slot(), wiring.builder.new_slot()
+    slots = {vine.variables[k]: slot for slot, k in enumerate(positions)}
+    for variable in order[: len(positions)]:
+        wiring.put(marginal(variable), NORMAL, slots[variable])
+        for k, _ in drawing[variable]:
+            wiring.add_density(k, totals[slots[variable] >= len(route.hidden)])
+    return wiring.builder.build(totals)

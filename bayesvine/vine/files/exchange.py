@@ -1,0 +1,196 @@
+"""Exchange with pyvinecopulib, through its JSON, so that files need no pyvinecopulib at all.
+
+Its structure is a triangular array with one column per variable. Column e holds the edges that
+join the variable order[e], as the first argument, to later variables in `order`, one per tree.
+"""
+
+import json
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayesvine.families import FAMILIES, PairCopula
+from bayesvine.families.registry import spell
+from bayesvine.support.errors import explaining
+from bayesvine.support.files import write_atomically
+from bayesvine.support.json_files import field, parse_json
+from bayesvine.vine.edge import Edge, edge_label
+from bayesvine.vine.files.r_matrices import variable_names
+from bayesvine.vine.vine import Vine
+
+
+class _PeerFamily(NamedTuple):
+    name: str
+    bounds: tuple[tuple[float, float], ...]
+
+
+_PEER = {
+    "independence": _PeerFamily("Independence", ()),
+    "gaussian": _PeerFamily("Gaussian", ((-1, 1),)),
+    "student": _PeerFamily("Student", ((-1, 1), (2, 50))),
+    "clayton": _PeerFamily("Clayton", ((1e-10, 28),)),
+    "gumbel": _PeerFamily("Gumbel", ((1, 50),)),
+    "frank": _PeerFamily("Frank", ((-35, 35),)),
+    "joe": _PeerFamily("Joe", ((1, 30),)),
+    "bb1": _PeerFamily("BB1", ((0, 7), (1, 7))),
+    "bb6": _PeerFamily("BB6", ((1, 6), (1, 8))),
+    "bb7": _PeerFamily("BB7", ((1, 6), (0.01, 25))),
+    "bb8": _PeerFamily("BB8", ((1, 8), (1e-4, 1))),
+    "tawn": _PeerFamily("Tawn", ((0, 1), (0, 1), (1, 60))),
+}
+_OURS = {peer.name: name for name, peer in _PEER.items()}
+
+
+def to_pyvinecopulib(vine: Vine) -> Any:
+    """The same density as a ``pyvinecopulib.Vinecop``, whose columns are `vine.variables`."""
+    text = json.dumps(_peer_record(vine))
+    try:
+        import pyvinecopulib
+    except ImportError as error:
+        raise ImportError(
+            "to_pyvinecopulib needs the package pyvinecopulib (pip install pyvinecopulib); "
+            "its JSON files can be written without it"
+        ) from error
+    return pyvinecopulib.Vinecop.from_json(text)
+
+
+def write_pyvinecopulib(vine: Vine, path: str | os.PathLike[str]) -> None:
+    """Write a file for ``pyvinecopulib.Vinecop.from_file``."""
+    if Path(path).suffix == ".cbor":
+        raise ValueError(f"pyvinecopulib would read {path} as CBOR; choose a name ending in .json")
+    write_atomically(path, json.dumps(_peer_record(vine)) + "\n")
+
+
+def from_pyvinecopulib(model: Any, *, names: Sequence[Hashable] | None = None) -> Vine:
+    """The vine of a ``Vinecop`` or ``Bicop``, or of its JSON: a path, the text or the data."""
+    if hasattr(model, "to_json"):
+        model = model.to_json()
+    is_text = isinstance(model, str) and model.lstrip().startswith("{")
+    is_path = isinstance(model, str | os.PathLike) and not is_text
+    with explaining(f"cannot import {model if is_path else 'the pyvinecopulib model'}"):
+        if is_path and Path(model).suffix == ".cbor":
+            raise ValueError("only JSON is read; load CBOR in pyvinecopulib and pass the model")
+        if is_text or is_path:
+            model = parse_json(Path(model).read_bytes() if is_path else model)
+        return _from_record(model, names)
+
+
+def _peer_record(vine: Vine) -> dict[str, Any]:
+    order = vine.order[::-1]
+    column = {variable: e for e, variable in enumerate(order)}
+    label = {variable: k + 1 for k, variable in enumerate(vine.variables)}
+    partners, copulas = [], {}
+    for t, tree in enumerate(vine.trees):
+        edges = sorted(tree, key=lambda edge: min(column[edge.first], column[edge.second]))
+        partners.append([max(column[edge.first], column[edge.second]) + 1 for edge in edges])
+        records = (_peer_copula(edge, flip=edge.first != order[e]) for e, edge in enumerate(edges))
+        copulas[f"tree{t}"] = {f"pc{e}": record for e, record in enumerate(records)}
+    return {
+        "structure": {
+            "order": [label[variable] for variable in order],
+            "array": {"d": vine.dim, "t": vine.n_trees, "data": partners},
+        },
+        "pair copulas": copulas or None,
+        "var_types": ["c"] * vine.dim,
+        "threshold": 0.0,
+        "nobs_": 0,
+        "loglik": None,
+    }
+
+
+def _peer_copula(edge: Edge, *, flip: bool) -> dict[str, Any]:
+    copula = _reduced(edge.copula)
+    _check_bounds(edge, copula)
+    copula = copula.flip() if flip else copula
+    values = list(copula.values)
+    return {
+        "fam": _PEER[copula.base.name].name,
+        "rot": copula.rotation,
+        "par": {"data": values or None, "shape": [len(values), 1 if values else 0]},
+        "vt": ["c", "c"],
+        "npars": float(len(values)),
+        "nobs": 0,
+        "ll": None,
+    }
+
+
+def _reduced(copula: PairCopula) -> PairCopula:
+    """The same copula in a simpler family, at limits where the peer gives NaN or refuses."""
+    match copula.base.name, copula.values:
+        case ("clayton" | "frank", (0,)) | ("tawn", (0, 0, _)):
+            return PairCopula("independence")
+        case "bb1", (0, delta):
+            return PairCopula(spell(FAMILIES["gumbel"], copula.rotation), [delta])
+        case "bb7", (theta, 0):
+            return PairCopula(spell(FAMILIES["joe"], copula.rotation), [theta])
+    return copula
+
+
+def _check_bounds(edge: Edge, copula: PairCopula) -> None:
+    problem = f"the edge {edge.label} ({edge.copula.family}) cannot go to pyvinecopulib"
+    if copula.base.name not in _PEER:
+        raise ValueError(f"{problem}, which lacks that family")
+    bounds = _PEER[copula.base.name].bounds
+    for name, value, (low, high) in zip(copula.param_names, copula.values, bounds, strict=True):
+        if not low <= value <= high:
+            raise ValueError(f"{problem}: {name} = {value} is outside its bounds [{low}, {high}]")
+
+
+def _from_record(record: Any, names: Sequence[Hashable] | None) -> Vine:
+    if not isinstance(record, Mapping) or not {"structure", "fam"} & record.keys():
+        raise ValueError("expected a Vinecop or a Bicop, or the JSON of one")
+    if "fam" in record:
+        pair = variable_names(names, 2)
+        return Vine([Edge(pair[0], pair[1], (), _our_copula(record))], pair)
+    _check_continuous(record.get("var_types"))
+    labels, partners = _structure(record["structure"])
+    variables = variable_names(names, len(labels))
+    order = [variables[label - 1] for label in labels]
+    # The peer leaves out trees that are all independence, even the first.
+    stored = field(record, "pair copulas", Mapping | None) or {}
+    if len(stored) > len(partners):
+        raise ValueError(f"it has {len(stored)} trees of copulas, but {len(partners)} of structure")
+    edges = []
+    for t, row in enumerate(partners[: len(stored)]):
+        for e, partner in enumerate(row):
+            given = tuple(order[above[e] - 1] for above in partners[:t])
+            ends = order[e], order[partner - 1], given
+            with explaining(f"the edge {edge_label(*ends)}"):
+                entry = field(field(stored, f"tree{t}"), f"pc{e}")
+                edges.append(Edge(*ends, _our_copula(entry)))
+    return Vine(edges, variables)
+
+
+def _structure(record: Any) -> tuple[list[int], list[list[int]]]:
+    """The labels in the peer's order, and each tree's partners as positions in it, from 1."""
+    labels = field(record, "order", list)
+    partners = field(field(record, "array"), "data", list | None) or []
+    allowed = range(1, len(labels) + 1)
+
+    def holds_positions(row: Any, length: int) -> bool:
+        whole = isinstance(row, list) and all(type(k) is int and k in allowed for k in row)
+        return whole and len(row) == length
+
+    if not holds_positions(labels, len(set(map(repr, labels)))):
+        raise ValueError(f"its order must hold each of 1 to {len(labels)} once")
+    for t, row in enumerate(partners, start=1):
+        if not holds_positions(row, len(labels) - t):
+            raise ValueError(f"tree {t} of its structure is damaged")
+    return labels, partners
+
+
+def _our_copula(record: Any) -> PairCopula:
+    name = field(record, "fam", str)
+    if name not in _OURS:
+        raise ValueError(
+            f"bayesvine has no {name} family; select the model with the parametric families only"
+        )
+    _check_continuous(record.get("vt"))
+    family = spell(FAMILIES[_OURS[name]], field(record, "rot", int))
+    return PairCopula(family, field(field(record, "par"), "data", list | None) or [])
+
+
+def _check_continuous(kinds: Any) -> None:
+    if isinstance(kinds, list) and any(kind != "c" for kind in kinds):
+        raise ValueError("it has discrete variables, and bayesvine models continuous ones")

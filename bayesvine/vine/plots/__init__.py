@@ -1,0 +1,1 @@
+"""Figures of a vine's trees and of its pair-copulas."""

@@ -1,0 +1,120 @@
+"""The Rosenblatt transform and its inverse, on arrays of shape (variables, rows)."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesvine.numerics.compiler.program import Program
+from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale
+from bayesvine.support.arrays import Floats
+from bayesvine.support.parallel.threads import map_threads, row_parts
+from bayesvine.vine.edge import Conditional, Variable
+from bayesvine.vine.programs.wiring import Wiring, marginal
+from bayesvine.vine.structure import drawing_edges
+
+if TYPE_CHECKING:
+    from bayesvine.vine.form import Form
+    from bayesvine.vine.vine import Vine
+
+Order = Sequence[Variable] | None
+
+
+def rosenblatt(
+    vine: Vine,
+    columns: Floats,
+    source: Scale = UNIFORM,
+    target: Scale = UNIFORM,
+    order: Order = None,
+) -> Floats:
+    """Each variable's distribution function given those before it in the order."""
+    program = _forward(vine.form, tuple(order or vine.order), source, target)
+    return program.evaluate(columns, vine.params)
+
+
+def inverse_rosenblatt(
+    vine: Vine,
+    columns: Floats,
+    source: Scale = UNIFORM,
+    target: Scale = UNIFORM,
+    params: Floats | None = None,
+    order: Order = None,
+) -> Floats:
+    """The inverse of `rosenblatt`. `params` may have the shape (params, rows)."""
+    program = _inverse(vine.form, tuple(order or vine.order), source, target, None)
+    return program.evaluate(columns, vine.params if params is None else params)
+
+
+def draw(
+    vine: Vine,
+    n: int,
+    rng: np.random.Generator,
+    target: Scale = UNIFORM,
+    params: Floats | None = None,
+) -> Floats:
+    """Random draws. Normal noise reaches further into the upper tail than uniform noise can."""
+    return inverse_rosenblatt(vine, _noise(rng, vine.dim, n), NORMAL, target, params)
+
+
+def _noise(rng: np.random.Generator, dim: int, n: int) -> Floats:
+    """Standard normal numbers. Long ones come from a stream per variable, for threads."""
+    if len(row_parts(n)) == 1:
+        return rng.standard_normal((dim, n))
+    noise, seeds = np.empty((dim, n)), rng.integers(2**63, size=(dim, 2))
+    map_threads(lambda k: np.random.default_rng(seeds[k]).standard_normal(out=noise[k]), range(dim))
+    return noise
+
+
+def conditional_program(vine: Vine, order: Order, given_positions: Collection[int]) -> Program:
+    """Draw the variables in order, holding some at given values.
+
+    The inputs are logits: a given variable's value, and noise for the others. The outputs are all
+    the values as logits, then the sum over the given variables of the log-density of each one
+    given those before it.
+    """
+    return _inverse(vine.form, tuple(order or vine.order), LOGIT, LOGIT, frozenset(given_positions))
+
+
+def innovation(vine: Vine, variable: Variable, edges: list[tuple[int, int]]) -> Conditional:
+    """A variable given all that it depends on among those before it."""
+    if not edges:
+        return marginal(variable)
+    k, side = edges[-1]
+    return list(vine.edges[k].results)[side]
+
+
+@lru_cache(maxsize=32)
+def _forward(form: Form, order: tuple[Variable, ...], source: Scale, target: Scale) -> Program:
+    vine = form.vine
+    wiring, drawing = Wiring(vine, vine.dim), drawing_edges(vine, order)
+    for slot, variable in enumerate(vine.variables):
+        wiring.put(marginal(variable), source, slot)
+    results = [innovation(vine, variable, drawing[variable]) for variable in vine.variables]
+    return wiring.builder.build([wiring.get(result, target) for result in results])
+
+
+@lru_cache(maxsize=32)
+def _inverse(
+    form: Form,
+    order: tuple[Variable, ...],
+    source: Scale,
+    target: Scale,
+    given: frozenset[int] | None,
+) -> Program:
+    vine = form.vine
+    wiring, slots = Wiring(vine, vine.dim), {v: k for k, v in enumerate(vine.variables)}
+    total = wiring.builder.new_slot()
+    for variable, edges in drawing_edges(vine, order).items():
+        if given and slots[variable] in given:
+            wiring.put(marginal(variable), source, slots[variable])
+            for k, _ in edges:
+                wiring.add_density(k, total)
+        else:
+            wiring.put(innovation(vine, variable, edges), source, slots[variable])
+            for k, side in reversed(edges):
+                wiring.invert(k, side)
+    values = [wiring.get(marginal(variable), target) for variable in vine.variables]
+    return wiring.builder.build(values if given is None else [*values, total])

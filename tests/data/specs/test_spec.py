@@ -1,0 +1,248 @@
+import dataclasses
+import pickle
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bayesvine.data import DEFAULT_METHODS, Spec, builtin_names, load_spec, spec_template
+from bayesvine.estimators.selection.families import candidate_families
+from bayesvine.estimators.selection.tree_by_tree import select
+from bayesvine.families import FAMILIES
+from bayesvine.margins import Margin
+from bayesvine.vine import Vine
+
+SAMPLE = Path(__file__).parents[2] / "samples" / "spec-v1.toml"
+DATA = '[data]\nfile = "table.csv"\n'
+VINE = DATA + '[vine]\nstructure = "d"\norder = ["a", "b"]\nfamilies = "gumbel"\n'
+
+
+def test_the_stored_sample_still_loads():
+    spec = load_spec(SAMPLE)
+    assert spec.data.file == SAMPLE.resolve().with_name("rain.xlsx")
+    assert (spec.data.start, spec.data.missing) == ("1990-01-01", (-999, "T"))
+    assert (spec.analysis.seed, spec.sampling.sampler) == (7, "pymc")
+    assert spec.priors == {"tree 2": {"dist": "Normal", "mu": 0, "sigma": 0.2, "on": "tau"}}
+    labels = ["Ås,Ski:theta", "Ski,Moss:theta", "Ås,Moss|Ski:rho"]
+    assert list(spec.build_vine().param_names) == labels
+    margins = spec.build_margins()
+    assert (margins["Ås"], margins["Ski"], list(margins["Moss"].fixed)) == ("gamma", "auto", ["Q"])
+    assert spec.published_table().to_numpy().tolist() == [["Ås,Ski:theta", "ssp", 2, 1.8, 2.2]]
+
+
+@pytest.mark.parametrize("source", [SAMPLE, *builtin_names()], ids=lambda source: Path(source).name)
+def test_specs_round_trip(source, tmp_path):
+    spec = load_spec(source)
+    again = Spec.from_toml(spec.to_toml(), folder=tmp_path)
+    assert again == spec == pickle.loads(pickle.dumps(spec))
+    assert again.to_toml() == spec.to_toml()
+    assert Spec.from_toml(spec.to_toml(folder=tmp_path), folder=tmp_path) == spec
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        spec.title = "another"
+
+
+@given(st.text(), st.floats(0, 1, exclude_min=True, exclude_max=True))
+def test_any_text_and_number_round_trips(text, level):
+    spec = Spec.from_toml(DATA).with_options(title=text, columns=[text], level=level)
+    assert Spec.from_toml(spec.to_toml()) == spec
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.replace("\n", "\r").encode("cp1252"),
+        lambda text: text.replace("Å", "A\u030a"),
+        lambda text: text.replace(" = ", "\u00a0= "),
+        lambda text: re.sub('"(gumbel|gamma|auto|ssp|bic|r)"', lambda m: m[0].upper(), text),
+        lambda text: f"```toml\n{text}```",
+    ],
+)
+def test_specs_as_editors_save_them(write, saved):
+    text = SAMPLE.read_text(encoding="utf-8")
+    assert load_spec(write(saved(text), "a.TOML")) == load_spec(write(text, "b.toml"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "[data] needs exactly one of"),
+        (DATA + 'example = "norway-rain"', "it has file and example"),
+        ('[data]\nexample = "norway"', "did you mean 'norway-rain'"),
+        ('titel = "x"\n' + DATA, "'titel'; did you mean 'title'"),
+        (DATA + "postive = true", "[data]: 'postive'; did you mean 'positive'"),
+        (DATA + "[samplng]", "did you mean 'sampling'"),
+        (DATA + 'positive = "yes"', "data.positive must be true or false"),
+        (DATA + 'margins = "gamma"', "data.margins belongs at the top"),
+        (DATA + "[sampling]\nseed = 1", "sampling.seed belongs under [analysis]"),
+        ("seed = 1\n" + DATA, "'seed' belongs under [analysis]"),
+        ('data = "table.csv"', "data must be a table"),
+        (DATA + '[analysis]\nseed = "1"', "analysis.seed must be a whole number"),
+        (DATA + "[analysis]\nlevel = 95", "analysis.level must be strictly between 0 and 1"),
+        (DATA + '[analysis]\nmethods = ["posterior-rank"]', "did you mean 'posterior-ranks'"),
+        ('margins = "none"\n' + DATA + '[analysis]\nmethods = ["ml"]', "ml needs margins"),
+        ('margins = "gama"\n' + DATA, "did you mean 'gamma'"),
+        ('priors = "flta"\n' + DATA, "did you mean 'flat'"),
+        (DATA + '[priors]\n"tree 2" = "shrinkge"', "priors.tree 2: unknown prior"),
+        (DATA + '[priors]\nnu = { dist = "Normal", on = "lg" }', "did you mean 'log'"),
+        (DATA + "[priors]\nnu = { sigma = 1 }", "priors.nu: a prior needs a distribution"),
+        (DATA + '[priors]\ndist = "Shrinkage"\nscal = 0.1', "did you mean 'scale'"),
+        (VINE.replace("gumbel", "gumble"), "did you mean 'gumbel'"),
+        (DATA + '[vine]\ncandidates = ["frnak"]', "vine.candidates: "),
+        (DATA + '[vine]\nfamilies = "gumbel"', "vine.families needs vine.order"),
+        (DATA + '[vine]\norder = ["a", "b"]', "vine.order needs structure"),
+        (DATA + '[vine]\nedges = [{ a = "a", b = "b" }]', "vine.edges lacks the key 'family'"),
+        (DATA + "[vine]\ntrees = 0", "vine.trees must be"),
+        (VINE + "trees = 1", "vine.trees has no effect beside vine.order"),
+        (VINE + '[margins]\na = "gamma"', "no entry for the column 'b'"),
+        (VINE + '[published.figures.ml]\n"a,b:thet" = { estimate = 1 }', "mean 'a,b:theta'"),
+        ("format_version = 2\nnew = 1", "upgrade bayesvine"),
+        (DATA + "positive = True", "lower case"),
+        ("[data]\nfile = table.csv", "put text in quotes"),
+        ('[data]\nfile = "C:\\Users\\rain.csv"', "single quotes"),
+        ('[data]\nfile = "C:\\temp\\rain.csv"', "single quotes"),
+    ],
+)
+def test_a_mistake_names_its_key(write, text, message):
+    with pytest.raises(ValueError, match=r"spec\.toml: .*" + re.escape(message)):
+        load_spec(write(text, "spec.toml"))
+
+
+def test_a_source_that_does_not_exist():
+    with pytest.raises(ValueError, match="did you mean 'norway-rain'"):
+        load_spec("norway_rain")
+
+
+def test_a_bare_file_leaves_everything_to_be_chosen(write, clean):
+    spec = load_spec(write(clean.to_csv()))
+    assert (spec.build_vine(), spec.build_margins()) == (None, "auto")
+    assert spec.analysis.methods == DEFAULT_METHODS
+    options = spec.with_options(candidates=["frank"], trees="auto").vine.select_options()
+    assert options == {
+        "structure": "r",
+        "criterion": "aic",
+        "families": ("frank",),
+        "trees": "auto",
+    }
+
+
+def test_all_candidates_are_those_of_select(rain_csv):
+    spec = load_spec("rain.csv").with_options(candidates=["all"], columns=["Ås", "Ski"])
+    asked = candidate_families(spec.vine.select_options()["families"])
+    assert asked == candidate_families(None)
+    assert {copula.base.name for copula in asked} == set(FAMILIES)
+
+
+def test_without_margins_the_default_methods_are_those_on_ranks():
+    spec = Spec.from_toml('margins = "none"\n' + DATA)
+    assert spec.build_margins() is None
+    assert spec.analysis.methods == ("ssp", "sp", "map", "posterior-ranks", "posterior-calibrated")
+
+
+def test_a_given_vine_chooses_the_columns_before_rows_are_dropped(write):
+    write("b,c,a\n1,,2\n3,,4\n")
+    dataset = load_spec(write(VINE, "spec.toml")).load_data()
+    assert dataset.frame.to_dict("list") == {"a": [2, 4], "b": [1, 3]}
+    assert dataset.truth is None
+
+
+@pytest.fixture
+def vine():
+    return Vine.c_vine(["Løren", "Ås", "Ski V"], [["gumbel90", "independence"], "student"])
+
+
+@pytest.fixture
+def report(write, clean, vine, tmp_path):
+    spec = load_spec(write(clean.to_csv()))
+    margins = {"Ås": Margin("normal"), "Løren": "gev", "Ski V": "student"}
+    (tmp_path / "report").mkdir()
+    resolved = spec.resolved(spec.load_data(), vine=vine, margins=margins)
+    return write(resolved.to_toml(), "report/spec.toml")
+
+
+def test_a_resolved_spec_runs_from_anywhere(report, vine, clean, monkeypatch):
+    monkeypatch.chdir(report.parent)
+    spec = load_spec("spec.toml")
+    assert list(spec.build_vine().param_names) == list(vine.param_names)
+    assert [edge.family for edge in spec.vine.edges] == ["gumbel90", "independence", "student"]
+    assert spec.vine.selected_by == "aic"
+    assert spec.build_margins() == {"Ås": "normal", "Løren": "gev", "Ski V": "student"}
+    assert spec.load_data().frame.equals(clean)
+
+
+def test_changed_numbers_are_noticed_but_a_changed_format_is_not(report, write, clean):
+    spec = load_spec(report)
+    write(clean.to_csv(sep=";", decimal=",").encode("utf-16"))
+    assert spec.load_data().checksum == spec.data.checksum
+    clean.iloc[5, 1] += 0.01
+    write(clean.to_csv())
+    with pytest.raises(ValueError, match="the data has changed"):
+        spec.with_options(seed=3, positive=False).load_data()
+    assert len(spec.with_options(end="2020-01").load_data().frame) == 31
+
+
+def test_a_report_finds_its_data_beside_it(report, tmp_path, clean):
+    shutil.move(tmp_path / "table.csv", report.parent)
+    assert load_spec(report).load_data().frame.equals(clean)
+
+
+def test_the_template_states_the_defaults(write, clean, tmp_path):
+    table = write(clean.to_csv(), 'my "rain" {1}.csv')
+    text = spec_template(table, folder=tmp_path)
+    assert '# columns = ["Ås", "Løren", "Ski V"]' in text
+    assert load_spec(write(text, "spec.toml")) == load_spec(table).with_options(title=table.stem)
+
+
+def test_every_commented_key_of_the_template_is_valid():
+    text = spec_template()
+    for left_out in ("order|families", "candidates|criterion|trees|independence_test"):
+        active = re.sub(rf"^# (?!{left_out})(\w+ = )", r"\1", text, flags=re.MULTILINE)
+        spec = Spec.from_toml(active.replace('structure = "r"', 'structure = "d"'))
+        assert spec.data.columns == ("a", "b", "c")
+        assert (spec.build_vine() is None) == left_out.startswith("order")
+
+
+def test_the_template_passes_on_the_readers_question(write):
+    text = spec_template(write("date,a\n01/02/2020,1\n"))
+    assert "To be settled below" in text
+    assert Spec.from_toml(text).data.file.name == "table.csv"
+
+
+def test_a_selection_that_keeps_no_tree_can_be_stored(write, clean):
+    spec = load_spec(write(clean.to_csv())).with_options(trees="auto", independence_test=1e-6)
+    chosen = select(clean, **spec.with_options(candidates="frank").vine.select_options()).vine
+    resolved = Spec.from_toml(spec.resolved(spec.load_data(), vine=chosen).to_toml())
+    assert resolved.build_vine().variables == tuple(clean.columns)
+    assert len(resolved.build_vine().params) == 0
+
+
+VINES = {
+    "selected": {"order": None, "edges": None, "structure": "c", "trees": 1},
+    "order": {"structure": "d", "order": ["a", "b"], "families": "gumbel"},
+    "edges": {"edges": [{"a": "a", "b": "b", "family": "frank"}]},
+}
+
+
+@pytest.mark.parametrize("first", [{}, *VINES.values()])
+@pytest.mark.parametrize("second", VINES.values())
+def test_a_vine_in_the_options_replaces_whatever_was_there(first, second):
+    bare = Spec.from_toml('[data]\nfile = "rain.csv"')
+    once, twice = bare.with_options(**second), bare.with_options(**first).with_options(**second)
+    assert twice.build_vine() == once.build_vine()
+    assert twice.vine.variables == (None if "trees" in second else ("a", "b"))
+
+
+def test_options_still_may_not_contradict_each_other():
+    with pytest.raises(ValueError, match=r"vine\.trees has no effect"):
+        Spec.from_toml('[data]\nfile = "rain.csv"').with_options(**VINES["order"], trees=1)
+
+
+def test_a_key_applies_to_a_section_that_is_given_beside_it():
+    spec = Spec.from_toml('[data]\nfile = "rain.csv"').with_options(
+        vine={"trees": 2}, structure="c"
+    )
+    assert (spec.vine.trees, spec.vine.structure) == (2, "c")
