@@ -12,9 +12,9 @@ import numpy as np
 from bayesvine.bayes.priors import Choice, Prior, Shrinkage, read_prior
 from bayesvine.bayes.quantities import Quantity, find_quantity
 from bayesvine.estimators.problem import Problem
-from bayesvine.margins import MARGINS, Margin
+from bayesvine.margins import Margin
 from bayesvine.margins.family import MarginParameter
-from bayesvine.margins.gengamma import STACY
+from bayesvine.margins.registry import FORMS
 from bayesvine.numerics.interval import Parameter
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import explaining, unknown
@@ -22,12 +22,6 @@ from bayesvine.vine import Edge, Vine
 
 _LOCATION_WIDTH = 10.0  # in standard deviations of the data
 _LOG_WIDTH = 2.5
-# The data can leave these shapes almost free, so their priors must not follow the estimate.
-_SHAPE_PRIORS = {
-    ("gengamma", "Q"): Prior("Normal", mu=0, sigma=2.5),
-    ("gev", "shape"): Prior("Normal", mu=0, sigma=0.5),
-    ("student", "nu"): Prior("Normal", mu=math.log(10), sigma=1.25, on="log"),
-}
 
 
 @dataclass(frozen=True)
@@ -81,8 +75,10 @@ def _copula_candidates(vine: Vine) -> list[_Candidate]:
 
 def _margin_candidate(variable: Any, margin: Margin, index: int, x: Floats) -> _Candidate:
     parameter = margin.parameters[index]
-    default = _SHAPE_PRIORS.get((margin.name, parameter.name))
-    default = default or _around_estimate(parameter, margin.values[index], x)
+    if own := parameter.prior:
+        default = Prior(own.dist, on=own.on, **dict(own.arguments))
+    else:
+        default = _around_estimate(parameter, margin.values[index], x)
     label = f"{variable}:{parameter.name}"
     keys = (label, f"margin {margin.name}:{parameter.name}")
     return _Candidate(label, parameter, None, default, keys)
@@ -92,7 +88,8 @@ def _around_estimate(parameter: MarginParameter, estimate: float, x: Floats) -> 
     """A wide prior that moves with the data's units."""
     if parameter.interval.lower == 0:
         return Prior("Normal", mu=math.log(estimate), sigma=_LOG_WIDTH, on="log")
-    deviations = np.log(x) if parameter.role == "log_location" else x - estimate
+    x = x[np.isfinite(x)]  # a gap or an open-ended cell has no size, and an atom at 0 no logarithm
+    deviations = np.log(x[x > 0]) if parameter.role == "log_location" else x - estimate
     largest = np.abs(deviations).max()  # keeps the squares within the range of a float
     spread = largest * np.std(deviations / largest)
     return Prior("Normal", mu=estimate, sigma=_LOCATION_WIDTH * spread)
@@ -136,7 +133,7 @@ def _of_margin(key: str, problem: Problem) -> bool:
     is_variable = owner in map(str, problem.vine.variables)
     return any(
         name in family.param_names and (is_variable or owner == f"margin {family.name}")
-        for family in (*MARGINS.values(), STACY)
+        for family in FORMS
     )
 
 

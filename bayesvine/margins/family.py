@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from bayesvine.numerics.formula import Expr, where
+from bayesvine.margins.cell_formulas import CellDensity, CellDensityAndLogits
+from bayesvine.numerics.formula import ONE, ZERO, Expr, where
 from bayesvine.numerics.interval import POSITIVE, REAL, Interval, Parameter
 from bayesvine.support.arrays import Floats
 
@@ -20,12 +21,31 @@ Role = Literal["location", "scale", "log_location", "log_scale", "shape"]
 Known = Mapping[str, float]
 
 
+@dataclass(frozen=True)
+class DefaultPrior:
+    """The arguments of a `Prior`, as plain data, since margins know nothing of posteriors."""
+
+    dist: str
+    arguments: tuple[tuple[str, float], ...]
+    on: str = "parameter"
+
+
+def normal_prior(mu: float, sigma: float, on: str = "parameter") -> DefaultPrior:
+    """A normal prior on a parameter, or on its ``"log"``."""
+    return DefaultPrior("Normal", (("mu", mu), ("sigma", sigma)), on)
+
+
 @dataclass(frozen=True, kw_only=True)
 class MarginParameter(Parameter):
-    """A margin's parameter. `default` stands in until a value is given or estimated."""
+    """A margin's parameter. `default` stands in until a value is given or estimated.
+
+    Without a `prior` it gets a wide one around its estimate. That does not suit a shape which the
+    data can leave almost free, or whose estimate can lie on a bound.
+    """
 
     role: Role
     default: float
+    prior: DefaultPrior | None = None
 
 
 LOC = MarginParameter("loc", REAL, role="location", default=0.0)
@@ -42,6 +62,8 @@ class MarginFamily:
     `log_density` and `logit` (of the distribution function) are formulas in ``(x, *params)`` that
     need only hold inside `support`. `quantile` is a formula in ``(logit, *params)``.
     ``starts(x, known)`` lists guesses at all the parameters, given the values of the fixed ones.
+    At an atom, `log_density` is the logarithm of the mass. A family with a mass at 0 names the one
+    that it extends as its `positive_part`.
     """
 
     name: str
@@ -51,6 +73,8 @@ class MarginFamily:
     logit: Callable[..., Expr]
     quantile: Callable[..., Expr]
     starts: Callable[[Floats, Known], Sequence[Sequence[float]]]
+    is_discrete: bool = False
+    positive_part: "MarginFamily | None" = None
 
     def __repr__(self) -> str:
         return f"<margin family {self.name}({', '.join(self.param_names)})>"
@@ -72,6 +96,18 @@ class MarginFamily:
         return tuple(parameter.role for parameter in self.parameters)
 
     @property
+    def has_mass_at_zero(self) -> bool:
+        """Whether the last parameter is `p0`."""
+        return self.positive_part is not None
+
+    def allows(self, *params: Expr) -> Expr:
+        """The formula for whether all parameters are within their ranges."""
+        valid = ZERO < ONE
+        for parameter, value in zip(self.parameters, params, strict=True):
+            valid = valid & parameter.interval.contains(value)
+        return valid
+
+    @property
     def formula(self) -> "DensityAndLogit":
         """``(x, *params) -> (log-density, logit of the distribution function)``."""
         return DensityAndLogit(self)
@@ -85,6 +121,16 @@ class MarginFamily:
     def quantile_formula(self) -> "Quantile":
         """``(logit, *params) -> x``."""
         return Quantile(self)
+
+    @property
+    def cell_formula(self) -> CellDensityAndLogits:
+        """``(upper, lower, *params) -> (log-likelihood, logit at upper, logit at lower)``."""
+        return CellDensityAndLogits(self)
+
+    @property
+    def cell_density_formula(self) -> CellDensity:
+        """``(upper, lower, *params) -> log-likelihood``."""
+        return CellDensity(self)
 
 
 @dataclass(frozen=True)
@@ -101,9 +147,7 @@ class LogDensity(_FamilyFormula):
 
     def __call__(self, x: Expr, *params: Expr) -> Expr:
         """The formula."""
-        valid = self.family.support.contains(x)
-        for parameter, value in zip(self.family.parameters, params, strict=True):
-            valid = valid & parameter.interval.contains(value)
+        valid = self.family.support.contains(x) & self.family.allows(*params)
         value = self.family.log_density(x, *params)
         # With valid arguments, only a difference of two overflows gives NaN.
         return where(valid & (value > -math.inf), value, -math.inf)

@@ -1,14 +1,14 @@
-"""Maximum likelihood for one margin, and the choice between margins."""
+"""Maximum likelihood for one margin."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from bayesvine.margins.cells import Cells, Flags
 from bayesvine.margins.family import MarginFamily
 from bayesvine.margins.margin import Margin
-from bayesvine.margins.registry import MARGINS
-from bayesvine.numerics.interval import POSITIVE
+from bayesvine.margins.suitability import log_likelihoods
 from bayesvine.numerics.optimise import Optimum, maximise
 from bayesvine.numerics.program import single_step
 from bayesvine.support.arrays import Floats
@@ -18,72 +18,39 @@ _MOST_STARTS, _MOST_ITERATIONS = 3, 200
 _MAGNIFICATION, _POLISHING_ITERATIONS = 1e4, 20
 
 
-def check_support(
-    margin: Margin, x: Floats, variable: Hashable, rows: Sequence[object] | None = None
-) -> None:
-    """Raise, naming the column and row, if no fit could give a value a positive density.
+def fit_margin(
+    margin: Margin, x: Floats, lower: Floats | None = None, weights: Floats | None = None
+) -> tuple[Margin, Optimum]:
+    """Estimate the free parameters from observations that are in the support.
 
-    `rows` holds the rows' labels, where they have any.
+    With `lower`, x holds the upper ends of cells. The optimum holds all the parameters' values,
+    the fixed ones too, and the sum of the rows' log-likelihoods times their weights.
     """
-    support = margin.family.support
-    inside, which = support.contains(x), f"the support {support} of the {margin.name} margin"
-    if inside.all() and margin.fixed and not margin.free:
-        inside, which = margin.logpdf(x) > -np.inf, f"the support of {margin}"
-    if inside.all():
-        return
-    first, count = int(inside.argmin()), int((~inside).sum())
-    label = f" ({rows[first]})" if rows is not None and rows[first] != first else ""
-    others = f", as are {count - 1} more" if count > 1 else ""
-    if margin.name == "uniform":
-        advice = "that margin is for data on the copula scale: leave out margins= to use ranks"
-    elif support == POSITIVE:
-        advice = "keep the positive rows (read_table(..., positive=True)) or choose another margin"
-    else:
-        advice = "free a parameter or choose another margin"
-    place = f"column {variable!r}, row {first}{label}"
-    raise ValueError(f"{place}: {x[first]:g} is outside {which}{others}; {advice}")
+    cells = Cells.of(x, lower, weights)
+    return fit_cells(margin, cells.select(cells.weights > 0))
 
 
-def fit_margin(margin: Margin, x: Floats) -> tuple[Margin, Optimum]:
-    """Estimate the free parameters from values that are in the support.
-
-    The optimum holds all the parameters' values, the fixed ones too.
-    """
+def fit_cells(margin: Margin, cells: Cells) -> tuple[Margin, Optimum]:
+    """`fit_margin` for cells with positive weights."""
     if not margin.free:
-        return margin, Optimum(margin.values, float(margin.logpdf(x).sum()), True)
-    _check_enough(margin, x)
-    # The search sees standardised data, so that its path does not depend on the units.
-    family, (origin, unit) = margin.family, _standard_units(margin.family, x)
-    standard = (x - origin) / unit
+        total = float((log_likelihoods(margin, cells) * cells.weights).sum())
+        return margin, Optimum(margin.values, total, True)
+    check_enough(margin, cells)
+    # The search sees standardised data and weights, so that its path does not depend on the units.
+    family, weight = margin.family, float(cells.weights.mean())
+    origin, unit = _standard_units(family, _sizes(family, cells))
+    standard = Cells(
+        (cells.upper - origin) / unit, (cells.lower - origin) / unit, cells.weights / weight
+    )
     current = in_units(family, margin.values, -origin / unit, 1 / unit)
-    likelihood = _Likelihood(margin, standard, current)
-    found = likelihood.climb_from(_starts(margin, standard, current))
+    typical = np.append(_sizes(family, standard), standard.upper[_is_dry(family, standard)])
+    found = _Likelihood(margin, standard, current).climb_from(_starts(margin, typical, current))
+    current[margin.free] = found.values
     values = margin.values
-    values[margin.free] = in_units(family, likelihood.full(found.values), origin, unit)[margin.free]
-    maximum = found.maximum - x.size * math.log(unit)
+    values[margin.free] = in_units(family, current, origin, unit)[margin.free]
+    densities = cells.weights[cells.is_point & ~_is_dry(family, cells)].sum()
+    maximum = weight * found.maximum - float(densities) * math.log(unit)
     return margin.with_values(values), Optimum(values, maximum, found.converged)
-
-
-def choose_margin(x: Floats) -> Margin:
-    """The fitted margin with the least AIC, among those whose support holds the data.
-
-    A fit that does not converge, or that ends on a bound, has no regular maximum and no valid
-    AIC, so it takes no part. Nor does the uniform margin.
-    """
-    scores = {}
-    for family in MARGINS.values():
-        if 0 < len(family.parameters) < x.size and family.support.contains(x).all():
-            try:
-                fitted, optimum = fit_margin(Margin(family.name), x)
-            except ValueError:  # no start of this family has a likelihood that a float can hold
-                continue
-            pairs = zip(family.parameters, optimum.values, strict=True)
-            if optimum.converged and not any(value in p.search for p, value in pairs):
-                scores[fitted] = 2 * len(family.parameters) - 2 * optimum.maximum
-    if not scores:
-        _check_enough(Margin("normal"), x)
-        raise ValueError("no margin could be fitted")
-    return min(scores, key=scores.__getitem__)
 
 
 def in_units(family: MarginFamily, values: Floats, origin: float, unit: float) -> Floats:
@@ -97,17 +64,39 @@ def in_units(family: MarginFamily, values: Floats, origin: float, unit: float) -
     )
 
 
-def _check_enough(margin: Margin, x: Floats) -> None:
-    if x.size <= len(margin.free):
+def check_enough(margin: Margin, cells: Cells) -> None:
+    """Raise if the observations are too few, or too much alike, to estimate the margin."""
+    family, name = margin.family, f"the {margin.name} margin"
+    x = _sizes(family, cells)
+    count = sum(k < len((family.positive_part or family).parameters) for k in margin.free)
+    if x.size <= count:
+        kind = " above 0" if family.has_mass_at_zero else ""
         raise ValueError(
-            f"too few rows: the {margin.name} margin has {len(margin.free)} parameters to "
-            f"estimate, so it needs at least {len(margin.free) + 1} rows, not {x.size}"
+            f"too few rows: {name} has {count} parameters to estimate{kind}, so it needs at "
+            f"least {count + 1} rows{kind}, not {x.size}"
         )
-    if x.min() == x.max():
-        raise ValueError(f"the {margin.name} margin cannot be fitted to a constant column")
+    if count and x.min() == x.max():
+        column = "column that is constant above 0" if family.has_mass_at_zero else "constant column"
+        raise ValueError(f"{name} cannot be fitted to a {column}")
+    # The likelihood would rise for ever as the distribution moves away.
+    if (cells.upper == np.inf).all() or (cells.lower == -np.inf).all():
+        raise ValueError(f"{name} cannot be fitted if all values are censored on the same side")
+
+
+def _is_dry(family: MarginFamily, cells: Cells) -> Flags:
+    """Which rows the family's `p0` accounts for."""
+    return (cells.upper == 0) & family.has_mass_at_zero
+
+
+def _sizes(family: MarginFamily, cells: Cells) -> Floats:
+    """A value for each row that says something of size. A censored row gives its limit."""
+    x = cells.recorded
+    return x[(family.positive_part or family).support.contains(x)]
 
 
 def _standard_units(family: MarginFamily, x: Floats) -> tuple[float, float]:
+    if family.is_discrete:
+        return 0.0, 1.0
     median = float(np.median(x))
     if "location" not in family.roles:
         return 0.0, median
@@ -127,13 +116,19 @@ def _starts(margin: Margin, x: Floats, current: Floats) -> list[Floats]:
 
 
 class _Likelihood:
-    """A margin's log-likelihood in its free parameters, evaluated on the distinct values."""
+    """A margin's log-likelihood in its free parameters, evaluated on the distinct cells."""
 
-    def __init__(self, margin: Margin, x: Floats, values: Floats) -> None:
-        distinct, counts = np.unique(x, return_counts=True)
-        self._inputs, self._counts = distinct[None], counts[None].astype(float)
+    def __init__(self, margin: Margin, cells: Cells, values: Floats) -> None:
         self._margin, self._values, self._free = margin, values, np.array(margin.free)
-        self._program = single_step(margin.family.density_formula, 1, len(values))
+        family, distinct = margin.family, cells.merged()
+        single = distinct.is_single(family)
+        # Only censored rows need the distribution function, which costs far more than the density.
+        kinds = [(family.density_formula, 1, single), (family.cell_density_formula, 2, ~single)]
+        self._parts = [
+            (single_step(formula, ends, len(values)), table[:ends], table[2:])
+            for formula, ends, rows in kinds
+            if (table := np.array(distinct.select(rows))).size
+        ]
 
     def full(self, free: Floats) -> Floats:
         values = self._values.copy()
@@ -141,15 +136,20 @@ class _Likelihood:
         return values
 
     def value_and_gradient(self, free: Floats) -> tuple[float, Floats]:
-        run = self._program.pullback(self._inputs, self.full(free), self._counts, keep_outputs=True)
-        return float(run.outputs[0] @ self._counts[0]), run.params[self._free]
+        values, total, gradient = self.full(free), 0.0, np.zeros(free.size)
+        for program, ends, weights in self._parts:
+            run = program.pullback(ends, values, weights, keep_outputs=True)
+            total += float(run.outputs[0] @ weights[0])
+            gradient += run.params[self._free]
+        return total, gradient
 
     def outer_product(self, free: Floats) -> Floats:
-        run = self._program.pullback(self._inputs, self.full(free), by_row=True)
-        scores = run.params[self._free]
+        runs = [run.pullback(ends, self.full(free), by_row=True) for run, ends, _ in self._parts]
+        scores = np.hstack([run.params[self._free] for run in runs])
+        weights = np.hstack([weights for _, _, weights in self._parts])
         # Far from the maximum the mean score would swamp the rest, and make the steps tiny.
-        scores -= scores @ self._counts.T / (self._counts.sum() + 1)
-        return (scores * self._counts) @ scores.T
+        scores -= scores @ weights.T / (weights.sum() + 1)
+        return (scores * weights) @ scores.T
 
     def climb_from(self, starts: Sequence[Floats]) -> Optimum:
         """Search from the likeliest start, and from the next ones until a search converges."""

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.margins import gengamma
 from bayesvine.margins.family import MarginFamily, MarginParameter
+from bayesvine.margins.positive import gengamma
+from bayesvine.margins.positive.mass_at_zero import P0
 from bayesvine.margins.registry import find_family
+from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
 
-Params = Mapping[str, float] | Sequence[float] | Floats | float | None
+Params = Mapping[str, float | None] | Sequence[float] | Floats | float | None
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -26,13 +28,17 @@ class Margin:
     Parameters
     ----------
     name
-        With its parameters: ``gengamma`` (mu, sigma, Q), ``gamma`` (shape, scale),
-        ``exponential`` (scale), ``weibull`` (shape, scale), ``lognormal`` (mu, sigma), ``normal``
-        (loc, scale), ``student`` (loc, scale, nu), ``gev`` (loc, scale, shape) or ``uniform``.
+        With its parameters. On x > 0: ``gengamma`` (mu, sigma, Q), ``gamma`` (shape, scale),
+        ``exponential`` (scale), ``weibull`` (shape, scale), ``lognormal`` (mu, sigma), ``egpd``
+        (kappa, scale, shape), ``lomax`` (shape, scale) or ``logpearson3`` (mean, sd, skew). For
+        counts: ``poisson`` (mean) or ``negbinomial`` (mean, dispersion). Otherwise: ``normal``
+        (loc, scale), ``student`` (loc, scale, nu), ``skewt`` (loc, scale, nu, skew), ``gev`` (loc,
+        scale, shape), ``pearson3`` (mean, sd, skew) or ``uniform``.
     params
         All the values in that order, or some of them by name. ``gengamma`` also takes Stacy's
         gamma, beta and p by name. A location that is left out is 0 and a scale 1; a shape that is
-        left out can be estimated, but the distribution's functions need it.
+        left out can be estimated, but the distribution's functions need it. A margin on x > 0 may
+        take a last parameter ``p0``, its mass at 0; ``{"p0": None}`` adds it without a value.
     fixed
         The names of the parameters that a fit holds at their values, or True for all.
 
@@ -46,6 +52,9 @@ class Margin:
     2.7764
     >>> print(f"{bv.Margin('exponential', [2.0]).sf(1000.0):.4e}")
     7.1246e-218
+    >>> rain = bv.Margin("gamma", {"shape": 2, "scale": 1, "p0": 0.4})
+    >>> rain.ppf([0.3, 0.7]).round(3).tolist()
+    [0.0, 1.678]
     """
 
     family: MarginFamily
@@ -63,7 +72,7 @@ class Margin:
         object.__setattr__(self, "_values", values)
 
     def __repr__(self) -> str:
-        params = f", { {name: self.params[name] for name in self.given} }" if self.given else ""
+        params = f", {self._stated}" if self._stated else ""
         fixed = f", fixed={self.fixed}" if self.fixed else ""
         return f"Margin({self.name!r}{params}{fixed})"
 
@@ -101,11 +110,23 @@ class Margin:
     @property
     def stacy(self) -> dict[str, float] | None:
         """A generalised gamma's parameters in Stacy's form, or None where that does not exist."""
-        if self.family is not gengamma.FAMILY:
-            return self.params if self.family is gengamma.STACY else None
+        form, names = self.family.positive_part or self.family, gengamma.STACY.param_names
+        if form is not gengamma.FAMILY:
+            return {name: self.params[name] for name in names} if form is gengamma.STACY else None
         values = gengamma.to_stacy(self._values)
-        names = gengamma.STACY.param_names
         return None if np.isnan(values[0]) else dict(zip(names, values.tolist(), strict=True))
+
+    @property
+    def _stated(self) -> dict[str, float | None]:
+        """The `params` that make this margin."""
+        stated: dict[str, float | None] = {name: self.params[name] for name in self.given}
+        if self.family.has_mass_at_zero:
+            stated.setdefault(P0.name)
+        return stated
+
+    def with_mass_at_zero(self) -> "Margin":
+        """The same margin on x > 0 with a `p0` to be estimated, unless it has one already."""
+        return Margin(self.name, {P0.name: None} | self._stated, self.fixed)
 
     def with_values(self, values: ArrayLike) -> "Margin":
         """The same margin with these values for all its parameters."""
@@ -113,15 +134,14 @@ class Margin:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data from which ``Margin(**data)`` makes an equal margin."""
-        params = {name: self.params[name] for name in self.given}
-        return {"name": self.name, "params": params, "fixed": list(self.fixed)}
+        return {"name": self.name, "params": self._stated, "fixed": list(self.fixed)}
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        """The log-density, which is -inf outside the open support."""
+        """The log-density, or the log-mass at an atom. It is -inf outside the support."""
         return self._evaluate(self.family.density_formula, x, 1)
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density."""
+        """The density, or the mass at an atom."""
         return np.exp(self.logpdf(x))
 
     def cdf(self, x: ArrayLike) -> Floats:
@@ -133,12 +153,21 @@ class Margin:
         return rescale(-self.to_logit(x), LOGIT, UNIFORM)[()]
 
     def ppf(self, u: ArrayLike) -> Floats:
-        """The inverse of `cdf`. At 0 and 1 it gives the ends of the support."""
-        return self.from_logit(_logits(u))
+        """The least x at which `cdf` reaches u. At 0 and 1 it gives the ends of the support."""
+        return self.from_logit(_logits(u, -self._slack))
 
     def isf(self, u: ArrayLike) -> Floats:
         """The inverse of `sf`."""
-        return self.from_logit(-_logits(u))
+        return self.from_logit(-_logits(u, self._slack))
+
+    def cell(self, x: ArrayLike) -> tuple[Floats, Floats]:
+        """The logits of P(X < x) and P(X <= x). They are equal except at an atom."""
+        points = _numbers(x)
+        upper = self.to_logit(points)
+        if self.family.is_discrete:
+            return self.to_logit(np.ceil(points) - 1), upper
+        is_atom = (points == 0) & self.family.has_mass_at_zero
+        return np.where(is_atom, -np.inf, upper)[()], upper
 
     def to_logit(self, x: ArrayLike) -> Floats:
         """log(cdf / sf), which holds both tails."""
@@ -147,6 +176,11 @@ class Margin:
     def from_logit(self, logit: ArrayLike, values: ArrayLike | None = None) -> Floats:
         """The inverse of `to_logit`, at other `values` of shape (k,) or (k, n) if given."""
         return self._evaluate(self.family.quantile_formula, logit, 1, values)
+
+    @property
+    def _slack(self) -> float:
+        """The relative rounding error of `cdf` and `sf`, which must not carry us past an atom."""
+        return 1e-15 if self.family.is_discrete or self.family.has_mass_at_zero else 0.0
 
     def _evaluate(
         self, formula: Any, x: ArrayLike, results: int, values: ArrayLike | None = None
@@ -172,11 +206,12 @@ def _numbers(x: ArrayLike) -> Floats:
     return array
 
 
-def _logits(u: ArrayLike) -> Floats:
+def _logits(u: ArrayLike, nudge: float) -> Floats:
     levels = _numbers(u)
     if (outside := (levels < 0) | (levels > 1)).any():
         raise ValueError(f"a probability must be from 0 to 1, not {levels[outside][0]}")
-    return rescale(levels, UNIFORM, LOGIT)
+    nudged = levels * (1 + nudge)
+    return rescale(np.where((levels < 1) & (nudged < 1), nudged, levels), UNIFORM, LOGIT)
 
 
 def _understand(
@@ -188,24 +223,34 @@ def _understand(
         family, known = find_family(name, [*params.keys(), *held]), dict(params)
     else:
         family = find_family(name, held)
+        if family.support == POSITIVE and _listed(params).size == len(family.parameters) + 1:
+            family = find_family(name, [*held, P0.name])
         known = {} if params is None else _by_name(family, params)
     if fixed is True:
         held = list(family.param_names)
     _check_names(family, [*known, *held])
+    if known.get(P0.name, 0) is None:
+        del known[P0.name]
     for parameter in family.parameters:
         if parameter.name in known:
             known[parameter.name] = _checked(name, parameter, known[parameter.name])
         elif parameter.name in held and parameter.role == "shape":
+            example = 2 if parameter.interval.contains(2) else parameter.default
             raise ValueError(
                 f"{parameter.name} of the {name} margin is fixed but has no value: give one, as in "
-                f"Margin({name!r}, {{{parameter.name!r}: 2}}, fixed=[{parameter.name!r}])"
+                f"Margin({name!r}, {{{parameter.name!r}: {example}}}, fixed=[{parameter.name!r}])"
             )
-    if family is gengamma.STACY and not held:
+    if _is_stacy(family) and set(held) <= {P0.name}:
         if not {"gamma", "p"} <= known.keys():
             raise ValueError("the gengamma margin in Stacy's form needs both gamma and p")
-        family, stacy = gengamma.FAMILY, {"beta": 1.0} | known
-        known = _by_name(family, gengamma.from_stacy(**stacy))
+        values = gengamma.from_stacy(known.pop("gamma"), known.pop("beta", 1.0), known.pop("p"))
+        known |= _by_name(gengamma.FAMILY, values)
+        family = find_family(name, [P0.name] if family.has_mass_at_zero else [])
     return family, known, held
+
+
+def _is_stacy(family: MarginFamily) -> bool:
+    return (family.positive_part or family) is gengamma.STACY
 
 
 def _fixed_names(fixed: Any) -> list[str]:
@@ -224,14 +269,18 @@ def _check_names(family: MarginFamily, names: Iterable[str]) -> None:
     for name in names:
         if not family.parameters:
             raise ValueError(f"the {family.name} margin has no parameters, so it has no {name!r}")
-        if family is gengamma.STACY and name in gengamma.FAMILY.param_names:
+        if _is_stacy(family) and name in gengamma.FAMILY.param_names:
             raise ValueError("the gengamma margin takes mu, sigma, Q or gamma, beta, p: not a mix")
         if name not in family.param_names:
             raise unknown(f"parameter of the {family.name} margin:", name, family.param_names)
 
 
+def _listed(values: Any) -> np.ndarray:
+    return np.atleast_1d(np.asarray(values, dtype=object))
+
+
 def _by_name(family: MarginFamily, values: Any) -> dict[str, Any]:
-    listed = np.atleast_1d(np.asarray(values, dtype=object))
+    listed = _listed(values)
     names = family.param_names
     if listed.shape != (len(names),):
         wanted = f"the parameters ({', '.join(names)})" if names else "no parameters"

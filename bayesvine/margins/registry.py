@@ -2,18 +2,21 @@
 
 from collections.abc import Collection
 
-from bayesvine.margins import (
+from bayesvine.margins.counts import negbinomial, poisson
+from bayesvine.margins.family import MarginFamily
+from bayesvine.margins.positive import (
+    egpd,
     exponential,
     gamma,
     gengamma,
-    gev,
     lognormal,
-    normal,
-    student,
-    uniform,
+    logpearson3,
+    lomax,
     weibull,
 )
-from bayesvine.margins.family import MarginFamily
+from bayesvine.margins.positive.mass_at_zero import P0, with_mass_at_zero
+from bayesvine.margins.real import gev, normal, pearson3, skewt, student, uniform
+from bayesvine.numerics.interval import POSITIVE
 from bayesvine.support.errors import check_choice
 
 MARGINS: dict[str, MarginFamily] = {
@@ -24,17 +27,36 @@ MARGINS: dict[str, MarginFamily] = {
         exponential.FAMILY,
         weibull.FAMILY,
         lognormal.FAMILY,
+        egpd.FAMILY,
+        lomax.FAMILY,
+        logpearson3.FAMILY,
         normal.FAMILY,
         student.FAMILY,
+        skewt.FAMILY,
         gev.FAMILY,
+        pearson3.FAMILY,
         uniform.FAMILY,
+        poisson.FAMILY,
+        negbinomial.FAMILY,
     )
 }
+_PLAIN_FORMS = (*MARGINS.values(), gengamma.STACY)
+_WITH_MASS = {form: with_mass_at_zero(form) for form in _PLAIN_FORMS if form.support == POSITIVE}
+# Every family, with every set of parameters that it can take.
+FORMS = (*_PLAIN_FORMS, *_WITH_MASS.values())
 
 
 def find_family(name: str, param_names: Collection[str] = ()) -> MarginFamily:
     """The family of this name, in the form to which these parameters belong."""
     check_choice("margin", name, MARGINS)
-    if name == gengamma.STACY.name and not set(param_names).isdisjoint(gengamma.STACY.param_names):
-        return gengamma.STACY
-    return MARGINS[name]
+    family = MARGINS[name]
+    if family is gengamma.FAMILY and not set(param_names).isdisjoint(gengamma.STACY.param_names):
+        family = gengamma.STACY
+    if P0.name not in param_names:
+        return family
+    if family not in _WITH_MASS:
+        positive = ", ".join(name for name, other in MARGINS.items() if other in _WITH_MASS)
+        raise ValueError(
+            f"the {name} margin cannot take p0, a mass at 0: only those on x > 0 can ({positive})"
+        )
+    return _WITH_MASS[family]

@@ -3,9 +3,10 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from bayesvine.margins.fitting import check_support, choose_margin
+from bayesvine.margins.choice import choose_margin
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.registry import MARGINS
+from bayesvine.margins.suitability import check_support
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, explaining, unknown
 

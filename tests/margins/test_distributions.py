@@ -1,5 +1,7 @@
 """The distribution functions, against SciPy in the body and mpmath in the tails."""
 
+from functools import partial
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from scipy import stats
 
 from bayesvine.margins import MARGINS, Margin
 from bayesvine.numerics.program import single_step
+from tests.margins.exact_tails import TAILS, exact_gradient, exact_logit
 
 PEERS = [
     (Margin("normal", [1.5, 2.0]), stats.norm(1.5, 2.0)),
@@ -25,53 +28,19 @@ PEERS = [
     (Margin("gengamma", [1.2, 4, 0.75], fixed="p"), stats.gengamma(1.6, 0.75, scale=4)),
     (Margin("gengamma", [0.0, 0.5, -0.5]), stats.invgamma(4.0, scale=4.0)),
     (Margin("gengamma", [0.5, 1.2, 0.0]), stats.lognorm(1.2, scale=np.exp(0.5))),
+    (Margin("egpd", [1.0, 2.0, 0.3]), stats.genpareto(0.3, scale=2.0)),
+    (Margin("egpd", [1.0, 2.0, -0.3]), stats.genpareto(-0.3, scale=2.0)),
+    (Margin("egpd", [2.5, 2.0, 0.0]), stats.exponweib(2.5, 1.0, scale=2.0)),
+    (Margin("lomax", [2.5, 3.0]), stats.lomax(2.5, scale=3.0)),
+    (Margin("pearson3", [1.0, 2.0, 0.0]), stats.norm(1.0, 2.0)),
+    (Margin("pearson3", [1.0, 2.0, 0.8]), stats.gamma(6.25, -4.0, 0.8)),
+    (Margin("logpearson3", [0.5, 1.2, 0.0]), stats.lognorm(1.2, scale=np.exp(0.5))),
+    (Margin("skewt", [1.5, 2.0, 3.3, 1.0]), stats.t(3.3, 1.5, 2.0)),
     (Margin("uniform"), stats.uniform()),
 ]
 EXAMPLES = [margin for margin, _ in PEERS]
 
 
-def gamma_tails(shape, y):
-    lower, upper = (mp.gammainc(shape, *ends, regularized=True) for ends in [(0, y), (y, mp.inf)])
-    return lower, upper
-
-
-def gengamma_tails(x, mu, sigma, q):
-    if q == 0:
-        return normal_tails(mp.log(x), mu, sigma)
-    tails = gamma_tails(q**-2, mp.exp(q * (mp.log(x) - mu) / sigma) / q**2)
-    return tails if q > 0 else tails[::-1]
-
-
-def normal_tails(x, loc, scale):
-    return mp.ncdf(x, loc, scale), mp.ncdf(-x, -loc, scale)
-
-
-def student_tails(x, loc, scale, nu):
-    t = (x - loc) / scale
-    small = mp.betainc(nu / 2, 0.5, 0, nu / (nu + t * t), regularized=True) / 2
-    return (small, 1 - small) if t < 0 else (1 - small, small)
-
-
-def gev_tails(x, loc, scale, shape):
-    z = (x - loc) / scale
-    y = mp.exp(-mp.log1p(shape * z) / shape if shape else -z)
-    return mp.exp(-y), -mp.expm1(-y)
-
-
-def weibull_tails(x, shape, scale):
-    return -mp.expm1(-((x / scale) ** shape)), mp.exp(-((x / scale) ** shape))
-
-
-TAILS = {
-    "normal": normal_tails,
-    "student": student_tails,
-    "exponential": lambda x, scale: weibull_tails(x, 1, scale),
-    "gamma": lambda x, shape, scale: gamma_tails(shape, x / scale),
-    "weibull": weibull_tails,
-    "lognormal": lambda x, mu, sigma: normal_tails(mp.log(x), mu, sigma),
-    "gev": gev_tails,
-    "gengamma": gengamma_tails,
-}
 HARD = [
     Margin("normal", [1.5, 2.0]),
     Margin("exponential", [1e-8]),
@@ -82,15 +51,19 @@ HARD = [
     *(Margin("gev", [1.0, 2.0, shape]) for shape in (-0.01, 0.0, 1e-12, 0.8)),
     *(Margin("gengamma", [1.0, 0.1, q]) for q in (-6.0, -0.7, -0.03, 0.21, 0.23, 1.0, 6.0)),
 ]
-
-
-def exact_logit(name, *arguments):
-    lower, upper = TAILS[name](*map(mp.mpf, arguments))
-    return mp.log(lower / upper)
+MORE_HARD = [
+    *(Margin("egpd", [kappa, 2.0, shape]) for kappa, shape in [(0.9, 0.4), (30, 0), (3, -0.01)]),
+    *(Margin("lomax", [shape, 3.0]) for shape in (1.1, 900.0)),
+    *(Margin("pearson3", [1.0, 2.0, skew]) for skew in (-0.1, 0.05)),
+    Margin("logpearson3", [1.0, 0.3, -0.1]),
+    *(Margin("skewt", [0.5, 2.0, nu, skew]) for nu, skew in [(1.0, 0.2), (4.5, 1.7), (300, 15)]),
+]
 
 
 def test_every_margin_has_an_example():
-    assert {margin.name for margin in EXAMPLES} == set(MARGINS) == {*TAILS, "uniform"}
+    continuous = {name for name, family in MARGINS.items() if not family.is_discrete}
+    assert {margin.name for margin in EXAMPLES} == continuous
+    assert set(MARGINS) == {*TAILS, "uniform"}
 
 
 @pytest.mark.parametrize(("margin", "peer"), PEERS, ids=lambda value: getattr(value, "name", ""))
@@ -106,7 +79,7 @@ def test_agrees_with_scipy(margin, peer):
     assert_allclose(margin.ppf([0, 1]), peer.support(), rtol=1e-14)
 
 
-@pytest.mark.parametrize("margin", HARD, ids=repr)
+@pytest.mark.parametrize("margin", HARD + MORE_HARD, ids=repr)
 def test_both_tails_agree_with_mpmath(margin):
     """An absolute error in the logit is a relative error in the smaller tail."""
     logits = np.array([-600, -200, -35, -6, -1, 0.2, 3, 12, 35, 200, 600.0])
@@ -117,19 +90,54 @@ def test_both_tails_agree_with_mpmath(margin):
     assert_allclose(exact, logits, rtol=1e-11, atol=1e-11)
 
 
-@pytest.mark.parametrize("margin", [HARD[k] for k in (0, 1, 2, 4, 7, 10, 12, 16, 17, 20)], ids=repr)
+@pytest.mark.parametrize(
+    "margin", [HARD[k] for k in (0, 1, 2, 4, 7, 10, 12, 16, 17, 20)] + MORE_HARD, ids=repr
+)
 def test_derivatives_of_the_logit_agree_with_mpmath(margin):
     x = margin.from_logit([-40, -1, 2, 40.0])
     program = single_step(margin.family.formula, 1, len(margin.values), 2)
     weights = np.array([np.zeros(4), np.ones(4)])
     found = program.pullback(x[None], margin.values, weights, by_row=True).params
-    with mp.workdps(40):
-        for k, value in enumerate(margin.values):
-            step = mp.mpf(10) ** -15 * (abs(value) or 1)
-            ends = [[*margin.values[:k], value + h, *margin.values[k + 1 :]] for h in (step, -step)]
-            rises = [[exact_logit(margin.name, point, *end) for end in ends] for point in x]
-            exact = [float((high - low) / (2 * step)) for high, low in rises]
-            assert_allclose(found[k], exact, rtol=1e-8)
+    with mp.workdps(55):
+        exact = [exact_gradient(partial(exact_logit, margin.name, at), margin.values) for at in x]
+    assert_allclose(found.T, exact, rtol=1e-8)
+
+
+@pytest.mark.parametrize("margin", MORE_HARD, ids=repr)
+def test_the_density_is_the_slope_of_the_distribution_function(margin):
+    def exact(x, *values):
+        step, side = mp.mpf(10) ** -30 * abs(x), int(x > margin.ppf(0.5))
+        high, low = (TAILS[margin.name](x + h, *values)[side] for h in (step, -step))
+        return mp.log(abs(high - low) / (2 * step))
+
+    x = margin.from_logit([-40, -1, 2, 40.0])
+    program = single_step(margin.family.density_formula, 1, len(margin.values))
+    found = program.pullback(x[None], margin.values, by_row=True).params
+    with mp.workdps(70):
+        for at, value, slopes in zip(x, margin.logpdf(x), found.T, strict=True):
+            assert value == pytest.approx(exact(at, *map(mp.mpf, margin.values)), rel=1e-11)
+            exact_slopes = exact_gradient(partial(exact, at), margin.values)
+            assert_allclose(slopes, exact_slopes, rtol=1e-8, atol=1e-12)
+
+
+@pytest.mark.parametrize("skew", [-3.0, -0.7, 0.01, 1.9])
+def test_pearson3_has_the_moments_of_scipy(skew):
+    margin, peer = Margin("pearson3", [1, 2, skew]), stats.pearson3(skew, 1, 2)
+    u = np.linspace(0.01, 0.99, 9)
+    assert_allclose(margin.ppf(u), peer.ppf(u), rtol=1e-10)
+    assert_allclose(margin.logpdf(peer.ppf(u)), peer.logpdf(peer.ppf(u)), atol=1e-9)
+
+
+def test_pearson3_passes_smoothly_through_the_normal():
+    z = np.linspace(-6, 6, 13)
+    program = single_step(MARGINS["pearson3"].formula, 1, 3, 2)
+    in_density, in_logit = (
+        program.pullback(z[None], [0, 1, 0], np.outer(picks, np.ones(13)), by_row=True).params[2]
+        for picks in np.eye(2)
+    )
+    edgeworth = (1 - z**2) / 6 * stats.norm.pdf(z) / (stats.norm.cdf(z) * stats.norm.sf(z))
+    assert_allclose(in_density, (z**3 - 3 * z) / 6, atol=1e-12)
+    assert_allclose(in_logit, edgeworth, rtol=1e-10, atol=1e-12)
 
 
 @pytest.mark.parametrize("q", [-1e-7, 1e-7])
@@ -141,7 +149,7 @@ def test_gengamma_passes_smoothly_through_the_lognormal(q):
     assert_allclose(margin.logpdf(np.exp(w)), stats.norm.logpdf(w) - w - q * w**3 / 6, atol=1e-11)
 
 
-@pytest.mark.parametrize("margin", EXAMPLES + HARD, ids=repr)
+@pytest.mark.parametrize("margin", EXAMPLES + HARD + MORE_HARD, ids=repr)
 def test_extreme_values_give_no_nan(margin):
     sizes = np.array([5e-324, 1e-300, 1e-100, 1e-9, 1, 1e9, 1e100, 1e300, np.inf])
     x = np.concatenate([-sizes[::-1], [0], sizes])

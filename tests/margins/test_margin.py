@@ -46,8 +46,16 @@ def test_stacy_form_is_absent_where_a_float_cannot_hold_it(q):
     assert Margin("gengamma", [0, 1, q]).stacy is None
 
 
+@pytest.mark.parametrize("fixed", [(), "p0", "p", True])
+def test_stacy_form_takes_a_mass_at_zero(fixed):
+    margin = Margin("gengamma", STACY | {"p0": 0.4}, fixed)
+    assert margin.stacy == pytest.approx(STACY, rel=1e-14)
+    assert margin.sf(3.0) == pytest.approx(0.6 * Margin("gengamma", STACY).sf(3.0))
+    assert margin.with_mass_at_zero() == margin == margin.with_values(margin.values)
+
+
 def test_stacy_jacobian_agrees_with_differences():
-    values, steps = np.array([1.0, 0.8, 0.6]), 1e-6 * np.eye(3)
+    values, steps = np.array([1.0, 0.8, 0.6, 0.4]), 1e-6 * np.eye(4)
     differences = (to_stacy(values + steps) - to_stacy(values - steps)) / 2e-6
     assert_allclose(stacy_jacobian(values), differences.T, rtol=1e-8)
 
@@ -57,6 +65,10 @@ def test_stacy_jacobian_agrees_with_differences():
     [
         Margin("uniform"),
         Margin("gev"),
+        Margin("gamma", [2, 1, 0.4]),
+        Margin("egpd").with_mass_at_zero(),
+        Margin("gengamma", {"p": 1}, fixed="p").with_mass_at_zero(),
+        Margin("negbinomial", [3, 0], fixed="dispersion"),
         Margin("gengamma", STACY),
         Margin("gengamma", {"p": 1}, fixed="p"),
         Margin("student", {"nu": 4}, fixed=["nu", "loc"]),
@@ -85,7 +97,7 @@ def test_is_immutable():
     ("arguments", "message"),
     [
         (("gama",), "did you mean 'gamma'"),
-        (("gamma", [1, 2, 3]), r"has the parameters \(shape, scale\)"),
+        (("gamma", [1, 2, 3, 4]), r"has the parameters \(shape, scale\)"),
         (("gamma", {"rate": 2}), "'rate'.*shape, scale"),
         (("gamma", [-1, 2]), r"shape of the gamma margin must be a number in \(0, inf\)"),
         (("normal", [np.nan, 2]), "loc of the normal margin"),
@@ -95,6 +107,9 @@ def test_is_immutable():
         (("student", None, {"nu": 4}), "values go in params"),
         (("uniform", {"loc": 0}), "no parameters"),
         (("gengamma", {"mu": 0, "p": 1}), "not a mix"),
+        (("normal", {"p0": 0.5}), "cannot take p0"),
+        (("gamma", [1, 2, 1]), r"p0 of the gamma margin must be a number in \[0, 1\)"),
+        (("gamma", None, "p0"), "fixed but has no value.*0.5"),
         (("gengamma", {"p": 1}), "both gamma and p"),
     ],
 )

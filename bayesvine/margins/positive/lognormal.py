@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesvine.margins import normal
 from bayesvine.margins.family import MU, SIGMA, Known, MarginFamily
+from bayesvine.margins.real import normal
 from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.interval import POSITIVE

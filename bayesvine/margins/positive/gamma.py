@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesvine.margins import gengamma
 from bayesvine.margins.family import SCALE, SHAPE, Known, MarginFamily
+from bayesvine.margins.positive import gengamma
 from bayesvine.numerics.elementary import log
 from bayesvine.numerics.formula import Expr, sqrt
 from bayesvine.numerics.interval import POSITIVE

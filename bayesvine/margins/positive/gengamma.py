@@ -16,8 +16,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesvine.margins import normal
-from bayesvine.margins.family import MU, SCALE, SHAPE, SIGMA, Known, MarginFamily, MarginParameter
+from bayesvine.margins.family import (
+    MU,
+    SCALE,
+    SHAPE,
+    SIGMA,
+    Known,
+    MarginFamily,
+    MarginParameter,
+    normal_prior,
+)
+from bayesvine.margins.real import normal
 from bayesvine.numerics import gamma as log_gamma
 from bayesvine.numerics.elementary import exp, log, log1prel
 from bayesvine.numerics.formula import Expr, sqrt, where
@@ -26,7 +35,9 @@ from bayesvine.numerics.roots import solve
 from bayesvine.support.arrays import Floats
 
 # As |Q| grows the density tends to a power of x with a sharp end, and the likelihood levels off.
-_Q = MarginParameter("Q", REAL, (-15.0, 15.0), role="shape", default=1.0)
+_Q = MarginParameter(
+    "Q", REAL, (-15.0, 15.0), role="shape", default=1.0, prior=normal_prior(0, 2.5)
+)
 _START_SHAPES = (-2.0, -1.0, -0.4, 0.0, 0.4, 1.0, 2.0)
 _START_POWERS = (0.1, 0.3, 1.0, 3.0, 10.0)
 
@@ -38,13 +49,22 @@ def log_density(x: Expr, mu: Expr, sigma: Expr, q: Expr) -> Expr:
 
 def logit(x: Expr, mu: Expr, sigma: Expr, q: Expr) -> Expr:
     """The logit of the distribution function."""
-    w = (log(x) - mu) / sigma
+    return standard_logit((log(x) - mu) / sigma, q)
+
+
+def standard_logit(w: Expr, q: Expr) -> Expr:
+    """The logit of the distribution function of W, however far out w is."""
     overflows = ~(log_gamma.log_density(w, q) > -math.inf)
     return where(overflows, where(w < 0, -math.inf, math.inf), log_gamma.logit_cdf(w, q))
 
 
 def quantile(level: Expr, mu: Expr, sigma: Expr, q: Expr) -> Expr:
     """The inverse of `logit`."""
+    return exp(mu + sigma * standard_quantile(level, q))
+
+
+def standard_quantile(level: Expr, q: Expr) -> Expr:
+    """The inverse of `standard_logit`."""
     finite = abs(level) < math.inf
     target = where(finite, level, 0.0)
     # The normal score z nearly solves exp(q w) - 1 - q w = (q z)^2 / 2.
@@ -52,7 +72,7 @@ def quantile(level: Expr, mu: Expr, sigma: Expr, q: Expr) -> Expr:
     y = q * z
     stretch = where(y < 0, 1 / (1 - y) - y / 2, (1 + y / 2) * log1prel(y + y * y / 2))
     w = solve(lambda w: log_gamma.logit_cdf(w, q), target, z * stretch)
-    return exp(mu + sigma * where(finite, w, level))
+    return where(finite, w, level)
 
 
 def through(
@@ -75,8 +95,9 @@ def to_stacy(values: ArrayLike) -> Floats:
     """Stacy's (gamma, beta, p) from Prentice's values, both along the last axis.
 
     They are NaN where that form does not exist: for Q <= 0, and where beta is beyond a float.
+    A `p0` after Prentice's values plays no part.
     """
-    mu, sigma, q = np.moveaxis(np.asarray(values, dtype=float), -1, 0)
+    mu, sigma, q = np.moveaxis(np.asarray(values, dtype=float)[..., :3], -1, 0)
     with np.errstate(all="ignore"):
         beta = np.exp(mu + 2 * sigma * np.log(q) / q)
         stacy = np.stack([1 / (q * sigma), beta, q / sigma], axis=-1)
@@ -85,14 +106,14 @@ def to_stacy(values: ArrayLike) -> Floats:
 
 
 def stacy_jacobian(values: ArrayLike) -> Floats:
-    """The derivatives of Stacy's parameters (rows) in Prentice's (columns), for Q > 0."""
-    _, sigma, q = np.asarray(values, dtype=float)
+    """The derivatives of Stacy's parameters (rows) in Prentice's and any `p0`, for Q > 0."""
+    _, sigma, q, *others = np.asarray(values, dtype=float)
     in_logs = [
         [0.0, -1 / sigma, -1 / q],
         [1.0, 2 * math.log(q) / q, 2 * sigma * (1 - math.log(q)) / q**2],
         [0.0, -1 / sigma, 1 / q],
     ]
-    return to_stacy(values)[:, None] * np.array(in_logs)
+    return to_stacy(values)[:, None] * np.pad(in_logs, [(0, 0), (0, len(others))])
 
 
 def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:

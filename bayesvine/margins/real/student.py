@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter
+from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter, normal_prior
 from bayesvine.numerics import student
 from bayesvine.numerics.elementary import asinh, expm1, log, log_cosh
 from bayesvine.numerics.formula import Expr, sqrt, where
@@ -13,7 +13,14 @@ from bayesvine.numerics.interval import POSITIVE, REAL
 from bayesvine.support.arrays import Floats
 
 # On light-tailed data the likelihood rises for ever in nu, so the search needs an end.
-_NU = MarginParameter("nu", POSITIVE, (0.05, 1000.0), role="shape", default=5.0)
+NU = MarginParameter(
+    "nu",
+    POSITIVE,
+    (0.05, 1000.0),
+    role="shape",
+    default=5.0,
+    prior=normal_prior(math.log(10), 1.25, on="log"),
+)
 _START_DEGREES = (0.5, 2.0, 5.0, 30.0)
 
 
@@ -21,21 +28,25 @@ def _angle(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
     return asinh((x - loc) / (scale * sqrt(nu)))
 
 
-def _log_density(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+def log_density(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    """The log-density."""
     r = _angle(x, loc, scale, nu)
     return student.log_density(r, nu) - log_cosh(r) - log(scale * sqrt(nu))
 
 
-def _logit(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+def logit(x: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    """The logit of the distribution function."""
     return student.logit_cdf(_angle(x, loc, scale, nu), nu)
 
 
-def _quantile(level: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+def quantile(level: Expr, loc: Expr, scale: Expr, nu: Expr) -> Expr:
+    """The inverse of `logit`."""
     r = where(abs(level) < math.inf, student.quantile(level, nu), level)
     return loc + scale * sqrt(nu) * (expm1(r) - expm1(-r)) / 2
 
 
-def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
+def starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
+    """Guesses that match the median and the quartiles."""
     loc = known.get("loc", float(np.median(x)))
     distances = np.abs(x - loc)
     quartile = float(np.median(distances) or distances.mean())
@@ -43,4 +54,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
     return [(loc, quartile / special.stdtrit(nu, 0.75), nu) for nu in degrees]
 
 
-FAMILY = MarginFamily("student", (LOC, SCALE, _NU), REAL, _log_density, _logit, _quantile, _starts)
+FAMILY = MarginFamily("student", (LOC, SCALE, NU), REAL, log_density, logit, quantile, starts)

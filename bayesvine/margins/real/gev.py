@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter
+from bayesvine.margins.family import LOC, SCALE, Known, MarginFamily, MarginParameter, normal_prior
 from bayesvine.numerics.elementary import exp, expm1, log, log1prel, log_softplus
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.interval import REAL
@@ -17,7 +17,9 @@ from bayesvine.numerics.scales import LOGIT, LOGLOG, convert
 from bayesvine.support.arrays import Floats
 
 # From -1 down, the likelihood is largest with the upper end on the largest observation.
-_SHAPE = MarginParameter("shape", REAL, (-0.95, 10.0), role="shape", default=0.0)
+TAIL_SHAPE = MarginParameter(
+    "shape", REAL, (-0.95, 10.0), role="shape", default=0.0, prior=normal_prior(0, 0.5)
+)
 _START_SHAPES = (-0.6, -0.25, 0.0, 0.25, 0.6, 1.5)
 
 
@@ -64,4 +66,6 @@ def _starts_at(shape: float, x: Floats, known: Known) -> list[tuple[float, float
     ]
 
 
-FAMILY = MarginFamily("gev", (LOC, SCALE, _SHAPE), REAL, _log_density, _logit, _quantile, _starts)
+FAMILY = MarginFamily(
+    "gev", (LOC, SCALE, TAIL_SHAPE), REAL, _log_density, _logit, _quantile, _starts
+)

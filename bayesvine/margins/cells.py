@@ -1,0 +1,85 @@
+"""One variable's observations as cells (lower, upper], in which equal ends mean a point.
+
+The atom at 0 is (-inf, 0], and a count k is (k - 1, k]. A value above x is (x, inf), and one below
+x is (-inf, x], or (0, x] if 0 is an atom.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesvine.margins.family import MarginFamily
+from bayesvine.support.arrays import Floats
+
+Flags = NDArray[np.bool_]
+
+
+class Cells(NamedTuple):
+    """The ends of each row's cell, and its weight."""
+
+    upper: Floats
+    lower: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, x: Floats, lower: Floats | None = None, weights: Floats | None = None) -> "Cells":
+        """Points, unless they have lower ends; and equal weights, unless they have others."""
+        given = (x, x if lower is None else lower, np.ones(len(x)) if weights is None else weights)
+        return cls(*(np.asarray(part, dtype=float) for part in given))
+
+    def select(self, rows: Flags) -> "Cells":
+        """These rows."""
+        return Cells(self.upper[rows], self.lower[rows], self.weights[rows])
+
+    def merged(self) -> "Cells":
+        """The distinct cells, each with the total weight of its rows."""
+        order = np.lexsort((self.lower, self.upper))
+        upper, lower = self.upper[order], self.lower[order]
+        first = np.append(True, (upper[1:] != upper[:-1]) | (lower[1:] != lower[:-1]))
+        totals = np.add.reduceat(self.weights[order], np.flatnonzero(first))
+        return Cells(upper[first], lower[first], totals)
+
+    @property
+    def is_point(self) -> Flags:
+        """Which rows are known exactly, and are no atom."""
+        return self.lower == self.upper
+
+    @property
+    def is_zero(self) -> Flags:
+        """Which rows are the atom at 0 of a positive variable."""
+        return (self.upper == 0) & (self.lower == -np.inf)
+
+    @property
+    def is_class(self) -> Flags:
+        """Which rows can only be a count or another atom, since censoring gives no such cell."""
+        return ~self.is_point & np.isfinite(self.upper - self.lower) & (self.lower != 0)
+
+    @property
+    def is_whole(self) -> Flags:
+        """Which rows have no fraction in either end."""
+        return (np.floor(self.upper) == self.upper) & (np.floor(self.lower) == self.lower)
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the column holds counts, of which some may be censored."""
+        possible = self.is_whole & ~self.is_point & (self.upper >= 0)
+        return bool(possible.all() and (self.upper - self.lower == 1).any())
+
+    @property
+    def recorded(self) -> Floats:
+        """Each row's number in the table: its value, or the limit at which it was censored."""
+        return np.where(self.upper < np.inf, self.upper, self.lower)
+
+    def within(self, family: MarginFamily) -> Flags:
+        """Which rows have a positive likelihood under some member of the family."""
+        support = family.support
+        meets = (self.upper > support.lower) & (self.lower < support.upper)
+        inside = support.contains(self.upper) | (meets & ~self.is_point)
+        return inside & self.is_whole if family.is_discrete else inside
+
+    def is_single(self, family: MarginFamily) -> Flags:
+        """Which rows hold just one value, so that a density or a mass is their likelihood."""
+        if family.is_discrete:
+            return self.upper - np.maximum(self.lower, -1) <= 1
+        return self.is_point | ((self.upper == 0) & family.has_mass_at_zero)

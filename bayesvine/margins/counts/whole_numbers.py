@@ -1,0 +1,62 @@
+"""A margin for counts, from formulas that hold at whole numbers."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from bayesvine.margins.family import Known, MarginFamily, MarginParameter
+from bayesvine.margins.real import normal
+from bayesvine.numerics.counts import floor
+from bayesvine.numerics.formula import Expr, iterate, maximum, sqrt, where
+from bayesvine.numerics.interval import POSITIVE, Interval
+from bayesvine.support.arrays import Floats
+
+# Counts have no units to change, but the mean is what stretches their distribution.
+MEAN = MarginParameter("mean", POSITIVE, role="scale", default=1.0)
+
+
+def count_family(
+    name: str,
+    parameters: tuple[MarginParameter, ...],
+    log_mass: Callable[..., Expr],
+    logit: Callable[..., Expr],
+    variance: Callable[..., Expr],
+    starts: Callable[[Floats, Known], Sequence[Sequence[float]]],
+) -> MarginFamily:
+    """The family with these formulas in ``(k, *params)``. Its first parameter is the mean."""
+
+    def quantile(level: Expr, *params: Expr) -> Expr:
+        finite = abs(level) < math.inf
+        # A level that only rounding puts above a count's own still belongs to that count.
+        target = where(finite, level - 1e-13 * (1 + abs(level)), 0.0)
+        sd = sqrt(variance(*params))
+        guess = floor(maximum(params[0] + sd * normal.score(target), 0.0))
+        count = _least_reaching(lambda k: logit(k, *params), target, guess, 1 + floor(sd / 8))
+        return where(finite, count, maximum(level, 0.0))
+
+    return MarginFamily(
+        name,
+        parameters,
+        Interval.parse("[0, inf)"),
+        lambda x, *params: where(floor(x) < x, -math.inf, log_mass(x, *params)),
+        lambda x, *params: logit(maximum(floor(x), 0.0), *params),
+        quantile,
+        starts,
+        is_discrete=True,
+    )
+
+
+def _least_reaching(
+    function: Callable[[Expr], Expr], target: Expr, guess: Expr, stride: Expr
+) -> Expr:
+    """The least count at which a rising function reaches the target: gallop, then bisect."""
+
+    def step(k: Expr, low: Expr, high: Expr, stride: Expr) -> tuple[Expr, ...]:
+        below = function(k) < target
+        low, high = where(below, k, low), where(below, high, k)
+        inside = maximum(floor((low + high) / 2), high - stride)
+        return where(high < math.inf, inside, low + stride), low, high, 2 * stride
+
+    def settled(k: Expr, low: Expr, high: Expr, stride: Expr) -> Expr:
+        return ~(high - low > 1 + 4e-16 * maximum(low, 0.0))
+
+    return iterate(step, (guess, -1.0, math.inf, stride), until=settled, limit=1200)[2]
