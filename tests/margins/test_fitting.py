@@ -177,6 +177,17 @@ def test_a_censored_exponential_with_dry_days_has_its_closed_form():
     assert optimum.maximum == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.parametrize("dry_days", [0, 50])
+def test_traces_lie_above_the_atom(dry_days):
+    x = sample(Margin("weibull", [0.8, 3.0]), 200)
+    upper, lower = np.maximum(x, 0.5), np.where(x < 0.5, 0.0, x)
+    wet, _ = fit_margin(Margin("weibull"), upper, lower)
+    upper, lower = np.append(upper, [0] * dry_days), np.append(lower, [-np.inf] * dry_days)
+    fitted, optimum = fit_margin(wet.with_mass_at_zero(), upper, lower)
+    assert optimum.converged
+    assert_allclose(fitted.values, [*wet.values, dry_days / upper.size], rtol=1e-7, atol=1e-9)
+
+
 def test_censored_claims_agree_with_scipy(data_folder):
     claims = pd.read_csv(data_folder / "loss_alae.csv")
     x, censored = claims["loss"].to_numpy(float), claims["censored"].to_numpy() == 1
