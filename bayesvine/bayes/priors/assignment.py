@@ -10,9 +10,9 @@ import numpy as np
 from bayesvine.bayes.priors.quantities import Quantity, find_quantity
 from bayesvine.bayes.priors.stated import Choice, Prior, Shrinkage, read_prior
 from bayesvine.families import CopulaParameter
-from bayesvine.margins import MARGINS, Margin
+from bayesvine.margins import Margin
 from bayesvine.margins.family import MarginParameter
-from bayesvine.margins.gengamma import STACY
+from bayesvine.margins.registry import FORMS
 from bayesvine.model.labels import Labelled, label_parameters, spelled_out
 from bayesvine.model.model import Model
 from bayesvine.numerics.interval import Parameter
@@ -21,12 +21,6 @@ from bayesvine.support.errors import explaining, unknown
 
 _LOCATION_WIDTH = 10.0  # in standard deviations of the data
 _LOG_WIDTH = 2.5
-# The data can leave these shapes almost free, so their priors must not follow the estimate.
-_SHAPE_PRIORS = {
-    ("gengamma", "Q"): Prior("Normal", mu=0, sigma=2.5),
-    ("gev", "shape"): Prior("Normal", mu=0, sigma=0.5),
-    ("student", "nu"): Prior("Normal", mu=math.log(10), sigma=1.25, on="log"),
-}
 
 
 @dataclass(frozen=True)
@@ -66,15 +60,17 @@ def _margin_default(item: Labelled, x: Floats) -> Prior:
     parameter, margin = item.parameter, item.owner
     assert isinstance(parameter, MarginParameter)
     assert isinstance(margin, Margin)
-    default = _SHAPE_PRIORS.get((margin.name, parameter.name))
-    return default or _around_estimate(parameter, margin.params[parameter.name], x)
+    if own := parameter.prior:
+        return Prior(own.dist, on=own.on, **dict(own.arguments))
+    return _around_estimate(parameter, margin.params[parameter.name], x)
 
 
 def _around_estimate(parameter: MarginParameter, estimate: float, x: Floats) -> Prior:
     """A wide prior that moves with the data's units."""
     if parameter.interval.lower == 0:
         return Prior("Normal", mu=math.log(estimate), sigma=_LOG_WIDTH, on="log")
-    deviations = np.log(x) if parameter.role == "log_location" else x - estimate
+    x = x[np.isfinite(x)]  # a gap or an open-ended cell has no size, and an atom at 0 no logarithm
+    deviations = np.log(x[x > 0]) if parameter.role == "log_location" else x - estimate
     largest = np.abs(deviations).max()  # keeps the squares within the range of a float
     spread = largest * np.std(deviations / largest)
     return Prior("Normal", mu=estimate, sigma=_LOCATION_WIDTH * spread)
@@ -108,7 +104,7 @@ def _of_margin(key: str, model: Model) -> bool:
     owners = ["margins", *map(str, model.vine.variables)]
     return any(
         key in (owner, f"{owner}:{name}")
-        for family in (*MARGINS.values(), STACY)
+        for family in FORMS
         for owner in (*owners, f"margin {family.name}")
         for name in family.param_names
     )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesvine.margins import gengamma
 from bayesvine.margins.family import SCALE, SHAPE, Known, MarginFamily
+from bayesvine.margins.positive import gengamma
 from bayesvine.numerics.compiler.formula import Expr, sqrt
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.special.elementary import log
