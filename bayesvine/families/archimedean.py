@@ -11,6 +11,7 @@ from typing import NamedTuple
 from bayesvine.families.gumbel import log_norm
 from bayesvine.numerics.elementary import exp, log, log_mix, log_one_minus_exp, log_softplus
 from bayesvine.numerics.formula import Expr
+from bayesvine.numerics.scales import LOGLOG
 
 
 class Generator(NamedTuple):
@@ -21,6 +22,7 @@ class Generator(NamedTuple):
     log_slope: Callable[..., Expr]  # log(-psi'(S))
     log_drop: Callable[..., Expr]  # log log(psi'(X) / psi'(X + rise)), from X and the rise
     log_hazard: Callable[..., Expr]  # log(-psi''(S) / psi'(S))
+    apart: Callable[..., Expr]  # psi(X) - psi(X + rise), from log(-log u), X and the rise
 
 
 class Combined(NamedTuple):
@@ -31,6 +33,11 @@ class Combined(NamedTuple):
     weight: Expr
     log_loss: Expr  # log(-log(A_X) / weight)
     log_bend: Expr  # log(-A_XY / (A_X A_Y weight))
+
+
+def mass_apart(a: Expr, ratio: Expr) -> Expr:
+    """The mass u - C, from u and C / u, both as log(-log)."""
+    return LOGLOG.tails(a).p * LOGLOG.tails(ratio).q
 
 
 def power_sum(log_x: Expr, log_y: Expr, delta: Expr) -> Combined:
@@ -68,3 +75,9 @@ class Layered:
         """C = psi(A)."""
         inner = self.combine(self.outer.phi(a, theta), self.outer.phi(b, theta), delta)
         return self.outer.psi(inner.log_total, theta)
+
+    def apart(self, a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
+        """The mass u - C = psi(X) - psi(A)."""
+        log_x = self.outer.phi(a, theta)
+        inner = self.combine(log_x, self.outer.phi(b, theta), delta)
+        return self.outer.apart(a, log_x, inner.log_rise, theta)

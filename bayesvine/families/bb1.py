@@ -14,6 +14,7 @@ BB1 = Family(
     _LAYERS.log_density,
     _LAYERS.hfunc1,
     cdf=_LAYERS.cdf,
+    apart=_LAYERS.apart,
     tau=lambda theta, delta: 1 - 2 / (delta * (theta + 2)),
     typical=lambda tau: (2 * (1 - tau) ** -0.5 - 2, (1 - tau) ** -0.5),
     tail_dependence=lambda theta, delta: TailDependence(

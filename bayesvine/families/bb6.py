@@ -14,6 +14,7 @@ BB6 = Family(
     _LAYERS.log_density,
     _LAYERS.hfunc1,
     cdf=_LAYERS.cdf,
+    apart=_LAYERS.apart,
     tau=lambda theta, delta: 1 - (1 - JOE.tau(theta)) / delta,
     typical=lambda tau: (*JOE.typical(1 - (1 - tau) ** 0.25), (1 - tau) ** -0.75),
     tail_dependence=lambda theta, delta: JOE.tail_dependence(theta * delta),

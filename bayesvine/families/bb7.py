@@ -24,6 +24,7 @@ BB7 = Family(
     _LAYERS.log_density,
     _LAYERS.hfunc1,
     cdf=_LAYERS.cdf,
+    apart=_LAYERS.apart,
     tau=lambda theta, delta: 1 - 4 * unit_integral(_log_kendall_gap, theta, delta),
     typical=lambda tau: (1 + 1.1 * tau / (1 - tau), 1.2 * tau / (1 - tau)),
     tail_dependence=lambda theta, delta: TailDependence(

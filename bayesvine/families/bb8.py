@@ -10,6 +10,7 @@ from bayesvine.families.family import Family, TailDependence, from_one, share, u
 from bayesvine.families.joe import joe_tau
 from bayesvine.numerics.elementary import (
     exp,
+    expm1,
     exprel,
     log,
     log1p,
@@ -17,6 +18,7 @@ from bayesvine.numerics.elementary import (
     log_mix,
     log_softplus,
     logaddexp,
+    softplus,
 )
 from bayesvine.numerics.formula import Expr, minimum, primitive, where
 from bayesvine.numerics.scales import LOGLOG
@@ -69,6 +71,12 @@ def _hfunc1(a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
     return log_mix(v.log_generator, (theta - 1) / theta, ratio)
 
 
+def _apart(a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
+    u, v = _side(a, theta, delta), _side(b, theta, delta)
+    growth = softplus(u.log_p + v.log_rest - theta * u.log_base) / theta
+    return exp(u.log_base) * expm1(growth) / delta
+
+
 def _log_density(a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
     u, v = _side(a, theta, delta), _side(b, theta, delta)
     inner = logaddexp(theta * u.log_base, u.log_p + v.log_rest)  # log(1 - P(u) P(v) / P(1))
@@ -89,6 +97,7 @@ BB8 = Family(
     LOGLOG,
     _log_density,
     _hfunc1,
+    apart=_apart,
     tau=lambda theta, delta: 1 - 4 * unit_integral(_log_kendall_gap, theta, delta),
     typical=lambda tau: (1 + 3.3 * tau / (1 - tau), 0.8),
     tail_dependence=lambda theta, delta: TailDependence(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesvine.families.archimedean import Combined, Generator
+from bayesvine.families.archimedean import Combined, Generator, mass_apart
 from bayesvine.families.family import Family, TailDependence, from_zero
 from bayesvine.numerics.elementary import (
     exp,
@@ -41,6 +41,11 @@ def _cdf(a: Expr, b: Expr, theta: Expr) -> Expr:
     return logaddexp(a, _log_rise(a, b, theta))
 
 
+def _relative_rise(log_x: Expr, log_rise: Expr, theta: Expr) -> Expr:
+    """log(log(psi(X) / psi(X + rise)))."""
+    return _psi(log_rise - log_mix(0, theta, log_x), theta)
+
+
 def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
     return log1p(theta) + _log_rise(a, b, theta)
 
@@ -71,8 +76,9 @@ CLAYTON_GENERATOR = Generator(
     _phi,
     _psi,
     log_slope=lambda s, theta: -(1 + theta) * exp(_psi(s, theta)),
-    log_drop=lambda x, rise, theta: log1p(theta) + _psi(rise - log_mix(0, theta, x), theta),
+    log_drop=lambda x, rise, theta: log1p(theta) + _relative_rise(x, rise, theta),
     log_hazard=lambda s, theta: log1p(theta) - theta * exp(_psi(s, theta)),
+    apart=lambda a, x, rise, theta: mass_apart(a, _relative_rise(x, rise, theta)),
 )
 
 CLAYTON = Family(
@@ -82,6 +88,7 @@ CLAYTON = Family(
     _log_density,
     _hfunc1,
     cdf=_cdf,
+    apart=lambda a, b, theta: mass_apart(a, _log_rise(a, b, theta)),
     tau=lambda theta: theta / (theta + 2),
     typical=lambda tau: (2 * tau / (1 - tau),),
     tail_dependence=lambda theta: TailDependence(lower=lower_tail(theta)),

@@ -69,6 +69,11 @@ class Family:
     # Without these two, hfunc1 is inverted and integrated numerically.
     hinv1: Callable[..., Expr] | None = None
     cdf: Callable[..., Expr] | None = None
+    # P(U <= a, V > b) as a plain probability, where u - cdf would cancel. It can stand alone.
+    apart: Callable[..., Expr] | None = None
+    # Whether negating an argument negates the first parameter, and nothing else. If so, `apart`
+    # is asked only for a <= b and a first parameter of 0 or more.
+    signed: bool = False
     # How the parameters are reordered when the arguments are exchanged, if they are.
     exchange: tuple[int, ...] | None = None
     # Further starts for a likelihood with several maxima, given tau.
@@ -92,6 +97,18 @@ class Family:
     def exchanged(self, params: Sequence[Any]) -> tuple[Any, ...]:
         """The parameters of the copula with its arguments exchanged."""
         return tuple(params[k] for k in self.exchange or range(len(params)))
+
+
+@dataclass(frozen=True)
+class FamilyFormula:
+    """A formula that is derived from a family's own. Equal ones share their kernels."""
+
+    family: Family
+
+    @property
+    def description(self) -> str:
+        """What is being compiled."""
+        return f"the {self.family.name} copula"
 
 
 def _correlation_tau(rho: Expr) -> Expr:

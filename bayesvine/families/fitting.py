@@ -1,15 +1,22 @@
 """Maximum likelihood for one pair-copula."""
 
 import math
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesvine.families.cells.edge import PLAIN, WITH_CELLS, pair_formula
+from bayesvine.families.family import Family
 from bayesvine.families.pair import PairCopula
-from bayesvine.families.rotation import EdgeFormula
+from bayesvine.numerics.elementary import log
+from bayesvine.numerics.formula import Expr
 from bayesvine.numerics.formula_fit import FormulaFit, correlation
+from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.optimise import Optimum
+from bayesvine.numerics.program import single_step
+from bayesvine.numerics.scales import Scale
 from bayesvine.support.arrays import Floats
 
 _ROUGH = 1e-3  # twice the log-likelihood that a rough search may leave unclaimed
@@ -18,20 +25,22 @@ _ROUGH = 1e-3  # twice the log-likelihood that a rough search may leave unclaime
 def fit_pair(
     copula: PairCopula, arguments: Floats, start: ArrayLike | None = None, *, rough: bool = False
 ) -> Optimum:
-    """The estimate for this copula's family, from arguments of shape (2, rows) on its scales.
+    """The estimate for this copula's family, from 2, 3 or 5 rows of arguments on its scales.
 
     A `rough` one is good enough to compare families by.
     """
     if not copula.values:
         return Optimum(np.empty(0), 0.0, True)
-    formula, rows = copula.log_density, np.require(arguments, float, ["C", "W"])
-    fitter = _fitter(formula)
-    starts = _starts(formula, rows) if start is None else [start]
+    formula = pair_formula(copula, len(arguments), "log_density")
+    fitter = _fitter(formula, len(arguments), copula.base)
+    rows = np.require(_arranged(arguments), float, ["C", "W"])
+    n_rows = rows.shape[1] if len(rows) == PLAIN else round(rows[-1].sum())
+    starts = _starts(copula.base, rows) if start is None else [start]
     if len(starts) == 1 and not rough:
         return fitter.maximise(rows, starts[0])
 
     def merit(optimum: Optimum) -> tuple[bool, bool, float]:
-        spike = copula.base.is_spike(rows.shape[1], *optimum.values)
+        spike = copula.base.is_spike(n_rows, *optimum.values)
         return math.isfinite(optimum.maximum), not spike, optimum.maximum
 
     best = max((fitter.maximise(rows, values, _ROUGH) for values in starts), key=merit)
@@ -41,13 +50,50 @@ def fit_pair(
 
 
 @cache
-def _fitter(formula: EdgeFormula) -> FormulaFit:
-    return FormulaFit(formula, 2, formula.family.parameters)
+def _fitter(formula: Formula, n_arguments: int, family: Family) -> FormulaFit:
+    return FormulaFit(formula, n_arguments, family.parameters, weighted=n_arguments > PLAIN)
 
 
-def _starts(formula: EdgeFormula, arguments: Floats) -> list[ArrayLike]:
+def _arranged(arguments: Floats) -> Floats:
+    """Without the rows of weight 0, and with those of one pattern of cells side by side."""
+    if len(arguments) == PLAIN:
+        return arguments
+    kept = np.flatnonzero(arguments[-1] > 0)
+    if len(arguments) == WITH_CELLS:
+        ends = arguments[:2], arguments[2:4]
+        kinds = (ends[0] != ends[1]).astype(np.int8) + (np.isinf(ends[0]) | np.isinf(ends[1]))
+        kept = kept[np.argsort((3 * kinds[0] + kinds[1])[kept], kind="stable")]
+    return arguments.take(kept, axis=1)
+
+
+@dataclass(frozen=True)
+class _Middle:
+    """The logit of the middle of a cell."""
+
+    scale: Scale
+    description = "the start values"
+
+    def __call__(self, upper: Expr, lower: Expr) -> Expr:
+        first, second = self.scale.tails(upper), self.scale.tails(lower)
+        return log((first.p + second.p + 1e-16) / (first.q + second.q + 1e-16))
+
+
+def _weighted_correlation(family: Family, arguments: Floats) -> float:
+    points, weights = arguments[:2], arguments[-1]
+    if not weights.size:
+        return 0.0
+    if len(arguments) == WITH_CELLS:
+        middle = single_step(_Middle(family.scale), 2)
+        points = middle.evaluate(arguments[:4].reshape(2, -1)).reshape(2, -1)
+    centred = points - (points * weights).sum(axis=1, keepdims=True) / weights.sum()
+    (first, both), (_, second) = np.einsum("ik,jk->ij", centred * weights, centred)
+    return both / math.sqrt(first * second) if 0 < first * second < math.inf else 0.0
+
+
+def _starts(family: Family, arguments: Floats) -> list[ArrayLike]:
     # On any family's scales, the correlation is close enough to that of the normal scores.
-    rho, family = correlation(arguments), formula.family
+    plain = len(arguments) == PLAIN
+    rho = correlation(arguments) if plain else _weighted_correlation(family, arguments)
     tau = math.asin(min(max(rho, 0.03 if family.rotates else -0.9999), 0.9999))
     tau *= 2 / math.pi
     return [family.typical(tau), *family.other_starts(tau)]

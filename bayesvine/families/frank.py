@@ -5,7 +5,7 @@ import math
 from scipy import special
 
 from bayesvine.families.family import LARGEST, CopulaParameter, Family
-from bayesvine.numerics.elementary import exp, expm1, log_exprel, log_near_one, logaddexp
+from bayesvine.numerics.elementary import exp, expm1, log1prel, log_exprel, log_near_one, logaddexp
 from bayesvine.numerics.formula import Expr, polynomial, where
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.program import elementwise
@@ -23,6 +23,13 @@ def _log_density(a: Expr, b: Expr, theta: Expr) -> Expr:
     moderate = log_near_one(v.q + v.p * exp(shift), v.p * expm1(shift))
     mixture = where(abs(shift) < 300, moderate, logaddexp(v.log_q, v.log_p + shift))
     return log_exprel(-theta) + theta * (v.p - u.p) - 2 * (log_exprel(-theta * v.q) + mixture)
+
+
+def _apart(a: Expr, b: Expr, theta: Expr) -> Expr:
+    """The distribution function at (u, 1 - v), with the parameter -theta."""
+    u, not_v = LOGIT.tails(a).p, LOGIT.tails(b).q
+    inner = u * not_v * exp(log_exprel(theta * u) + log_exprel(theta * not_v) - log_exprel(theta))
+    return inner * log1prel(theta * inner)
 
 
 def _tau(theta: Expr) -> Expr:
@@ -46,6 +53,8 @@ FRANK = Family(
     LOGIT,
     _log_density,
     hfunc1=lambda a, b, theta: b + _shift(a, b, theta),
+    apart=_apart,
+    signed=True,
     tau=lambda theta: elementwise(_tau, theta),
     typical=lambda tau: (tau * (9 - 8 * abs(tau) + 3 * tau**2) / (1 - abs(tau)),),
 )

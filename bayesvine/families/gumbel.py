@@ -34,6 +34,11 @@ def _log_density(a: Expr, b: Expr, theta: Expr) -> Expr:
     return excess - (theta - 1) * (rise_x + rise_y) + curvature
 
 
+def _apart(a: Expr, b: Expr, theta: Expr) -> Expr:
+    rise = exp(log_norm(a, b, theta)) * -expm1(-softplus(theta * b - theta * a) / theta)  # A - x
+    return LOGLOG.tails(a).p * -expm1(-rise)
+
+
 GUMBEL = Family(
     "gumbel",
     (from_one("theta"),),
@@ -41,6 +46,7 @@ GUMBEL = Family(
     _log_density,
     _hfunc1,
     cdf=log_norm,
+    apart=_apart,
     tau=lambda theta: (theta - 1) / theta,
     typical=lambda tau: (1 / (1 - tau),),
     tail_dependence=lambda theta: TailDependence(upper=2 - 2 ** (1 / theta)),

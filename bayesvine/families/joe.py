@@ -5,12 +5,14 @@ from bayesvine.families.family import Family, from_one
 from bayesvine.families.gumbel import GUMBEL
 from bayesvine.numerics.elementary import (
     exp,
+    expm1,
     log,
     log1prel,
     log_mix,
     log_one_minus_exp,
     log_softplus,
     logaddexp,
+    softplus,
 )
 from bayesvine.numerics.formula import ZERO, Expr
 from bayesvine.numerics.program import elementwise
@@ -30,9 +32,17 @@ def _log_slope(log_s: Expr, theta: Expr) -> Expr:
     return -log(theta) - (theta - 1) / theta * log_one_minus_exp(log_s) - exp(log_s)
 
 
+def _log_gain(log_x: Expr, log_rise: Expr) -> Expr:
+    """The log of the share by which 1 - exp(-X) grows when X rises."""
+    return log_one_minus_exp(log_rise) - _log_expm1(log_x)
+
+
 def _log_drop(log_x: Expr, log_rise: Expr, theta: Expr) -> Expr:
-    ratio = log_softplus(log_one_minus_exp(log_rise) - _log_expm1(log_x))
-    return log_mix(log_rise, (theta - 1) / theta, ratio)
+    return log_mix(log_rise, (theta - 1) / theta, log_softplus(_log_gain(log_x, log_rise)))
+
+
+def _apart(a: Expr, log_x: Expr, log_rise: Expr, theta: Expr) -> Expr:
+    return LOGLOG.tails(a).q * expm1(softplus(_log_gain(log_x, log_rise)) / theta)
 
 
 def _log_hazard(log_s: Expr, theta: Expr) -> Expr:
@@ -68,7 +78,7 @@ def joe_tau(theta: Expr) -> Expr:
 
 
 JOE_GENERATOR = Generator(
-    _phi, lambda s, theta: _phi(s, 1 / theta), _log_slope, _log_drop, _log_hazard
+    _phi, lambda s, theta: _phi(s, 1 / theta), _log_slope, _log_drop, _log_hazard, _apart
 )
 
 JOE = Family(
@@ -78,6 +88,7 @@ JOE = Family(
     _log_density,
     _hfunc1,
     cdf=_cdf,
+    apart=lambda a, b, theta: _apart(a, _phi(a, theta), _phi(b, theta), theta),
     tau=lambda theta: elementwise(joe_tau, theta),
     typical=lambda tau: (1 + tau * (1.72 + 0.28 * tau) / (1 - tau),),
     tail_dependence=GUMBEL.tail_dependence,

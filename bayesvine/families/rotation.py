@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 
-from bayesvine.families.family import Family
+from bayesvine.families.family import Family, FamilyFormula
 from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.roots import solve
 from bayesvine.numerics.scales import MIRROR, Scale
@@ -35,36 +35,32 @@ def argument_scales(family: Family, rotation: int) -> tuple[Scale, Scale]:
 
 
 @dataclass(frozen=True)
-class EdgeFormula:
+class EdgeFormula(FamilyFormula):
     """Some of a family's functions as one formula, called with ``(a, b, *params)``.
 
     `results` holds the names ``log_density``, ``hfunc1``, ``hfunc2``, ``hinv1``, ``hinv2`` or
     ``cdf``. Invalid parameters give a log-density of -inf, and harmless values for the rest.
     """
 
-    family: Family
     exchanged: bool
     results: tuple[str, ...]
 
-    @property
-    def description(self) -> str:
-        """What is being compiled."""
-        return f"the {self.family.name} copula"
-
     def __call__(self, a: Expr, b: Expr, *params: Expr) -> Expr | list[Expr]:
         """The results; a single one stands alone."""
+        penalty, safe = self.checked(params)
+        values = [
+            self._result(name, a, b, safe) + (penalty if name == "log_density" else 0.0)
+            for name in self.results
+        ]
+        return values[0] if len(values) == 1 else values
+
+    def checked(self, params: Sequence[Expr]) -> tuple[Expr, Sequence[Expr]]:
+        """0 or -inf for the log-density, and valid parameters in the unrotated family's order."""
         family = self.family
         checks = [p.interval.contains(x) for p, x in zip(family.parameters, params, strict=True)]
         valid = reduce(operator.and_, checks) if checks else True
         safe = [where(valid, *pair) for pair in zip(params, family.typical(0.3), strict=True)]
-        ordered = family.exchanged(safe) if self.exchanged else safe
-        values = [
-            self._result(name, a, b, ordered) + where(valid, 0.0, -math.inf)
-            if name == "log_density"
-            else self._result(name, a, b, ordered)
-            for name in self.results
-        ]
-        return values[0] if len(values) == 1 else values
+        return where(valid, 0.0, -math.inf), family.exchanged(safe) if self.exchanged else safe
 
     def _result(self, name: str, a: Expr, b: Expr, params: Sequence[Expr]) -> Expr:
         family = self.family

@@ -7,6 +7,7 @@ small where t itself would overflow.
 import numpy as np
 from scipy import special
 
+from bayesvine.families.elliptical import student_apart
 from bayesvine.families.family import CORRELATION, CopulaParameter, Family, TailDependence
 from bayesvine.families.gaussian import GAUSSIAN
 from bayesvine.numerics.elementary import exp, exprel, log, log1p
@@ -67,6 +68,15 @@ def _log_density(a: Expr, b: Expr, rho: Expr, nu: Expr) -> Expr:
     return constant + 0.5 * ((nu + 1) * r2 * r2 - r1 * r1 - (nu + 2) * r * r)
 
 
+def _apart(a: Expr, b: Expr, rho: Expr, nu: Expr) -> Expr:
+    roots = _root(a, nu), _root(b, nu)
+    x, y = (_bounded(r) * exp(0.5 * r * r) * sqrt(nu) for r in roots)
+    at_x, at_y = (exp(log_peak(nu) - 0.5 * (nu + 1) * r * r) / sqrt(nu) for r in roots)
+    in_x = at_x * NORMAL.tails(_hfunc1(a, b, rho, nu)).q
+    in_y = -at_y * NORMAL.tails(_hfunc1(b, a, rho, nu)).p
+    return student_apart(x, y, rho, nu, (in_x, in_y))
+
+
 def _tail_dependence(rho: Floats, nu: Floats) -> TailDependence:
     along, across = (
         2 * special.stdtr(nu + 1, -np.sqrt((nu + 1) * (1 - r) / (1 + r))) for r in (rho, -rho)
@@ -86,6 +96,8 @@ STUDENT = Family(
     _log_density,
     _hfunc1,
     hinv1=_hinv1,
+    apart=_apart,
+    signed=True,
     tau=lambda rho, nu: GAUSSIAN.tau(rho),
     typical=lambda tau: (*GAUSSIAN.typical(tau), 6.0),
     tail_dependence=_tail_dependence,

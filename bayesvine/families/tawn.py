@@ -5,7 +5,7 @@ A is Gumbel's norm of psi1 x and psi2 y. The family is not exchangeable.
 
 import numpy as np
 
-from bayesvine.families.archimedean import Combined, power_sum
+from bayesvine.families.archimedean import Combined, mass_apart, power_sum
 from bayesvine.families.family import Family, TailDependence, from_one, share, unit_integral
 from bayesvine.numerics.elementary import exp, expm1, exprel, log, log1prel, log_mix
 from bayesvine.numerics.formula import Expr, minimum, where
@@ -48,6 +48,11 @@ def _cdf(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
     return log_mix(log_mix(_norm(a, b, psi1, psi2, theta).log_total, 1 - psi1, a), 1 - psi2, b)
 
 
+def _log_rise(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    """log(l - x)."""
+    return log_mix(_norm(a, b, psi1, psi2, theta).log_rise, 1 - psi2, b)
+
+
 def _hfunc1(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
     # -log h = (A - psi1 x) + (1 - psi2) y - log l_x, and the last term has the factor `weight`.
     norm, loss = _norm(a, b, psi1, psi2, theta), _loss(a, b, psi1, psi2, theta)
@@ -55,7 +60,7 @@ def _hfunc1(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
     far = -_log_slope(a, b, psi1, psi2, theta) / weight
     last = log(where(gap > -0.5, exprel(-loss) * log1prel(gap), far))
     last += where(gap > -0.5, norm.log_loss, 0.0)
-    return log_mix(log_mix(norm.log_rise, 1 - psi2, b), weight, last)
+    return log_mix(_log_rise(a, b, psi1, psi2, theta), weight, last)
 
 
 def _log_density(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
@@ -101,6 +106,7 @@ TAWN = Family(
     _log_density,
     _hfunc1,
     cdf=_cdf,
+    apart=lambda a, b, *params: mass_apart(a, _log_rise(a, b, *params)),
     tau=lambda *params: 1 - unit_integral(_log_tau_integrand, *params),
     typical=lambda tau: ((3 + tau) / 4, (3 + tau) / 4, 1 + 1.4 * tau / (1 - tau)),
     tail_dependence=_tail_dependence,

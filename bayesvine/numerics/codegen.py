@@ -7,14 +7,17 @@ k lies at the address ``base + table[k]``, and `rows` is a positive multiple of 
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from bayesvine.numerics.formula import Expr, operands, ordered
 from bayesvine.numerics.native import LANES
 
 _TRUTH_VALUES = ("lt", "le", "and", "or", "not")
 _VECTOR, _FLAGS = f"<{LANES} x double>", f"<{LANES} x i1>"
-_LIKELY = '!prof !{!"branch_weights", i32 1000, i32 1}'
+_UNLIKELY = '!prof !{!"branch_weights", i32 1, i32 1000}'
+
+# One result of a call to `cases`, and the argument in which it is differentiated, if it is.
+Entry: TypeAlias = tuple[int, int | None]
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,15 @@ class Write:
     mode: Literal["set", "add", "reduce"] = "set"
 
 
-def generate(reads: Sequence[Expr], writes: Sequence[Write]) -> str:
-    """The code of a kernel whose first operands hold the nodes in `reads`."""
-    emitter = _Emitter(reads)
+def generate(reads: Sequence[Expr], writes: Sequence[Write], only: Expr | None = None) -> str:
+    """The code of a kernel whose first operands hold the nodes in `reads`.
+
+    Rows outside `only` are not written, and no loop or call waits for them.
+    """
+    emitter = _Emitter(reads, _wanted_entries([write.value for write in writes], set(reads)))
+    if only is not None:
+        emitter.emit(only)
+        emitter.live = emitter.name(only)
     for write in writes:
         emitter.emit(write.value)
     for write in writes:
@@ -59,7 +68,23 @@ declare double @llvm.fabs.f64(double)
 declare {_VECTOR} @llvm.sqrt.v{LANES}f64({_VECTOR})
 declare {_VECTOR} @llvm.fabs.v{LANES}f64({_VECTOR})
 declare i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS})
+declare i1 @llvm.vector.reduce.or.v{LANES}i1({_FLAGS})
 {callees}"""
+
+
+def _wanted_entries(roots: Sequence[Expr], reads: set[Expr]) -> dict[Expr, set[Entry]]:
+    """What a kernel takes from each of its calls, inside its loops too."""
+
+    def follow(item: Expr) -> Sequence[Expr]:
+        if item.op == "loop":
+            return (*item.args, *item.payload[1], item.payload[2])
+        return () if item in reads else operands(item)
+
+    wanted: dict[Expr, set[Entry]] = {}
+    for item in ordered(roots, follow):
+        if item.op == "result" and item not in reads:
+            wanted.setdefault(item.args[0], set()).add(item.payload)
+    return wanted
 
 
 def _constant(value: float) -> str:
@@ -74,7 +99,10 @@ def _type(item: Expr, wide: bool) -> str:
 class _Emitter:
     """Writes what does not vary by row into `setup`, and the rest into the row loop's `body`."""
 
-    def __init__(self, reads: Sequence[Expr]) -> None:
+    def __init__(self, reads: Sequence[Expr], wanted: dict[Expr, set[Entry]]) -> None:
+        self.wanted = wanted
+        self.places: dict[tuple[Expr, Entry], str] = {}
+        self.live: str | None = None  # the rows that matter here, if not all do
         self.reads = {item: operand for operand, item in enumerate(reads)}
         self.setup: list[str] = []
         self.body: list[str] = []
@@ -128,14 +156,22 @@ class _Emitter:
         if write.mode != "set":
             earlier = self.line(f"load {_VECTOR}, ptr {pointer}, align 8")
             value = self.line(f"fadd {_VECTOR} {earlier}, {value}")
+        if self.live:
+            earlier = self.line(f"load {_VECTOR}, ptr {pointer}, align 8")
+            value = self.line(
+                f"select {_FLAGS} {self.live}, {_VECTOR} {value}, {_VECTOR} {earlier}"
+            )
         self.body.append(f"store {_VECTOR} {value}, ptr {pointer}, align 8")
 
     def compute(self, item: Expr) -> str:
         match item.op:
             case "const":
                 return _constant(item.payload)
-            case "fallback":
-                return self.fallback(item)
+            case "cases":
+                return self.cases(item)
+            case "result":
+                place = self.places[item.args[0], item.payload]
+                return self.line(f"load {_VECTOR}, ptr {place}, align 64")
             case "product":
                 return self.product(item)
             case "entry":
@@ -187,27 +223,39 @@ class _Emitter:
             total = self.line(f"fadd contract {kind} {total}, {term}", False)
         return total
 
-    def fallback(self, item: Expr) -> str:
-        trusted, usual, *arguments = (self.name(arg) for arg in item.args)
-        label, before = f"fallback{len(self.body)}", self.block
-        everyone = self.line(f"call i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS} {trusted})")
-        self.body += [
-            f"br i1 {everyone}, label %{label}.end, label %{label}, {_LIKELY}",
-            f"{label}:",
-        ]
-        table = self.line(f"alloca i64, i32 {len(arguments) + 1}", False)
-        for operand, argument in enumerate([*arguments, usual]):  # the last place takes the result
-            place = self.line(f"alloca {_VECTOR}, align 8", False)
-            cell = self.line(f"getelementptr ptr, ptr {table}, i64 {operand}")
-            self.body.append(f"store ptr {place}, ptr {cell}")
-            self.body.append(f"store {_VECTOR} {argument}, ptr {place}, align 8")
-        self.callees[item.payload] = None
-        self.body.append(f"call void @{item.payload}(i64 {LANES}, i64 0, ptr {table}, i64 0)")
-        exact = self.line(f"load {_VECTOR}, ptr {place}, align 8")
-        mended = self.line(f"select {_FLAGS} {trusted}, {_VECTOR} {usual}, {_VECTOR} {exact}")
-        self.block = f"{label}.end"
-        self.body += [f"br label %{self.block}", f"{self.block}:"]
-        return self.line(f"phi {_VECTOR} [{usual}, %{before}], [{mended}, %{label}]")
+    def cases(self, item: Expr) -> str:
+        callees = item.payload
+        names, entries = callees.link(self.wanted[item])
+        conditions, arguments = item.args[: len(names)], item.args[len(names) :]
+        table = self.line(f"alloca ptr, i32 {1 + len(arguments) + len(entries)}", False)
+        places = []
+        for operand in range(1 + len(arguments) + len(entries)):
+            places.append(self.line(f"alloca {_VECTOR}, align 64", False))
+            cell = self.line(f"getelementptr ptr, ptr {table}, i64 {operand}", False)
+            self.setup.append(f"store ptr {places[-1]}, ptr {cell}")
+        for entry, place in zip(entries, places[1 + len(arguments) :], strict=True):
+            self.places[item, entry] = place
+            if entry in self.wanted[item]:
+                self.body.append(f"store {_VECTOR} zeroinitializer, ptr {place}, align 64")
+        handing = []
+        for k, (argument, place) in enumerate(zip(arguments, places[1:], strict=False)):
+            wide = k < callees.n_by_row
+            value = f"{_type(argument, wide)} {self.name(argument, wide)}"
+            handing.append(f"store {value}, ptr {place}, align 64")
+        for condition, name in zip(conditions, names, strict=True):
+            needed, label = self.name(condition), f"case{len(self.body)}"
+            if self.live:
+                needed = self.line(f"and {_FLAGS} {needed}, {self.live}")
+            anyone = self.line(f"call i1 @llvm.vector.reduce.or.v{LANES}i1({_FLAGS} {needed})")
+            self.body += [f"br i1 {anyone}, label %{label}, label %{label}.end, {_UNLIKELY}"]
+            self.body += [f"{label}:", *handing]
+            ones = f"{_VECTOR} splat (double 1.0)"
+            flags = self.line(f"select {_FLAGS} {needed}, {ones}, {_VECTOR} zeroinitializer")
+            self.body.append(f"store {_VECTOR} {flags}, ptr {places[0]}, align 64")
+            self.body.append(f"call void @{name}(i64 {LANES}, i64 0, ptr {table}, i64 0)")
+            self.callees[name], self.block = None, f"{label}.end"
+            self.body += [f"br label %{self.block}", f"{self.block}:"]
+        return table
 
     def loop(self, item: Expr) -> str:
         state, following, done, limit = item.payload
@@ -224,12 +272,17 @@ class _Emitter:
         count = f"%{label}.{len(state)}"
 
         self.emit(done)
-        finished = self.name(done)
+        finished, outside = self.name(done), self.live
+        if outside:
+            finished = self.line(
+                f"select {_FLAGS} {outside}, {_FLAGS} {finished}, {_FLAGS} splat (i1 true)"
+            )
         everyone = self.line(f"call i1 @llvm.vector.reduce.and.v{LANES}i1({_FLAGS} {finished})")
         exhausted = self.line(f"icmp sge i64 {count}, {limit}")
         stop = self.line(f"or i1 {everyone}, {exhausted}")
         self.body += [f"br i1 {stop}, label %{label}.end, label %{label}.step", f"{label}.step:"]
         self.block = f"{label}.step"
+        self.live = self.line(f"icmp eq {_FLAGS} {finished}, zeroinitializer")
 
         for before, after in zip(state, following, strict=True):
             self.emit(after)
@@ -239,5 +292,5 @@ class _Emitter:
             )
         self.body += [f"br label %{label}.again", f"{label}.again:"]
         self.body += [f"{count}.next = add i64 {count}, 1", f"br label %{label}", f"{label}.end:"]
-        self.block = f"{label}.end"
+        self.block, self.live = f"{label}.end", outside
         return f"%{label}"

@@ -18,13 +18,25 @@ def derivatives(outputs: Sequence[Expr], variable: Expr) -> list[Expr]:
 
 def value_and_slope(function: Callable[[Expr], Expr], x: Expr) -> tuple[Expr, Expr]:
     """A function of one argument and its derivative, whatever else it closes over."""
-    # A node of its own, so that other uses of x inside the function are held constant.
-    held = node("copy", x, payload=object())
-    value = function(held)
-    return value, derivatives([value], held)[0]
+    variable = held(x)
+    value = function(variable)
+    return value, derivatives([value], variable)[0]
+
+
+def held(x: Expr) -> Expr:
+    """The same value as a node of its own, so that a derivative in it holds other uses constant."""
+    return node("copy", x, payload=object())
+
+
+def with_slopes(value: Expr, slopes: Sequence[tuple[Expr, Expr]]) -> Expr:
+    """A value with these (argument, derivative) pairs as its own; with none, a constant."""
+    partials = tuple(lambda *_, slope=slope: slope for _, slope in slopes)
+    return node("primitive", value, *(argument for argument, _ in slopes), payload=partials)
 
 
 def _arguments(item: Expr) -> tuple[Expr, ...]:
+    if item.op == "result":
+        return item.args[0].args[item.args[0].payload.n_conditions :]
     return item.args[1:] if item.op in ("primitive", "where") else item.args
 
 
@@ -53,4 +65,8 @@ def _chain_rule(item: Expr, tangents: list[Expr]) -> Expr:
             pairs = zip(item.payload, tangents, strict=True)
             terms = (t * partial(item, *args[1:]) for partial, t in pairs if t is not ZERO)
             return sum(terms, ZERO)
+        case "result" if item.payload[1] is None:
+            moved = [((item.payload[0], k), t) for k, t in enumerate(tangents) if t is not ZERO]
+            present = [(entry, t) for entry, t in moved if args[0].payload.has(entry)]
+            return sum((t * node("result", args[0], payload=entry) for entry, t in present), ZERO)
     raise TypeError(f"{item.op!r} has no derivative: use it inside a primitive")

@@ -47,7 +47,7 @@ class _Scored:
 @register_jitable
 def _objective(context: Any, x: Floats, curved: bool) -> tuple[float, Floats, Floats]:
     """The log-likelihood of a stretch of rows, its gradient and, if asked, the scores' products."""
-    kernel, inputs, first, last = context
+    kernel, inputs, first, last, weighted = context
     n_inputs = inputs.shape[0]
     table = np.arange(n_inputs + 2 * x.size + 1) * (8 * _BLOCK)
     work = aligned_zeros(table.size * _BLOCK)
@@ -64,15 +64,20 @@ def _objective(context: Any, x: Floats, curved: bool) -> tuple[float, Floats, Fl
         call_kernel(kernel, rows, np.int64(work.ctypes.data), np.int64(table.ctypes.data), 0)
         value += total(results[:count])
         for i in range(x.size):
+            gradient[i] += total(results[(i + 1) * _BLOCK : (i + 1) * _BLOCK + count])
+        # The scores hold their weight, which a product of two must hold once and not twice.
+        for row in range(count if curved and weighted else 0):
+            for i in range(x.size):
+                results[(i + 1) * _BLOCK + row] /= np.sqrt(inputs[n_inputs - 1, start + row])
+        for i in range(x.size):
             scores = results[(i + 1) * _BLOCK : (i + 1) * _BLOCK + count]
-            gradient[i] += total(scores)
             for j in range(x.size if curved else 0):
                 outer[i, j] += dot(scores, results[(j + 1) * _BLOCK :])
     return value, gradient, outer
 
 
 _climb = register_jitable(climber(_objective))
-_CONTEXT = types.Tuple((types.int64, _MATRIX, types.int64, types.int64))
+_CONTEXT = types.Tuple((types.int64, _MATRIX, types.int64, types.int64, types.boolean))
 
 
 @compiled("the optimiser", _CONTEXT, types.float64[::1], _MATRIX, types.int64, types.float64)
@@ -99,10 +104,19 @@ def correlation(arguments: Floats) -> float:
 
 
 class FormulaFit:
-    """Maximum likelihood for a formula that is a log-density."""
+    """Maximum likelihood for a formula that is a log-density.
 
-    def __init__(self, formula: Formula, n_inputs: int, parameters: Sequence[Parameter]) -> None:
-        self._space = SearchSpace(parameters)
+    If it is `weighted`, its last input is a positive weight, by which it has been multiplied.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        n_inputs: int,
+        parameters: Sequence[Parameter],
+        weighted: bool = False,
+    ) -> None:
+        self._space, self._weighted = SearchSpace(parameters), weighted
         shape = Shape(_Scored(formula, tuple(parameters)), n_inputs, len(parameters))
         self._kernel = value_kernel(shape)
         # Threads need the interpreter between evaluations, so a short formula needs more rows.
@@ -113,7 +127,7 @@ class FormulaFit:
         """The estimate from C-ordered inputs of shape (inputs, rows)."""
         space = self._space
         parts = row_parts(inputs.shape[1], self._weight)
-        contexts = [(self._kernel, inputs, p.start, p.stop) for p in parts]
+        contexts = [(self._kernel, inputs, p.start, p.stop, self._weighted) for p in parts]
         settings = (space.coordinates(start), space.box, _MOST_ITERATIONS, tolerance)
         if len(contexts) == 1:
             x, value, converged = _climb_compiled(contexts[0], *settings)

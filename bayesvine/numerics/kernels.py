@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from bayesvine.numerics.codegen import Write, generate
 from bayesvine.numerics.derivative import derivatives
-from bayesvine.numerics.formula import ZERO, Expr, node, operands, ordered, symbol
-from bayesvine.numerics.native import compile_lock, kernel_name, load_kernel
+from bayesvine.numerics.formula import ZERO, Expr, operands, ordered, symbol
+from bayesvine.numerics.native import compile_lock, load_kernel
 
 # Called as formula(*inputs, *params). It must be hashable, and should pickle.
 Formula: TypeAlias = Callable[..., Expr | Sequence[Expr]]
@@ -92,25 +92,12 @@ def gradient_kernels(shape: Shape, in_inputs: bool) -> Differentiated:
         )
 
 
-def with_fallback(trusted: Expr, usual: Expr, formula: Formula, *arguments: Expr) -> Expr:
-    """``where(trusted, usual, formula(*arguments))``, for a costly formula that few rows need.
-
-    The formula is a kernel of its own, called only for vectors that hold such a row. It is not
-    differentiated: use it inside a `primitive`.
-    """
-    return node("fallback", trusted, usual, *arguments, payload=_callee(formula, len(arguments)))
-
-
-@cache
-def _callee(formula: Formula, n_inputs: int) -> str:
-    arguments, (result,) = Shape(formula, n_inputs, 0).trace()
-    code = generate(arguments, [Write(n_inputs, result)])
-    load_kernel(code, "the kernels for extreme values")
-    return kernel_name(code)
-
-
 def _tape(outputs: list[Expr], pulled: list[Expr]) -> list[Expr]:
     """The costly nodes of the forward pass that the backward pass needs again."""
-    costly = {item for item in ordered(outputs) if item.varying and item.op in _COSTLY}
+    forward = set(ordered(outputs))
+    costly = {item for item in forward if item.varying and item.op in _COSTLY}
+    # A call gives its derivatives with its values, so it is never made twice.
+    results = (item for item in ordered(pulled) if item.op == "result")
+    costly.update(item for item in results if item.args[0] in forward)
     needed = ordered(pulled, lambda item: () if item in costly else operands(item))
     return [item for item in needed if item in costly]

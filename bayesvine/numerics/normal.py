@@ -82,5 +82,5 @@ def quantile(gap: Expr, log_product: Expr) -> Expr:
 
     # Rows past the polynomial's range are rare, and the loop costs nothing without them.
     deep = depth > _DEEPEST
-    start = (where(deep, math.sqrt(2) * root, size), where(deep, 1.0, 0.0))
+    start = (where(deep, math.sqrt(2) * root, size), where(deep & (depth < math.inf), 1.0, 0.0))
     return gap * iterate(newton, start, until=lambda z, error: ~(error > 1e-8), limit=10)[0]

@@ -16,7 +16,7 @@ _TOLERANCE = 1e-10
 
 
 @cache
-def _clenshaw_curtis(order: int) -> tuple[Floats, Floats]:
+def clenshaw_curtis(order: int) -> tuple[Floats, Floats]:
     """Nodes and weights on [0, 1]. They include the ends, so no step goes unseen."""
     nodes = chebyshev.chebpts2(order + 1)
     moments = [0.0 if k % 2 else 1 / (1 - k * k) for k in range(order + 1)]
@@ -36,7 +36,7 @@ def integrate(integrand: Formula, lower: ArrayLike, upper: ArrayLike, *extra: Ar
 
 def _refine(integrand: Formula, lower: Floats, upper: Floats, extra: Floats) -> Floats:
     program = single_step(integrand, 1 + len(extra))
-    (nodes, weights), (_, rough_weights) = _clenshaw_curtis(32), _clenshaw_curtis(16)
+    (nodes, weights), (_, rough_weights) = clenshaw_curtis(32), clenshaw_curtis(16)
     owner = np.repeat(np.arange(lower.size), _PANELS)
     width = (upper - lower)[owner] / _PANELS
     left = lower[owner] + width * np.tile(np.arange(_PANELS), lower.size)

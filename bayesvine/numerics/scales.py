@@ -4,6 +4,7 @@ A probability of 1 - 1e-20 is 1 as a float, but its logit is a harmless 46. Form
 probabilities on whichever scale suits them, and `convert` goes between any two.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -50,6 +51,7 @@ class Scale:
     tails: Callable[[Expr], Tails]
     value: Callable[[Tails], Expr]
     slope: Callable[[Expr], Expr]
+    falls: bool = False
 
     def __repr__(self) -> str:
         return self.name
@@ -92,7 +94,7 @@ NORMAL = Scale(
     lambda z: 1 / (normal.mills_ratio(abs(z)) * (1 - normal.tail(z))),
 )
 # log(-log p), which falls as p rises.
-LOGLOG = Scale("LOGLOG", _loglog_tails, _loglog, lambda t: -1 / exprel(-exp(t)))
+LOGLOG = Scale("LOGLOG", _loglog_tails, _loglog, lambda t: -1 / exprel(-exp(t)), falls=True)
 # log(-log(1 - p)).
 CLOGLOG = Scale(
     "CLOGLOG",
@@ -106,7 +108,11 @@ MIRROR = {LOGLOG: CLOGLOG, CLOGLOG: LOGLOG}
 
 @cache
 def _converter(source: Scale, target: Scale) -> Callable[..., Expr]:
-    @primitive(lambda y, x: source.slope(x) / target.slope(y))
+    def slope(y: Expr, x: Expr) -> Expr:
+        at_an_end = abs(y if source is UNIFORM else x) >= math.inf
+        return where(at_an_end, 0.0, source.slope(x) / target.slope(y))
+
+    @primitive(slope)
     def converted(x: Expr) -> Expr:
         return target.value(source.tails(x))
 

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from bayesvine.numerics import normal, student
+from bayesvine.numerics.cases import with_fallback
 from bayesvine.numerics.derivative import derivatives, value_and_slope
 from bayesvine.numerics.elementary import exp, exprel, log, log1p, log_cosh
 from bayesvine.numerics.formula import (
@@ -25,7 +26,6 @@ from bayesvine.numerics.formula import (
     sqrt,
     where,
 )
-from bayesvine.numerics.kernels import with_fallback
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
 from bayesvine.support.arrays import Floats
 

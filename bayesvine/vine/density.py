@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import Scale, rescale
 from bayesvine.support.arrays import Floats
+from bayesvine.vine.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.wiring import Wiring, marginal, without_independence
 
 if TYPE_CHECKING:
@@ -18,49 +19,70 @@ if TYPE_CHECKING:
 
 
 class Density:
-    """The programs of one structure and its families. They take the flat parameters."""
+    """The programs of one structure and its families. They take the flat parameters.
 
-    def __init__(self, vine: Vine) -> None:
-        self._vine = vine
+    Their one output is the row's weight times the sum of the log-densities of the edges whose
+    variables are all present.
+    """
+
+    def __init__(self, vine: Vine, layout: Layout = PLAIN_LAYOUT) -> None:
+        layout.check(vine.dim)
+        self._vine, self.layout = vine, layout
         self._entries: dict[Scale, Program] = {}
 
     def entry(self, scale: Scale) -> Program:
-        """The log-density of one input per variable, all on this scale."""
+        """The log-density of a table with this layout, whose probabilities are on this scale."""
         if scale not in self._entries:
-            self._entries[scale] = self._program([(k, scale) for k in range(self._vine.dim)])
+            ends = [(k, scale) for k in range(self.layout.n_ends(self._vine.dim))]
+            self._entries[scale] = self._program([*ends, *self._factors])
         return self._entries[scale]
 
     @cached_property
-    def sources(self) -> tuple[tuple[int, Scale], ...]:
-        """The inputs of `body`: each variable's position, once per scale that an edge needs."""
+    def sources(self) -> tuple[tuple[int, Any], ...]:
+        """The inputs of `body`: each row of the table, once per scale that an edge needs.
+
+        Flags and weights have the scale None.
+        """
         vine, same = self._vine, without_independence(self._vine.edges)
         position = {marginal(variable): k for k, variable in enumerate(vine.variables)}
         needed = dict.fromkeys(
-            (position[simplest], scale)
+            (row, scale)
             for edge in vine.edges
             if edge.copula.values
             for argument, scale in zip(edge.arguments, edge.copula.scales, strict=True)
             if (simplest := same.get(argument, argument)) in position
+            for row in (position[simplest], self.layout.lower_row(vine.dim, position[simplest]))
         )
-        return tuple(sorted(needed, key=lambda source: source[0]))
+        return (*sorted(needed, key=lambda source: source[0]), *self._factors)
 
     @cached_property
     def body(self) -> Program:
         """The log-density of inputs from `prepare`, so that fixed data is converted only once."""
         return self._program(self.sources)
 
-    def prepare(self, columns: Floats, scale: Scale) -> Floats:
-        """The inputs of `body`, from columns on this scale."""
-        inputs = np.empty((len(self.sources), columns.shape[1]))
+    def prepare(self, table: Floats, scale: Scale) -> Floats:
+        """The inputs of `body`, from a table whose probabilities are on this scale."""
+        self.layout.check(self._vine.dim, len(table))
+        inputs = np.empty((len(self.sources), table.shape[1]))
         for row, (k, target) in zip(inputs, self.sources, strict=True):
-            row[:] = rescale(columns[k], scale, target)
+            row[:] = table[k] if target is None else rescale(table[k], scale, target)
         return inputs
 
-    def _program(self, sources: Sequence[tuple[int, Scale]]) -> Program:
-        wiring = Wiring(self._vine, len(sources))
-        for slot, (k, scale) in enumerate(sources):
-            wiring.put(marginal(self._vine.variables[k]), scale, slot)
+    @property
+    def _factors(self) -> list[tuple[int, None]]:
+        dim = self._vine.dim
+        return [(k, None) for k in range(self.layout.n_ends(dim), self.layout.n_rows(dim))]
+
+    def _program(self, sources: Sequence[tuple[int, Scale | None]]) -> Program:
+        vine = self._vine
+        wiring = Wiring(vine, len(sources), self.layout)
+        owners = [*vine.variables, *(vine.variables[k] for k in self.layout.cells)]
+        for slot, (row, scale) in enumerate(sources):
+            if scale is None:
+                wiring.put_factor(row, slot)
+            else:
+                wiring.put(marginal(owners[row]), scale, slot, lower=row >= vine.dim)
         total = wiring.builder.new_slot()
-        for k in range(len(self._vine.edges)):
+        for k in range(len(vine.edges)):
             wiring.add_density(k, total)
         return wiring.builder.build([total])

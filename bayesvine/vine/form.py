@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from bayesvine.families import CopulaParameter
 from bayesvine.vine.density import Density
 from bayesvine.vine.edge import Variable
+from bayesvine.vine.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.structure import sampling_order
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class Form:
             tuple((e.first, e.second, e.given, e.copula.family) for e in vine.edges),
         )
         self._hash = hash(self._key)
+        self._densities: dict[Layout, Density] = {}
 
     def __hash__(self) -> int:
         return self._hash
@@ -35,7 +37,13 @@ class Form:
     @cached_property
     def density(self) -> Density:
         """The programs of the log-density."""
-        return Density(self.vine)
+        return self.density_for(PLAIN_LAYOUT)
+
+    def density_for(self, layout: Layout) -> Density:
+        """The programs of the log-density, for tables with this layout."""
+        if layout not in self._densities:
+            self._densities.setdefault(layout, Density(self.vine, layout))
+        return self._densities[layout]
 
     @cached_property
     def order(self) -> tuple[Variable, ...]:

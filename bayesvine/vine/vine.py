@@ -22,6 +22,7 @@ from bayesvine.vine.builders import Families
 from bayesvine.vine.density import Density
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.form import Form, shared
+from bayesvine.vine.layout import Layout
 from bayesvine.vine.structure import arrange, check_regular, split_trees
 from bayesvine.vine.tables import copula_columns, given_values, labelled, like
 
@@ -159,6 +160,10 @@ class Vine:
     def density(self) -> Density:
         """The compiled log-density, for the estimators and the PyTensor Ops."""
         return self.form.density
+
+    def density_for(self, layout: Layout) -> Density:
+        """The same for a table with cells, gaps or weights."""
+        return self.form.density_for(layout)
 
     def with_params(self, params: ArrayLike) -> Vine:
         """The same vine with other parameters, in the order of `param_names`."""

@@ -4,11 +4,13 @@ from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
+from bayesvine.families.cells.edge import LOWER, pair_formula
 from bayesvine.numerics.program import single_step
 from bayesvine.numerics.scales import Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_columns
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
+from bayesvine.vine.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.wiring import marginal
 
 Held = dict[Conditional, tuple[Scale, Floats]]
@@ -17,10 +19,25 @@ Held = dict[Conditional, tuple[Scale, Floats]]
 class TreeWalk:
     """The conditional probabilities of every row, for one tree at a time."""
 
-    def __init__(self, columns: Floats, variables: Sequence[Variable], scale: Scale) -> None:
-        self._n_rows = columns.shape[1]
+    def __init__(
+        self,
+        table: Floats,
+        variables: Sequence[Variable],
+        scale: Scale,
+        layout: Layout = PLAIN_LAYOUT,
+    ) -> None:
+        dim = len(variables)
+        layout.check(dim, len(table))
+        self._n_rows, self._table, self._layout = table.shape[1], table, layout
+        self._positions = {variable: k for k, variable in enumerate(variables)}
+        self._with_cells = {variables[k] for k in layout.cells}
+        # A variable with cells has two rows, its upper and its lower ends; any other is a vector.
         self._held: Held = {
-            marginal(v): (scale, column) for v, column in zip(variables, columns, strict=True)
+            marginal(v): (
+                scale,
+                table[[k, layout.lower_row(dim, k)] if v in self._with_cells else k],
+            )
+            for v, k in self._positions.items()
         }
         self._next: Held = {}
         self._converted: dict[tuple[Conditional, Scale], Floats] = {}
@@ -31,17 +48,33 @@ class TreeWalk:
         return list(self._held)
 
     def value(self, variable: Variable, given: Iterable[Variable], scale: Scale) -> Floats:
-        """F(variable | given) on this scale."""
-        conditional = variable, frozenset(given)
-        if (conditional, scale) not in self._converted:
-            source, column = self._held[conditional]
-            self._converted[conditional, scale] = rescale(column, source, scale)
-        return self._converted[conditional, scale]
+        """F(variable | given) on this scale; of a cell, the upper end."""
+        ends = self._ends((variable, frozenset(given)), scale)
+        return ends[0] if variable in self._with_cells else ends
+
+    def lower(self, variable: Variable, given: Iterable[Variable], scale: Scale) -> Floats:
+        """The lower end of that cell, which for a point is its `value`."""
+        ends = self._ends((variable, frozenset(given)), scale)
+        return ends[1] if variable in self._with_cells else ends
+
+    def weights(self, variables: Iterable[Variable]) -> Floats | None:
+        """The rows' weights, with 0 where one of these is absent; None if nothing bears on them."""
+        positions = (self._positions[variable] for variable in variables)
+        rows = self._layout.weight_rows(len(self._positions), positions)
+        return self._table[list(rows)].prod(axis=0) if rows else None
 
     def arguments(self, edge: Edge) -> Floats:
-        """An edge's two arguments on its copula's scales, with the shape (2, rows)."""
-        pairs = zip(edge.arguments, edge.copula.scales, strict=True)
-        return np.array([self.value(*argument, scale) for argument, scale in pairs])
+        """An edge's arguments on its copula's scales, one per row of the result.
+
+        They are (a, b), or (a, b, weight), or with cells (a, b, a_lower, b_lower, weight).
+        """
+        pairs = list(zip(edge.arguments, edge.copula.scales, strict=True))
+        rows = [self.value(*argument, scale) for argument, scale in pairs]
+        weights = self.weights((edge.first, edge.second, *edge.given))
+        if self._with_cells & {edge.first, edge.second}:
+            rows += [self.lower(*argument, scale) for argument, scale in pairs]
+            weights = np.ones(self._n_rows) if weights is None else weights
+        return np.array(rows if weights is None else [*rows, weights])
 
     def convert(self, tree: Sequence[Edge]) -> None:
         """Put the arguments of these edges on their scales now, so that no two threads do it."""
@@ -60,15 +93,30 @@ class TreeWalk:
         if not (wanted and copula.values):
             self._next.update({r: self._held[edge.arguments[side]] for r, side in wanted.items()})
             return
-        formula = copula.formula(*(HFUNC[side] for side in wanted.values()))
-        values = single_step(formula, 2, len(copula.values), len(wanted)).evaluate(
-            arguments, copula.values
-        )
-        for (result, side), column in zip(wanted.items(), values, strict=True):
-            self._next[result] = copula.scales[side], column
+        names = {
+            result: [HFUNC[side], *[LOWER[side]] * (result[0] in self._with_cells)]
+            for result, side in wanted.items()
+        }
+        flat = [name for ends in names.values() for name in ends]
+        formula = pair_formula(copula, len(arguments), *flat)
+        program = single_step(formula, len(arguments), len(copula.values), len(flat))
+        values = program.evaluate(arguments, copula.values)
+        for result, side in wanted.items():
+            first, count = flat.index(HFUNC[side]), len(names[result])
+            ends = values[first : first + count] if count > 1 else values[first]
+            self._next[result] = copula.scales[side], ends
 
     def advance(self, tree: Sequence[Edge]) -> None:
         """Move up, to what the edges of this tree have passed on."""
         results = (result for edge in tree for result in edge.results if result in self._next)
         self._held = {result: self._next[result] for result in results}  # in no thread's order
         self._next, self._converted = {}, {}
+
+    def _ends(self, conditional: Conditional, scale: Scale) -> Floats:
+        if (conditional, scale) not in self._converted:
+            source, held = self._held[conditional]
+            ends = rescale(held, source, scale)
+            if ends.ndim == 2 and source is not scale:  # rounding must not cross the ends
+                ends[1] = (np.maximum if scale.falls else np.minimum)(*ends)
+            self._converted[conditional, scale] = ends
+        return self._converted[conditional, scale]

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from bayesvine.families.cells.edge import LOWER, pair_formula
+from bayesvine.numerics.formula import ONE, Expr
 from bayesvine.numerics.program import Builder
 from bayesvine.numerics.scales import Conversion, Scale
 from bayesvine.vine.edge import HFUNC, HINV, Conditional, Edge, Variable
+from bayesvine.vine.layout import PLAIN_LAYOUT, Layout
 
 if TYPE_CHECKING:
     from bayesvine.vine.vine import Vine
@@ -29,10 +32,21 @@ def without_independence(edges: Sequence[Edge]) -> dict[Conditional, Conditional
     return same
 
 
+def _one(anything: Expr) -> Expr:
+    return ONE
+
+
+def _product(first: Expr, second: Expr) -> Expr:
+    return first * second
+
+
 class Wiring:
     """Adds a vine's steps to a builder. Nothing is computed or converted twice, or for nothing."""
 
-    def __init__(self, vine: Vine, n_inputs: int) -> None:
+    def __init__(self, vine: Vine, n_inputs: int, layout: Layout = PLAIN_LAYOUT) -> None:
+        self._layout = layout
+        self._positions = {variable: k for k, variable in enumerate(vine.variables)}
+        self._with_cells = {vine.variables[k] for k in layout.cells}
         self.builder = Builder(n_inputs, len(vine.parameters))
         self._edges = vine.edges
         self._params = [range(part.start, part.stop) for part in vine.param_slices]
@@ -51,12 +65,19 @@ class Wiring:
             for argument in arguments
         }
         self._slots: dict[Conditional, dict[Scale, int]] = {}
+        self._lower_slots: dict[Conditional, dict[Scale, int]] = {}
+        self._weights: dict[tuple[int, ...], int] = {}  # by the table's rows that they multiply
 
-    def put(self, conditional: Conditional, scale: Scale, slot: int) -> None:
-        """Note where a conditional probability is."""
-        self._slots.setdefault(self._simplest(conditional), {})[scale] = slot
+    def put(self, conditional: Conditional, scale: Scale, slot: int, lower: bool = False) -> None:
+        """Note where a conditional probability is, or the lower end of its cell."""
+        slots = self._lower_slots if lower else self._slots
+        slots.setdefault(self._simplest(conditional), {})[scale] = slot
 
-    def get(self, conditional: Conditional, scale: Scale) -> int:
+    def put_factor(self, row: int, slot: int) -> None:
+        """Note where a row of the table is that holds flags or weights."""
+        self._weights[row,] = slot
+
+    def get(self, conditional: Conditional, scale: Scale, lower: bool = False) -> int:
         """The slot of a conditional probability, after adding any steps that it needs."""
         pending = [wanted := self._simplest(conditional)]
         while wanted not in self._slots:  # a stack, since a vine can be deeper than Python's
@@ -66,7 +87,9 @@ class Wiring:
             else:
                 self._forward(k, [side])
                 pending.pop()
-        slots = self._slots[wanted]
+        slots = (self._lower_slots if lower and wanted[0] in self._with_cells else self._slots)[
+            wanted
+        ]
         if scale not in slots:
             source, slot = next(iter(slots.items()))
             (slots[scale],) = self.builder.call(Conversion(source, scale), [slot])
@@ -92,11 +115,36 @@ class Wiring:
         return self._same.get(conditional, conditional)
 
     def _forward(self, k: int, sides: Sequence[int], total: int | None = None) -> None:
-        copula = self._edges[k].copula
-        names = ["log_density"] * (total is not None) + [HFUNC[side] for side in sides]
-        inputs = list(map(self.get, self._arguments[k], copula.scales))
-        slots = self.builder.call(
-            copula.formula(*names), inputs, self._params[k], results=len(sides), total=total
-        )
-        for side, slot in zip(sides, slots, strict=True):
-            self.put(self._results[k][side], copula.scales[side], slot)
+        edge = self._edges[k]
+        copula, inputs = edge.copula, self._inputs(k)
+        ends = [(side, False) for side in sides]
+        ends += [(side, True) for side in sides if edge.arguments[side][0] in self._with_cells]
+        names = ["log_density"] * (total is not None)
+        names += [(LOWER if lower else HFUNC)[side] for side, lower in ends]
+        formula = pair_formula(copula, len(inputs), *names)
+        slots = self.builder.call(formula, inputs, self._params[k], results=len(ends), total=total)
+        for (side, lower), slot in zip(ends, slots, strict=True):
+            self.put(self._results[k][side], copula.scales[side], slot, lower)
+
+    def _inputs(self, k: int) -> list[int]:
+        """Edge k's two arguments, then their lower ends and its weight if it needs them."""
+        edge = self._edges[k]
+        pairs = list(zip(self._arguments[k], edge.copula.scales, strict=True))
+        inputs = [self.get(*pair) for pair in pairs]
+        positions = (self._positions[v] for v in (edge.first, edge.second, *edge.given))
+        factors = self._layout.weight_rows(len(self._positions), positions)
+        if self._with_cells & {edge.first, edge.second}:
+            inputs += [self.get(*pair, lower=True) for pair in pairs]
+        elif not factors:
+            return inputs
+        return [*inputs, self._weight(factors)]
+
+    def _weight(self, rows: tuple[int, ...]) -> int:
+        """The slot of the product of these rows of the table."""
+        if not rows and rows not in self._weights:
+            (self._weights[rows],) = self.builder.call(_one, [0])
+        for count in range(2, len(rows) + 1):
+            if rows[:count] not in self._weights:
+                factors = self._weights[rows[: count - 1]], self._weights[rows[count - 1],]
+                (self._weights[rows[:count]],) = self.builder.call(_product, factors)
+        return self._weights[rows]

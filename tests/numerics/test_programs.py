@@ -10,9 +10,9 @@ import pytest
 
 import bayesvine as bv
 from bayesvine.families import FAMILIES
+from bayesvine.numerics.cases import with_fallback
 from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.formula import matrix_product, where
-from bayesvine.numerics.kernels import with_fallback
 from bayesvine.numerics.program import Builder, elementwise, single_step
 
 

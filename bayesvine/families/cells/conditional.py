@@ -1,0 +1,101 @@
+"""One argument's distribution given the other's cell or point, and its inverse, on logits."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from bayesvine.families.cells.differences import Cell, given_cell
+from bayesvine.families.cells.edge import is_cell, is_whole
+from bayesvine.families.family import FamilyFormula
+from bayesvine.families.pair import PairCopula
+from bayesvine.families.rotation import EdgeFormula, argument_scales, edge_formula
+from bayesvine.numerics.averages import is_finite
+from bayesvine.numerics.cases import cases, only_where
+from bayesvine.numerics.derivative import with_slopes
+from bayesvine.numerics.formula import Expr, where
+from bayesvine.numerics.program import elementwise
+from bayesvine.numerics.roots import solve
+from bayesvine.numerics.scales import LOGIT, convert
+from bayesvine.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class ConditionalFormula(FamilyFormula):
+    """F(value | other) or its inverse, called with ``(value, other, other_lower, *params)``.
+
+    `side` is that of `value`. All are logits, and so is the result. The inverse has no derivatives.
+    """
+
+    rotation: int
+    side: int
+    inverse: bool
+
+    def __call__(self, value: Expr, other: Expr, other_lower: Expr, *params: Expr) -> Expr:
+        """The formula."""
+        family = self.family
+        if not family.parameters:
+            return value
+        scales = argument_scales(family, self.rotation)
+        own, theirs = scales[self.side], scales[1 - self.side]
+        upper, lower = (convert(end, LOGIT, theirs) for end in (other, other_lower))
+        _, safe = edge_formula(family, self.rotation, ()).checked(params)
+        active, cell = is_finite(value) & ~is_whole(upper, lower), is_cell(upper, lower)
+        (result,) = cases(
+            [
+                (active & ~cell, _GivenPoint(family, self.inverse)),
+                (active & cell, (_InverseGivenCell if self.inverse else _GivenCell)(family)),
+            ],
+            [convert(value, LOGIT, own), upper, lower],
+            safe if self.side else family.exchanged(safe),
+        )
+        unchanged = where(is_finite(value), value, with_slopes(value, []))
+        return where(active, convert(result, own, LOGIT), unchanged)
+
+
+def conditional_formula(copula: PairCopula, side: int, inverse: bool = False) -> ConditionalFormula:
+    """The formula of `conditional`, or of `conditional_inverse`, for use in a program."""
+    return ConditionalFormula(copula.base, copula.rotation, side, inverse)
+
+
+def conditional(
+    copula: PairCopula, side: int, value: ArrayLike, other: ArrayLike, other_lower: ArrayLike
+) -> Floats:
+    """F(value | the other argument's cell or point), where `value` is argument `side` (0 or 1)."""
+    formula = conditional_formula(copula, side)
+    return elementwise(formula, value, other, other_lower, params=copula.values)
+
+
+def conditional_inverse(
+    copula: PairCopula, side: int, level: ArrayLike, other: ArrayLike, other_lower: ArrayLike
+) -> Floats:
+    """The value at which `conditional` reaches this level."""
+    formula = conditional_formula(copula, side, inverse=True)
+    return elementwise(formula, level, other, other_lower, params=copula.values)
+
+
+@dataclass(frozen=True)
+class _GivenPoint(FamilyFormula):
+    inverse: bool
+
+    def __call__(self, b: Expr, a: Expr, _a: Expr, *params: Expr) -> Expr | list[Expr]:
+        name = "hinv1" if self.inverse else "hfunc1"
+        return EdgeFormula(self.family, False, (name,))(a, b, *params)
+
+
+@dataclass(frozen=True)
+class _GivenCell(FamilyFormula):
+    def __call__(self, b: Expr, a: Expr, a_lower: Expr, *params: Expr) -> Expr:
+        return given_cell(Cell.of(self.family, a, a_lower), b, params)
+
+
+@dataclass(frozen=True)
+class _InverseGivenCell(FamilyFormula):
+    def __call__(self, level: Expr, a: Expr, a_lower: Expr, *params: Expr) -> Expr:
+        def forward(b: Expr) -> Expr:
+            return only_where(is_finite(b), _GivenCell(self.family), [b, a, a_lower], params)[0]
+
+        # The answer given the cell's finite end is near, however strong the dependence is.
+        near = Cell.of(self.family, a, a_lower).near
+        point = _GivenPoint(self.family, True)
+        (start,) = only_where(is_finite(level), point, [level, near, near], params)
+        return solve(forward, level, start)
