@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from bayesvine.families.elliptical import gaussian_apart
 from bayesvine.families.family import CORRELATION, Family
 from bayesvine.numerics.compiler.formula import Expr, sqrt
 from bayesvine.numerics.scales import NORMAL
-from bayesvine.numerics.special.elementary import log_near_one
+from bayesvine.numerics.special import normal
+from bayesvine.numerics.special.elementary import exp, log_near_one
 
 
 def _hfunc1(a: Expr, b: Expr, rho: Expr) -> Expr:
@@ -23,6 +25,12 @@ def _log_density(a: Expr, b: Expr, rho: Expr) -> Expr:
     return 0.5 * ((b - h) * (b + h) - log_near_one((1 - rho) * (1 + rho), -rho * rho))
 
 
+def _apart(a: Expr, b: Expr, rho: Expr) -> Expr:
+    in_a = exp(normal.log_density(a)) * NORMAL.tails(_hfunc1(a, b, rho)).q
+    in_b = -exp(normal.log_density(b)) * NORMAL.tails(_hfunc1(b, a, rho)).p
+    return gaussian_apart(a, b, rho, (in_a, in_b))
+
+
 GAUSSIAN = Family(
     "gaussian",
     (CORRELATION,),
@@ -30,6 +38,8 @@ GAUSSIAN = Family(
     _log_density,
     _hfunc1,
     hinv1=_hinv1,
+    apart=_apart,
+    signed=True,
     tau=lambda rho: np.arcsin(rho) * (2 / math.pi),
     typical=lambda tau: (math.sin(tau * math.pi / 2),),
 )

@@ -24,6 +24,7 @@ from bayesvine.vine.form import Form, shared
 from bayesvine.vine.parameter_labels import params_in_order
 from bayesvine.vine.programs import transforms
 from bayesvine.vine.programs.density import Density
+from bayesvine.vine.programs.layout import Layout
 from bayesvine.vine.structure import arrange, check_regular, split_trees
 from bayesvine.vine.tables import copula_columns, given_values, labelled, like
 
@@ -161,6 +162,10 @@ class Vine:
     def density(self) -> Density:
         """The compiled log-density, for the estimators and the PyTensor Ops."""
         return self.form.density
+
+    def density_for(self, layout: Layout) -> Density:
+        """The same for a table with cells, gaps or weights."""
+        return self.form.density_for(layout)
 
     def with_params(self, params: ArrayLike | Mapping[str, float]) -> Vine:
         """The same vine with other parameters: by label, or in the order of `param_names`."""

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
+from bayesvine.numerics.compiler.cases import with_fallback
 from bayesvine.numerics.compiler.derivative import derivatives, value_and_slope
 from bayesvine.numerics.compiler.formula import (
     ONE,
@@ -23,7 +24,6 @@ from bayesvine.numerics.compiler.formula import (
     sqrt,
     where,
 )
-from bayesvine.numerics.compiler.kernels import with_fallback
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
 from bayesvine.numerics.special import normal, student
 from bayesvine.numerics.special.elementary import exp, exprel, log, log1p, log_cosh

@@ -10,8 +10,8 @@ import pytest
 
 import bayesvine as bv
 from bayesvine.families import FAMILIES
+from bayesvine.numerics.compiler.cases import with_fallback
 from bayesvine.numerics.compiler.formula import matrix_product, where
-from bayesvine.numerics.compiler.kernels import with_fallback
 from bayesvine.numerics.compiler.program import Builder, elementwise, single_step
 from bayesvine.numerics.special.elementary import exp, log
 
