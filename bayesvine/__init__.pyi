@@ -23,11 +23,12 @@ from .estimators.checks import copulas_test as copulas_test
 from .estimators.checks import gof_test as gof_test
 from .estimators.checks import margins_test as margins_test
 from .estimators.checks import vuong_test as vuong_test
-from .estimators.selection.tree_by_tree import select as select
+from .estimators.selection.entry_point import select as select
 from .families import PairCopula as PairCopula
 from .families import TailDependence as TailDependence
 from .margins import Margin as Margin
 from .model.distribution import VineDistribution as VineDistribution
+from .model.observations import Observations as Observations
 from .report import Comparison as Comparison
 from .report import compare as compare
 from .report import load_report as load_report

@@ -1,6 +1,6 @@
 """Frequentist estimators: stepwise and joint fits, their covariances, and the `Fit` result."""
 
-from bayesvine.estimators.entry_points import fit, map_estimate, stepwise_fit
+from bayesvine.estimators.entry_points import fit, map_estimate
 from bayesvine.estimators.fitted_margin import FittedMargin
 from bayesvine.estimators.point.methods import estimate, estimate_at, start_estimate
 from bayesvine.estimators.problem import METHODS, RANK_METHODS, Estimate, Problem, prepare
@@ -19,5 +19,4 @@ __all__ = [
     "map_estimate",
     "prepare",
     "start_estimate",
-    "stepwise_fit",
 ]

@@ -13,12 +13,9 @@ from bayesvine.estimators.point.methods import (
     Objective,
     estimate,
     penalised_estimate,
-    row_loglik,
-    stacked_values,
 )
-from bayesvine.estimators.problem import Estimate, Problem, prepare
+from bayesvine.estimators.problem import Problem, prepare
 from bayesvine.estimators.result import Fit
-from bayesvine.margins import Margin
 from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.numerics.interval import Parameter
 from bayesvine.options import CovarianceOptions, Ties
@@ -52,7 +49,8 @@ def fit(
     Parameters
     ----------
     data
-        A row per observation. A DataFrame is matched by name; an array follows ``vine.variables``.
+        A table or `Observations`, with a row per observation. Names are matched; an array follows
+        ``vine.variables``.
     vine
         The structure and the families. No start values are needed.
     method
@@ -161,25 +159,6 @@ def map_estimate(
         labels = label_listing(held)
         warn(f"the prior's support holds back {labels}, whose interval ignores that bound")
     return _announced(result)
-
-
-def stepwise_fit(
-    problem: Problem,
-    vine: Vine,
-    *,
-    margins: tuple[Margin, ...] | None = None,
-    converged: bool = True,
-    **covariance: Any,
-) -> Fit:
-    """The `Fit` of a vine that was estimated tree by tree already, as in selection.
-
-    `problem` may have been prepared for any vine with the same variables. `margins` are the fitted
-    ones, if they are parametric. It issues no warning; `Fit.warnings` lists them.
-    """
-    problem, margins = problem.with_vine(vine), margins or problem.margins
-    loglik = float(row_loglik(problem.holding(margins), vine.params).sum())
-    found = Estimate(vine, margins, stacked_values(vine, margins), loglik, converged)
-    return Fit(problem, found, covariance_options(problem, **covariance))
 
 
 def _announced(result: Fit) -> Fit:

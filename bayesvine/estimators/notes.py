@@ -7,7 +7,9 @@ import numpy as np
 from bayesvine.estimators.point.smoothing import default_smoothing
 from bayesvine.estimators.point.spikes import is_matched_to_tau
 from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.estimators.serial import serial_notes
 from bayesvine.families import PairCopula
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Flags
 from bayesvine.support.phrases import label_listing
 
@@ -47,6 +49,29 @@ def estimate_notes(problem: Problem, estimate: Estimate, method: str) -> list[st
     if problem.method == "kernel-ssp" and (note := _kernel_note(problem)):
         notes.append(note)
     return notes
+
+
+def data_notes(
+    problem: Problem, options: CovarianceOptions, *, takes_covariance: bool = True
+) -> tuple[str, ...]:
+    """A sentence for each way in which the data breaks what the model or covariance assumes."""
+    notes = serial_notes(problem, options, takes_covariance=takes_covariance)
+    if problem.data.censored is None:
+        return notes
+    conditions = {variable for edge in problem.vine.param_edges for variable in edge.given}
+    names = [
+        str(c.variable)
+        for c in problem.data.by_variable
+        if c.censored.any() and c.variable in conditions
+    ]
+    if not names:
+        return notes
+    return (
+        *notes,
+        f"the higher trees condition on the censored values of {label_listing(names)} as ranges, "
+        "which leaves some of the first tree's dependence in them; put censored variables at the "
+        "ends of the first tree, or use join_margins, in which they are latent",
+    )
 
 
 def unidentified_note(names: Sequence[str]) -> str:

@@ -5,11 +5,14 @@ import numbers
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bayesvine.margins import Margin, resolve_margins
+from bayesvine.margins import Margin
+from bayesvine.model.checks import check_distinct, check_edges, check_rows
 from bayesvine.model.constraints import FIXED, Constraints
-from bayesvine.model.data import Data, check_distinct, check_rows
+from bayesvine.model.data import Data
 from bayesvine.model.fixing import Fixed, Shared, constrain
+from bayesvine.model.margin_choice import margins_for
 from bayesvine.model.model import Model
+from bayesvine.model.observations import checked_data
 from bayesvine.options import Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
@@ -20,7 +23,6 @@ from bayesvine.vine.vine import check_vine
 RANK_METHODS = ("ssp", "sp", "itau", "kernel-ssp")
 METHODS = (*RANK_METHODS, "ifm", "stepwise-ifm", "ml")
 JOINT_METHODS = ("sp", "ifm", "ml")
-_SPARE_ROWS = 3  # with fewer, two columns' ranks often agree by chance
 
 
 class Estimate(NamedTuple):
@@ -44,7 +46,7 @@ class Problem(Model):
         if "columns" in state:  # pickled by release 0.2, whose constraints left out the margins
             ties = Ties(state.pop("ties"), state.pop("tie_seed"))
             count = sum(len(margin.free) for margin in state["margins"] or ())
-            state["data"] = Data(state.pop("columns"), ties)
+            state["data"] = Data(state["vine"].variables, state.pop("columns"), ties)
             state["constraints"] = state["constraints"].beside(Constraints.none(count))
         vars(self).update(state)
 
@@ -65,12 +67,11 @@ def prepare(
     check_vine(vine, "the second argument")
     check_choice("method", method, METHODS)
     _check_smoothing(smoothing, method)
-    checked = Data.of(data, vine.variables, ties, seed)
-    widest = max((len(edge.copula.values) for edge in vine.edges), default=0)
-    check_rows(checked.n_rows, widest + _SPARE_ROWS, "fitting an edge of this vine takes")
-    check_distinct(checked, vine.variables)
+    checked = checked_data(data, vine.variables, ties, seed)
+    check_edges(checked, vine)
+    check_distinct(checked)
     if margins is not None:
-        margins = resolve_margins(margins, checked.columns, vine.variables, checked.index)
+        checked, margins = margins_for(checked, margins)
     problem = Problem(checked, vine, *constrain(vine, margins, shared, fixed), method, smoothing)
     _check_method(problem)
     return problem
@@ -87,6 +88,10 @@ def _check_method(problem: Problem) -> None:
             f"the method {method!r} works on ranks and takes no margins but 'uniform'; "
             "for parametric margins use 'stepwise-ifm', 'ifm' or 'ml'"
         )
+    if problem.data.layout.cells and method in ("itau", "kernel-ssp"):
+        raise ValueError(f"{method!r} has no valid form for atoms or censored values; use 'ssp'")
+    if method == "kernel-ssp" and not problem.data.is_plain:
+        raise ValueError("'kernel-ssp' takes neither gaps nor weights; use 'ssp'")
     of_copula = problem.copula_constraints
     if method == "itau":
         _check_invertible(problem.vine, of_copula)

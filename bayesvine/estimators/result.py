@@ -24,10 +24,9 @@ from bayesvine.estimators.intervals.dependence import dependence_table, vine_int
 from bayesvine.estimators.intervals.parameters import Uncertainty
 from bayesvine.estimators.point.methods import row_loglik
 from bayesvine.estimators.problem import Estimate, Problem
-from bayesvine.estimators.serial import serial_notes
 from bayesvine.estimators.summary import Summary, summarise
-from bayesvine.margins import EmpiricalMargin
 from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.observations import Observations, observations_of
 from bayesvine.options import LEVEL, CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
@@ -106,15 +105,24 @@ class Fit:
     @cached_property
     def distribution(self) -> VineDistribution:
         """The vine with its margins, which are the empirical ones for a fit to ranks."""
-        margins = self.estimate.margins or [
-            EmpiricalMargin.of(x) for x in self.problem.data.columns
-        ]
+        margins = self.estimate.margins or self.problem.data.empirical_margins()
         return VineDistribution(self.vine, margins)
 
     @property
     def nobs(self) -> int:
         """The number of rows."""
         return self.problem.data.n_rows
+
+    @property
+    def observations(self) -> Observations:
+        """The data that was fitted."""
+        return observations_of(self.problem.data)
+
+    @property
+    def edge_rows(self) -> pd.Series:
+        """For each edge, the number of rows in which all its variables are present."""
+        counts = {edge.label: self.problem.data.rows_of(edge.variables) for edge in self.vine.edges}
+        return pd.Series(counts, dtype=int, name="rows").rename_axis("edge")
 
     @property
     def n_params(self) -> int:
@@ -139,7 +147,7 @@ class Fit:
     @property
     def bic(self) -> float:
         """The Bayesian information criterion."""
-        return math.log(self.nobs) * self.n_params - 2 * self.loglik
+        return math.log(self.problem.data.size) * self.n_params - 2 * self.loglik
 
     @property
     def params(self) -> pd.Series:
@@ -177,7 +185,7 @@ class Fit:
         """What needs care in the estimate and, once it has been computed, in the covariance."""
         of_covariance = self._covariance[1] if "_covariance" in vars(self) else ()
         of_estimate = notes.estimate_notes(self.problem, self.estimate, self.method)
-        return (*of_estimate, *serial_notes(self.problem, self.options), *of_covariance)
+        return (*of_estimate, *notes.data_notes(self.problem, self.options), *of_covariance)
 
     @property
     def bandwidth(self) -> float | None:

@@ -91,9 +91,7 @@ def serial_notes(
     problem: Problem, options: CovarianceOptions, *, takes_covariance: bool = True
 ) -> tuple[str, ...]:
     """The warning, if the rows are a series that this covariance does not allow for."""
-    # Random ties would hide that a column is sorted.
-    ranks = problem.data.mean_ranks if problem.data.ties.rule == "random" else problem.uniforms
-    if (found := serial_dependence(ranks)) is None:
+    if (found := serial_dependence(problem.data.mean_ranks)) is None:
         return ()
     finding = found.describe(problem.vine.variables)
     if found.wanders:

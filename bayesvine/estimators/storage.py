@@ -20,6 +20,7 @@ from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
 from bayesvine.model.constraints import Constraints
+from bayesvine.model.storage import describe, restore
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
@@ -60,6 +61,7 @@ def from_dict(content: Any) -> Fit:
 def to_dict(fit: Fit) -> dict[str, Any]:
     """The fit as plain data."""
     problem, margins, bootstrap = fit.problem, fit.estimate.margins, vars(fit).get("bootstrap")
+    columns = problem.data.columns
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -75,7 +77,8 @@ def to_dict(fit: Fit) -> dict[str, Any]:
         "covariance": asdict(fit.options),
         "prior_curvature": None if fit.prior_curvature is None else fit.prior_curvature.tolist(),
         "bootstrap": bootstrap and asdict(bootstrap) | {"values": bootstrap.values.tolist()},
-        "data": problem.data.columns.tolist(),
+        "observations": describe(problem.data),
+        "data": np.where(np.isnan(columns), None, columns).tolist(),
     }
 
 
@@ -118,7 +121,7 @@ def _problem(content: dict[str, Any]) -> Problem:
     followers = set(range(len(vine.params))) - set(constraints.leaders.tolist())
     names = vine.param_names
     problem = prepare(
-        dict(zip(vine.variables, content["data"], strict=True)),
+        restore(vine.variables, content["data"], content.get("observations", {})),
         vine,
         method=content["method"],
         margins=margins,

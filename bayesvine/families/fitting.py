@@ -15,7 +15,7 @@ from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.formula_fit import FormulaFit, correlation
 from bayesvine.numerics.optimise import Optimum
-from bayesvine.numerics.scales import Scale
+from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.numerics.special.elementary import log
 from bayesvine.support.arrays import Floats
 
@@ -34,7 +34,7 @@ def fit_pair(
     formula = pair_formula(copula, len(arguments), "log_density")
     fitter = _fitter(formula, len(arguments), copula.base)
     rows = np.require(_arranged(arguments), float, ["C", "W"])
-    n_rows = rows.shape[1] if len(rows) == PLAIN else round(rows[-1].sum())
+    n_rows = rows_in(rows)
     starts = _starts(copula.base, rows) if start is None else [start]
     if len(starts) == 1 and not rough:
         return fitter.maximise(rows, starts[0])
@@ -47,6 +47,29 @@ def fit_pair(
     if rough:
         return best
     return max(fitter.maximise(rows, best.values), best, key=lambda optimum: merit(optimum)[:2])
+
+
+def weights_in(arguments: Floats) -> Floats | None:
+    """The rows' weights, if an edge's arguments have any."""
+    return None if len(arguments) == PLAIN else arguments[-1]
+
+
+def rows_in(arguments: Floats) -> int:
+    """The number of rows that an edge's arguments stand for."""
+    return arguments.shape[1] if len(arguments) == PLAIN else round(arguments[-1].sum())
+
+
+def middle_logit(ends: Floats, scale: Scale) -> Floats:
+    """The logit of the middle of each cell, from its two ends on a scale."""
+    return single_step(_Middle(scale), 2).evaluate(ends)[0]
+
+
+def logits_in(copula: PairCopula, arguments: Floats) -> Floats:
+    """An edge's two arguments as logits. A cell has that of its middle."""
+    pairs = enumerate(copula.scales)
+    if len(arguments) == WITH_CELLS:
+        return np.array([middle_logit(arguments[[k, k + 2]], scale) for k, scale in pairs])
+    return np.array([rescale(arguments[k], scale, LOGIT) for k, scale in pairs])
 
 
 @cache
@@ -83,8 +106,7 @@ def _weighted_correlation(family: Family, arguments: Floats) -> float:
     if not weights.size:
         return 0.0
     if len(arguments) == WITH_CELLS:
-        middle = single_step(_Middle(family.scale), 2)
-        points = middle.evaluate(arguments[:4].reshape(2, -1)).reshape(2, -1)
+        points = middle_logit(arguments[:4].reshape(2, -1), family.scale).reshape(2, -1)
     centred = points - (points * weights).sum(axis=1, keepdims=True) / weights.sum()
     (first, both), (_, second) = np.einsum("ik,jk->ij", centred * weights, centred)
     return both / math.sqrt(first * second) if 0 < first * second < math.inf else 0.0

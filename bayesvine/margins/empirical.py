@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
-from bayesvine.support.arrays import Floats
+from bayesvine.support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,13 +22,33 @@ class EmpiricalMargin:
 
     values: Floats
     levels: Floats
+    atoms: Floats
 
     @classmethod
-    def of(cls, x: Floats, weights: Floats | None = None) -> "EmpiricalMargin":
-        """The margin that has the i-th of n values at i / (n + 1), if the weights are equal."""
+    def of(
+        cls,
+        x: Floats,
+        weights: Floats | None = None,
+        is_cell: Flags | bool = False,
+        is_atom: Flags | bool = False,
+    ) -> "EmpiricalMargin":
+        """The margin that has the i-th of n values at i / (n + 1), or as `cell_ranks` has it."""
         order = x.argsort()
         weights = np.ones(x.size) if weights is None else weights[order]
-        return cls(x[order], weights.cumsum() / (weights.sum() + weights))
+        up_to, atoms = weights.cumsum(), np.unique(x[np.broadcast_to(is_atom, x.shape)])
+        points = up_to / (up_to[-1] + weights)
+        if not np.any(is_cell):
+            return cls(x[order], points, atoms)
+        cells = np.broadcast_to(is_cell, x.shape)[order]
+        upper, lower = up_to / up_to[-1], np.append(0.0, up_to[:-1]) / up_to[-1]
+        ends = np.column_stack([lower, np.where(cells, upper, points)])
+        kept = np.column_stack([cells, np.ones(x.size, dtype=bool)])
+        return cls(x[order].repeat(1 + cells), ends[kept], atoms)
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether some values stand for a cell."""
+        return self.atoms.size > 0
 
     def __repr__(self) -> str:
         return f"<empirical margin from {self.values[0]:g} to {self.values[-1]:g}>"
@@ -52,9 +72,10 @@ class EmpiricalMargin:
         return self.ppf(rescale(logit, LOGIT, UNIFORM))
 
     def cell(self, x: ArrayLike) -> tuple[Floats, Floats]:
-        """The two logits between which a value lies. Tied values have their mean rank for both."""
+        """The logits between which a value lies: an atom's cell, or else its mean rank twice."""
         points = np.asarray(x, dtype=float)
         last = np.interp(points, self.values, self.levels, left=0.0, right=1.0)
         first = np.interp(-points, -self.values[::-1], self.levels[::-1], left=1.0, right=0.0)
-        middle = rescale((first + last) / 2, UNIFORM, LOGIT)[()]
-        return middle, middle
+        ends = np.where(np.isin(points, self.atoms), [first, last], (first + last) / 2)
+        lower, upper = rescale(ends, UNIFORM, LOGIT)
+        return lower, upper

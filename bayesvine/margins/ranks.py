@@ -3,9 +3,11 @@
 import numpy as np
 
 from bayesvine.options import TIES, Ties
-from bayesvine.support.arrays import Floats, Integers
+from bayesvine.support.arrays import Flags, Floats, Integers
 from bayesvine.support.errors import check_choice
 from bayesvine.support.parallel.threads import map_threads
+
+_BELOW_ONE = np.nextafter(1.0, 0.0)
 
 
 def pseudo_observations(
@@ -38,6 +40,35 @@ def pseudo_observations(
             # A stable sort, so that a seed gives the same ranks on every processor.
             u[shuffled[x[shuffled].argsort(kind="stable")]] = untied
     return result
+
+
+def cell_ranks(
+    x: Floats, is_cell: Flags, weights: Floats, ties: str, rng: np.random.Generator | None
+) -> tuple[Floats, Floats]:
+    """The upper and lower ends of weighted values, of which some are cells.
+
+    A cell reaches from the share of the weight below it to that up to it. With F the share up to
+    any other value and w its own, its rank is F / (1 + w): that is i / (n + 1) for equal weights.
+
+    Examples
+    --------
+    >>> x = np.array([0.0, 0.0, 3.0, 7.0])
+    >>> np.array(cell_ranks(x, x == 0, np.ones(4), "average", None))
+    array([[0.5, 0.5, 0.6, 0.8],
+           [0. , 0. , 0.6, 0.8]])
+    """
+    if ties == "random":
+        x = np.where(
+            is_cell, pseudo_observations(x[None]), pseudo_observations(x[None], ties, rng)
+        )[0]
+    _, group, counts = np.unique(x, return_inverse=True, return_counts=True)
+    mass = np.bincount(group, weights)
+    up_to, own = mass.cumsum(), mass / counts
+    below, total = np.append(0.0, up_to[:-1]), up_to[-1]
+    point = (up_to if ties == "max" else (below + up_to + own) / 2) / (total + own)
+    point = point.clip(max=_BELOW_ONE)[group]  # a weight can be lost beside the total
+    upper, lower = (np.where(is_cell, end[group] / total, point) for end in (up_to, below))
+    return upper, lower
 
 
 def _sorted(x: Floats) -> tuple[Integers, Floats]:

@@ -3,34 +3,18 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from bayesvine.margins.choice import choose_margin
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.registry import MARGINS
-from bayesvine.margins.suitability import check_support
-from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, explaining
 from bayesvine.support.labels import by_name
 
 
-def resolve_margins(
-    margins: Any,
-    columns: Floats | None,
-    variables: Sequence[Hashable],
-    rows: Sequence[object] | None = None,
-) -> tuple[Margin, ...]:
-    """One margin per variable, each checked to hold its column of the data.
-
-    `margins` is one entry for all, a mapping by variable, or a list in the variables' order. An
-    entry is a name, a `Margin`, a fitted margin or ``"auto"``, which needs the columns. `rows`
-    holds the rows' labels, for errors.
-    """
+def resolve_margins(margins: Any, variables: Sequence[Hashable]) -> tuple[Margin, ...]:
+    """One margin per variable, where there is no data to choose by."""
     resolved = []
-    for k, entry in enumerate(one_per_variable(margins, variables)):
-        with explaining(f"column {variables[k]!r}"):
-            margin = _as_margin(entry, None if columns is None else columns[k])
-        if columns is not None:
-            check_support(margin, columns[k], variables[k], rows)
-        resolved.append(margin)
+    for variable, entry in zip(variables, one_per_variable(margins, variables), strict=True):
+        with explaining(f"column {variable!r}"):
+            resolved.append(as_margin(entry))
     return tuple(resolved)
 
 
@@ -55,15 +39,14 @@ def one_per_variable(margins: Any, variables: Sequence[Hashable]) -> list[Any]:
     return [margins] * len(variables)
 
 
-def _as_margin(entry: Any, x: Floats | None) -> Margin:
+def as_margin(entry: Any) -> Margin:
+    """The margin that a name, a `Margin` or a fitted margin stands for."""
     margin = getattr(entry, "margin", entry)
     if isinstance(margin, Margin):
         return margin
     if not isinstance(entry, str):
         raise ValueError(f"a margin is a name or a Margin, not {entry!r}")
     check_choice("margin", entry, [*MARGINS, "auto"])
-    if entry != "auto":
-        return Margin(entry)
-    if x is None:
+    if entry == "auto":
         raise ValueError('the margin "auto" needs data to choose by')
-    return choose_margin(x)
+    return Margin(entry)

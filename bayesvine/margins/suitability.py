@@ -8,7 +8,7 @@ from bayesvine.margins.cells import Cells, Flags
 from bayesvine.margins.margin import Margin
 from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.interval import POSITIVE
-from bayesvine.support.arrays import Floats
+from bayesvine.support.arrays import Floats, Indices
 
 _DECLARE_ZERO = "declare 0 an atom with bv.Observations(table, atoms=0)"
 
@@ -19,19 +19,22 @@ def check_support(
     variable: Hashable,
     rows: Sequence[object] | None = None,
     lower: Floats | None = None,
+    positions: Indices | None = None,
 ) -> None:
     """Raise, naming the column and row, if the margin cannot describe an observation.
 
-    `rows` holds the rows' labels, where they have any. With `lower`, x holds the upper ends of
-    cells. The margin and the cells must agree on what is an atom.
+    `rows` holds the rows' labels, where they have any, and `positions` the rows that x is from.
+    With `lower`, x holds the upper ends of cells. The margin and
+    the cells must agree on what is an atom.
     """
     cells = Cells.of(x, lower)
     for wrong, fault, advice in _faults(margin, cells, variable):
         if wrong.any():
             first, count = int(wrong.argmax()), int(wrong.sum())
-            label = f" ({rows[first]})" if rows is not None and rows[first] != first else ""
+            row = first if positions is None else int(positions[first])
+            label = f" ({rows[row]})" if rows is not None and rows[row] != row else ""
             others = f", as are {count - 1} more" if count > 1 else ""
-            place = f"column {variable!r}, row {first}{label}"
+            place = f"column {variable!r}, row {row}{label}"
             raise ValueError(f"{place}: {cells.recorded[first]:g} is {fault}{others}; {advice}")
 
 

@@ -1,94 +1,217 @@
 """The data as every estimator takes it: checked once, with one variable in each row of an array."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesvine.margins import pseudo_observations
-from bayesvine.options import TIES, Ties
-from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_choice
-from bayesvine.support.labels import as_frame
-from bayesvine.support.seeds import Seed, root_seed
-from bayesvine.vine.tables import as_columns
-
-_PROBED_ROWS = 32
+from bayesvine.margins import EmpiricalMargin, pseudo_observations
+from bayesvine.model.column import Atoms, Column
+from bayesvine.model.packing import Packing
+from bayesvine.options import Ties
+from bayesvine.support.arrays import Flags, Floats, Indices
+from bayesvine.support.seeds import root_seed
+from bayesvine.vine.programs.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Values of shape (variables, rows). `index` has the rows' dates or other labels."""
+    """Values of shape (variables, rows), in which NaN is a gap.
 
+    `index` has the rows' dates or other labels. The fields after it are those of `Observations`;
+    `atoms` is None for a plain table, which is complete and continuous.
+    """
+
+    variables: tuple[Hashable, ...]
     columns: Floats
-    ties: Ties
+    ties: Ties = field(default_factory=Ties)
     index: pd.Index | None = None
+    atoms: tuple[Atoms, ...] | None = None
+    censored: np.ndarray | None = None
+    weights: Floats | None = None
+    covariates: pd.DataFrame | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    @classmethod
-    def of(cls, table: Any, variables: Sequence[Hashable], ties: str, seed: Seed) -> "Data":
-        """A user's table, in the order of these variables."""
-        check_choice("rule for ties", ties, TIES)
-        columns = as_columns(table, variables)
-        columns.flags.writeable = False
-        index = getattr(as_frame(table, variables), "index", None)
-        return cls(columns, Ties(ties, root_seed(seed) if ties == "random" else 0), index)
 
     @property
     def n_rows(self) -> int:
         """The length of every array that has a value for each row."""
         return self.columns.shape[1]
 
-    @property
+    @cached_property
     def size(self) -> float:
-        """The number of equally weighted rows that would say as much."""
-        return self.n_rows
+        """The number of equally weighted rows that would say as much. Empty rows do not count."""
+        return self.n_rows if self.is_plain else _effective(self.row_weights.max(axis=0))
+
+    def size_of(self, variables: Iterable[Hashable]) -> float:
+        """The same for the rows in which all these variables are present."""
+        return self.n_rows if self.is_plain else _effective(self._weights_of(variables))
+
+    def rows_of(self, variables: Iterable[Hashable]) -> int:
+        """The number of those rows."""
+        return self.n_rows if self.is_plain else int(np.count_nonzero(self._weights_of(variables)))
+
+    @cached_property
+    def row_weights(self) -> Floats:
+        """Each value's weight, which is 0 in a gap."""
+        return ~np.isnan(self.columns) * (1.0 if self.weights is None else self.weights)
+
+    @cached_property
+    def present(self) -> Flags:
+        """Which values count: they are no gap, and have some weight."""
+        return self.row_weights > 0
+
+    @property
+    def flags(self) -> np.ndarray:
+        """`censored`, or zeros."""
+        return np.zeros(self.columns.shape, np.int8) if self.censored is None else self.censored
+
+    @cached_property
+    def by_variable(self) -> tuple[Column, ...]:
+        """Each variable in the rows in which it is present."""
+        parts = zip(self.columns, self.flags, self.row_weights, strict=True)
+        return tuple(
+            Column(variable, *(x[rows] for x in own), self.atoms[k] if self.atoms else ())
+            for k, (variable, own, rows) in enumerate(
+                zip(self.variables, parts, self.present, strict=True)
+            )
+        )
+
+    @cached_property
+    def is_cell(self) -> Flags:
+        """Which values are atoms or censored."""
+        return self.spread([column.is_cell for column in self.by_variable], False)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """What a vine takes beyond one value for each variable."""
+        if self.atoms is None:
+            return Layout()
+        cells, gaps = (
+            np.flatnonzero(x.any(axis=1)).tolist() for x in (self.is_cell, ~self.present)
+        )
+        return Layout(tuple(cells), tuple(gaps), self.weights is not None)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the rows are complete, continuous and equally weighted."""
+        return self.atoms is None or self.layout == Layout()
+
+    @cached_property
+    def packing(self) -> Packing:
+        """How its tables are sorted and merged for the kernels."""
+        if not (self.layout.cells or self.layout.gaps):
+            return Packing(self.layout)
+        kinds = np.where(self.present, self.is_cell + 1, 0)
+        # Random ties can part equal points, so only a row without any may have a twin.
+        own = np.where((kinds == 1).any(axis=0), np.arange(self.n_rows), -1)
+        keys = np.vstack(
+            [own, *np.where(self.is_cell, self.columns, 0.0), *self.flags, *kinds[::-1]]
+        )
+        return Packing.by(keys, self.layout, self.weights)
 
     @cached_property
     def ranks(self) -> Floats:
-        """The pseudo-observations."""
-        return pseudo_observations(self.columns, self.ties.rule, self.ties.seed)
+        """The pseudo-observations, as a table with the `layout`."""
+        if self.is_plain:
+            return pseudo_observations(self.columns, self.ties.rule, self.ties.seed)
+        rng = np.random.default_rng(self.ties.seed)
+        return self.table([column.ranks(self.ties, rng) for column in self.by_variable], 0.5)
 
     @property
+    def has_order(self) -> bool:
+        """Whether every column can be ranked."""
+        return self.censored is None or all(column.has_order for column in self.by_variable)
+
+    @cached_property
     def mean_ranks(self) -> Floats:
-        """The same with equal ranks for equal values, whatever the rule for ties."""
-        return (self if self.ties.rule == Ties.rule else replace(self, ties=Ties())).ranks
+        """The ranks of the values as they stand, whatever the rule for ties. A gap is NaN."""
+        if self.is_plain and self.ties.rule == Ties.rule:
+            return self.ranks
+        values = (c.keys if c.has_order else c.values for c in self.by_variable)
+        return self.spread([pseudo_observations(x[None])[0] for x in values], np.nan)
 
-    def with_columns(self, columns: Floats, rng: np.random.Generator) -> "Data":
-        """Other values, which are trusted, with random ties of their own."""
-        return Data(np.ascontiguousarray(columns), replace(self.ties, seed=root_seed(rng)))
+    def empirical_margins(self, factors: Floats | None = None) -> list[EmpiricalMargin]:
+        """The margins that the ranks stand for, with each row's weight times its factor."""
+        pairs = zip(self.by_variable, self.present, strict=True)
+        return [c.empirical(1.0 if factors is None else factors[rows]) for c, rows in pairs]
+
+    def spread(self, values: Sequence[Any], stand_in: Any) -> np.ndarray:
+        """From each variable's present rows to all the rows."""
+        result = np.full(self.columns.shape, stand_in)
+        result[self.present] = np.concatenate(values)
+        return result
+
+    def table(self, ends: Sequence[tuple[Floats, Floats]], stand_in: float) -> Floats:
+        """A vine's inputs, from the upper and the lower ends of each variable's present rows."""
+        upper, lower = (self.spread(side, stand_in) for side in zip(*ends, strict=True))
+        return np.vstack([upper, lower[list(self.layout.cells)], self.constants])
+
+    @property
+    def constants(self) -> Floats:
+        """The last rows of such a table, which no margin moves: the flags, and the weights."""
+        weights = [] if self.weights is None else [self.weights]
+        return np.vstack([self.present[list(self.layout.gaps)], *weights], dtype=float)
+
+    def equals(self, other: "Data") -> bool:
+        """Whether the same is known of the same variables, whatever their order."""
+        at = [other.variables.index(variable) for variable in self.variables]
+        parts = [(d.columns, d.is_cell, d.flags, d.row_weights) for d in (self, other)]
+        return all(
+            np.allclose(a, b[at], 1e-14, 0, equal_nan=True) for a, b in zip(*parts, strict=True)
+        )
+
+    def with_atoms(self, position: int, atoms: Atoms) -> "Data":
+        """The same with other atoms for one variable."""
+        listed: list[Atoms] = list(self.atoms or [()] * len(self.variables))
+        listed[position] = atoms
+        return replace(self, atoms=tuple(listed))
+
+    def resampled(self, rows: Indices, rng: np.random.Generator) -> "Data":
+        """These rows, each with its own gaps, flags and weight."""
+        censored = None if self.censored is None else self.censored[:, rows]
+        weights = None if self.weights is None else self.weights[rows]
+        return self._sample(self.columns[:, rows], censored, weights, rng)
+
+    def observing(self, columns: Floats, rng: np.random.Generator) -> "Data":
+        """Other values as they would have been seen: with the same gaps, limits and weights."""
+        if self.is_plain:
+            return self._sample(columns, None, None, rng)
+        self.check_limits()
+        censored = np.array(
+            [c.censoring(x) for c, x in zip(self.by_variable, columns, strict=True)]
+        )
+        low, high = np.transpose([column.limits for column in self.by_variable])[..., None]
+        seen = np.where(censored < 0, low, np.where(censored > 0, high, columns))
+        return self._sample(np.where(self.present, seen, np.nan), censored, self.weights, rng)
+
+    def check_limits(self) -> None:
+        """Raise unless samples from a model can be censored as this data was."""
+        for column in self.by_variable if self.censored is not None else ():
+            if not column.has_order:
+                raise ValueError(
+                    f"the limits of {column.variable!r} differ by row, so samples from the model "
+                    "cannot be censored as the data was; use bootstrap='nonparametric' or, for "
+                    "a test, one without replicates"
+                )
+
+    def _sample(
+        self, columns: Floats, censored: Any, weights: Any, rng: np.random.Generator
+    ) -> "Data":
+        ties, columns = replace(self.ties, seed=root_seed(rng)), np.ascontiguousarray(columns)
+        return Data(self.variables, columns, ties, None, self.atoms, censored, weights)
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {variable: k for k, variable in enumerate(self.variables)}
+
+    def _weights_of(self, variables: Iterable[Hashable]) -> Floats:
+        return self.row_weights[[self._positions[variable] for variable in variables]].min(axis=0)
 
 
-def check_rows(n_rows: int, needed: int, reason: str) -> None:
-    """Raise unless there are enough rows."""
-    if n_rows < needed:
-        raise ValueError(f"too few rows: the data has {n_rows}, but {reason} at least {needed}")
-
-
-def check_distinct(data: Data, variables: Sequence[Hashable]) -> None:
-    """Raise for a constant column, or two with equal or reversed ranks."""
-    uniforms, n_rows = data.mean_ranks, data.n_rows
-
-    def centred(values: Floats) -> Floats:
-        return np.rint((2 * values - 1) * (n_rows + 1)).astype(np.int64)
-
-    # A few rows tell nearly all columns apart, so that whole ones are seldom compared.
-    probes = np.abs(centred(uniforms[:, :: max(1, n_rows // _PROBED_ROWS)]))
-    alike: dict[bytes, list[int]] = {}
-    for j, probe in enumerate(probes):
-        if not probe.any() and not centred(uniforms[j]).any():
-            raise ValueError(f"column {variables[j]!r} is constant; leave it out")
-        earlier = alike.setdefault(probe.tobytes(), [])
-        for i in earlier:
-            for sign, relation in ((1, "equal"), (-1, "reversed")):
-                if np.array_equal(centred(uniforms[i]), sign * centred(uniforms[j])):
-                    raise ValueError(
-                        f"columns {variables[i]!r} and {variables[j]!r} have {relation} ranks in "
-                        f"all {n_rows} rows, so their copula has no density; leave one out"
-                    )
-        earlier.append(j)
+def _effective(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0

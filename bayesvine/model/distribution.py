@@ -124,7 +124,7 @@ class VineDistribution:
 def _complete(variable: Variable, entry: Any) -> AnyMargin:
     if isinstance(entry, EmpiricalMargin):
         return entry
-    (margin,) = resolve_margins([entry], None, [variable])
+    (margin,) = resolve_margins([entry], [variable])
     if margin.unset_shapes:
         raise ValueError(
             f"the {margin.name} margin of {variable!r} has no value for {margin.unset_shapes[0]}: "

@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import register_jitable
 
 from bayesvine.model.constraints import FIXED
+from bayesvine.model.data import Data
 from bayesvine.model.margin_table import MarginTable
 from bayesvine.model.model import Model
 from bayesvine.numerics.compiler.linking import record
@@ -33,28 +34,41 @@ class _Margins(NamedTuple):
     pullback: Any = _NOWHERE
     distinct: Floats = _NOTHING
     counts: Floats = np.empty(0)
-    lookup: Integers = _NOWHERE
+    constants: Floats = np.empty(0)  # the vine's flags and weights, which follow the outputs
+    lookup: Integers = _NOWHERE  # where the vine finds its inputs among both
+
+
+def _moving_margins(table: MarginTable, data: Data) -> _Margins:
+    dim, packing = len(data.variables), data.packing
+    constants = packing.pack(data.constants).ravel()
+    sources = table.lookup[dim:, slice(None) if packing.rows is None else packing.rows]
+    after = len(table.lookup) * table.distinct.shape[1] + np.arange(constants.size)
+    arrays = table.distinct, table.counts.ravel(), constants, np.append(sources, after)
+    return _Margins(table.program, table.program, *arrays)
 
 
 class Likelihood:
     """A model's log-likelihood in its free coefficients. On ranks it is the pseudo-likelihood."""
 
     def __init__(self, model: Model) -> None:
-        density, constraints, count = model.vine.density, model.constraints, len(model.vine.params)
-        self._constraints, self._n_copula, self._dim = constraints, count, model.vine.dim
-        self._table, self._margins, self._held = None, _Margins(), 0.0
+        data, constraints, count = model.data, model.constraints, len(model.vine.params)
+        self._constraints, self._packing = constraints, data.packing
+        density = model.vine.density_for(data.packing.layout)
+        self._table, self._margins, self._held = None, _Margins(), np.zeros(1)
         inputs, values, places = _NOTHING, model.vine.params, np.arange(count)
         if model.margins and model.margin_parameters:
-            self._table = table = MarginTable(model.margins, model.data.columns, density.sources)
-            arrays = table.distinct, table.counts.ravel(), table.lookup[self._dim :].ravel()
-            self._margins = _Margins(table.program, table.program, *arrays)
+            ends = [(row, scale) for row, scale in density.sources if scale is not None]
+            self._table = table = MarginTable(model.margins, data, ends)
+            self._margins = _moving_margins(table, data)
             values, places = np.append(values, table.values), np.append(places, count + table.free)
         else:
-            inputs = density.prepare(*model.copula_data(model.margins))
-            pairs = zip(model.margins or (), model.data.columns, strict=False)
-            self._held += sum(margin.logpdf(x) for margin, x in pairs if margin.name != "uniform")
-        self._copula = _Copula(density.body, inputs, np.ones((1, model.data.n_rows)))
-        self._held_total, self._places = float(np.sum(self._held)), places
+            whole, scale = model.copula_data(model.margins)
+            inputs = density.prepare(data.packing.pack(whole), scale)
+            if model.margins and (model.has_parametric_margins or data.layout.cells):
+                self._held = MarginTable(model.margins, data, ()).rows()[0]
+        n_rows = data.n_rows if data.packing.rows is None else data.packing.rows.size
+        self._copula = _Copula(density.body, inputs, np.ones((1, n_rows)))
+        self._held_total = float(self._held.sum())
         # The constraints again, onto all that the programs take. A fixed one has the last source.
         sources, offsets = np.full(len(values), FIXED), np.array(values)
         sources[places], offsets[places] = constraints.sources, constraints.offsets
@@ -83,17 +97,17 @@ class Likelihood:
     ) -> Any:
         """Each row's log-likelihood. For tensors, `apply` runs a program and `join` two vectors."""
         theta, _, inputs, of_margins = self._arguments(free, apply, join)
-        return apply(self._copula.program, inputs, theta)[0] + of_margins
+        return self._packing.unpack(apply(self._copula.program, inputs, theta)[0]) + of_margins
 
     def row_scores(self, free: Floats) -> Floats:
         """Each row's gradient, with the shape (coefficients, rows)."""
         theta, alpha, inputs, _ = self._arguments(free, Program.evaluate, np.concatenate)
         moving = self._table is not None
         result = self._copula.program.pullback(inputs, theta, in_inputs=moving, by_row=True)
-        scores = result.params
+        scores = self._packing.unpack(result.params)
         if self._table is not None:
-            of_margins = self._table.row_scores(alpha, result.inputs)
-            scores = np.concatenate([scores, of_margins[self._table.free]])
+            slopes = self._packing.unpack(result.inputs[: self._table.n_sources])
+            scores = np.concatenate([scores, self._table.row_scores(alpha, slopes)])
         return self._constraints.collect(scores)
 
     def information(self, free: Floats) -> Floats:
@@ -109,15 +123,16 @@ class Likelihood:
         if table is None:
             return theta, alpha, self._copula.inputs, self._held
         outputs = apply(table.program, table.distinct, alpha).ravel()
-        rows = outputs[table.lookup.ravel()].reshape(table.lookup.shape)
-        return theta, alpha, rows[self._dim :], rows[: self._dim].sum(axis=0)
+        inputs = join([outputs, self._margins.constants])[self._margins.lookup]
+        shape = self._copula.program.n_inputs, self._copula.weights.size
+        return theta, alpha, inputs.reshape(shape), table.own_rows(outputs)
 
 
 _VECTOR, _MATRIX, _INTEGERS = types.float64[::1], types.float64[:, ::1], types.int64[::1]
 ARGUMENTS = (
     types.Tuple([_INTEGERS, _VECTOR, types.int64]),
     types.Tuple([_INTEGERS, _MATRIX, _MATRIX]),
-    types.Tuple([_INTEGERS, _INTEGERS, _MATRIX, _VECTOR, _INTEGERS]),
+    types.Tuple([_INTEGERS, _INTEGERS, _MATRIX, _VECTOR, _VECTOR, _INTEGERS]),
 )
 
 
@@ -125,7 +140,7 @@ ARGUMENTS = (
 def log_likelihood(mapping: Any, copula: Any, margins: Any, free: Floats) -> tuple[float, Floats]:
     """The value and the gradient, but for the constant share of margins that are held."""
     (sources, offsets, count), (vine, inputs, weights) = mapping, copula
-    program, pullback, distinct, counts, lookup = margins
+    program, pullback, distinct, counts, constants, lookup = margins
     values = gather(joined(free, np.zeros(1)), sources) + offsets
     theta, alpha, moving, value = values[:count], values[count:], distinct.size > 0, 0.0
     table = counts
@@ -134,10 +149,13 @@ def log_likelihood(mapping: Any, copula: Any, margins: Any, free: Floats) -> tup
         value = (counts * table[: counts.size]).sum()
         if not np.isfinite(value):  # NaN too, where a padding's zero count meets -inf
             return -np.inf, np.zeros(free.size)
-        inputs = gather(table, lookup).reshape(lookup.size // weights.size, weights.size)
+        inputs = gather(joined(table, constants), lookup).reshape(
+            lookup.size // weights.size, weights.size
+        )
     of_copula, in_inputs, gradient = backward(vine, inputs, theta, weights, moving)
     if moving:
-        in_table = joined(counts, scatter(in_inputs.ravel(), lookup, table.size)[counts.size :])
+        in_sources = scatter(in_inputs.ravel(), lookup, table.size + constants.size)
+        in_table = joined(counts, in_sources[counts.size : table.size])
         pulled = in_table.reshape(table.size // distinct.shape[1], distinct.shape[1])
         gradient = joined(gradient, backward(pullback, distinct, alpha, pulled, False)[2])
     return value + of_copula, scatter(gradient, sources, free.size + 1)[: free.size]

@@ -1,16 +1,19 @@
 """All the margins of a model as one program, which runs on each column's distinct values."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from bayesvine.margins import Margin
+from bayesvine.model.column import Column
+from bayesvine.model.data import Data
 from bayesvine.numerics.compiler.program import Builder, Program
 from bayesvine.numerics.scales import LOGIT, Conversion, Scale
 from bayesvine.support.arrays import Floats
 
-# A variable's position, and the scale on which its probability is wanted.
-Sources = Sequence[tuple[int, Scale]]
+# A row of a vine's table of inputs, and the scale on which that probability is wanted.
+Sources = Sequence[tuple[int, Any]]
 
 
 class MarginTable:
@@ -19,48 +22,91 @@ class MarginTable:
     Attributes
     ----------
     program
-        From a value of each variable to their log-densities, and then the sources. It takes the
-        parameters of all the margins in turn; `free` has the positions of those not fixed.
+        From the ends of a value of each variable to their log-likelihoods, and then the sources.
+        It takes the parameters of all the margins in turn, whose `values` are `free` or fixed.
     distinct, counts
-        Each column's distinct values and how often they occur, padded with values of count 0.
+        The distinct ends, laid out as a vine's are, and each variable's weight on them. They are
+        padded with values of weight 0, one of which also stands in for every gap.
     lookup
         Where each row finds each of the outputs, once those are flattened.
     """
 
-    def __init__(self, margins: Sequence[Margin], columns: Floats, sources: Sources) -> None:
-        self.program, self._columns = _program(margins, sources), columns
+    def __init__(self, margins: Sequence[Margin], data: Data, sources: Sources) -> None:
+        self._variables = [*range(len(margins)), *data.layout.cells]  # of each end
+        self._weights, self.program = data.row_weights, _program(margins, data, sources)
+        self.n_sources = len(sources)
         self.values = np.concatenate([margin.values for margin in margins])
         self.free = np.flatnonzero([p.name not in m.fixed for m in margins for p in m.parameters])
-        self.distinct, self.counts, positions = _tabulate(columns)
-        variables = [*range(len(margins)), *(k for k, _ in sources)]
-        starts = np.arange(len(variables))[:, None] * self.distinct.shape[1]
-        self.lookup = positions[variables] + starts
+        ends, self.counts, self._positions = _tabulate(data)
+        self.distinct = np.vstack([ends[0], ends[1][list(data.layout.cells)]])
+        outputs = [*range(len(margins)), *(self._variables[row] for row, _ in sources)]
+        starts = np.arange(len(outputs))[:, None] * self.distinct.shape[1]
+        self.lookup = self._positions[outputs] + starts
+
+    def rows(self) -> tuple[Floats, Floats]:
+        """At the margins' own values, each row's log-likelihood, and its sources."""
+        outputs = self.program.evaluate(self.distinct, self.values).ravel()
+        return self.own_rows(outputs), outputs[self.lookup[len(self._weights) :]]
+
+    def own_rows(self, outputs: Any) -> Any:
+        """Each row's log-likelihood, from an array or a tensor of the flattened outputs."""
+        own = outputs[self.lookup[: len(self._weights)].ravel()].reshape(self._weights.shape)
+        return (own * self._weights).sum(axis=0)
 
     def row_scores(self, values: Floats, in_sources: Floats, own: float = 1.0) -> Floats:
-        """By row, the gradient of `own` times the log-densities plus a function of the sources."""
-        weights = np.concatenate([np.full(self._columns.shape, own), in_sources])
-        return self.program.pullback(self._columns, values, weights, by_row=True).params
+        """By row, the gradient of `own` times the log-likelihood plus a function of the sources."""
+        ends = np.take_along_axis(self.distinct, self._positions[self._variables], axis=1)
+        weights = np.concatenate([own * self._weights, in_sources])
+        return self.program.pullback(ends, values, weights, by_row=True).params[self.free]
 
 
-def _program(margins: Sequence[Margin], sources: Sources) -> Program:
-    builder = Builder(len(margins), sum(len(margin.parameters) for margin in margins))
-    results, wanted, start = [], {k for k, _ in sources}, 0
-    for k, margin in enumerate(margins):
+def logit_sources(data: Data) -> Sources:
+    """Every end of every variable, as a logit."""
+    return [(row, LOGIT) for row in range(data.layout.n_ends(len(data.variables)))]
+
+
+def _program(margins: Sequence[Margin], data: Data, sources: Sources) -> Program:
+    dim, layout, wanted = len(margins), data.layout, {row for row, _ in sources}
+    builder = Builder(layout.n_ends(dim), sum(len(margin.parameters) for margin in margins))
+    outputs, logits, start = [], dict[int, int](), 0
+    for k, (margin, column) in enumerate(zip(margins, data.by_variable, strict=True)):
         own, family = range(start, start := start + len(margin.parameters)), margin.family
-        formula = family.formula if k in wanted else family.density_formula
-        results.append(builder.call(formula, [k], own, results=1 + (k in wanted)))
-    outputs = [slots[0] for slots in results]
-    for k, scale in sources:
-        logit = results[k][1:]
-        outputs += logit if scale is LOGIT else builder.call(Conversion(LOGIT, scale), logit)
+        ends = [k, layout.lower_row(dim, k)] if k in layout.cells else [k]
+        if not wanted.isdisjoint(ends):
+            formula: Any = family.cell_formula if k in layout.cells else family.formula
+            slots = builder.call(formula, ends, own, results=1 + len(ends))
+            logits.update(zip(ends, slots[1:], strict=True))
+        elif column.censored.any():
+            slots = builder.call(family.cell_density_formula, ends, own)
+        else:  # far cheaper, and for an atom it is the mass
+            slots = builder.call(family.density_formula, [k], own)
+        outputs.append(slots[0])
+    for row, scale in sources:
+        outputs += _converted(builder, logits[row], scale)
     return builder.build(outputs)
 
 
-def _tabulate(columns: Floats) -> tuple[Floats, Floats, np.ndarray]:
-    tables = [np.unique(x, return_inverse=True, return_counts=True) for x in columns]
-    shape = len(columns), max(len(values) for values, _, _ in tables)
-    distinct, counts = np.empty(shape), np.zeros(shape)
-    for k, (values, _, occurrences) in enumerate(tables):
-        distinct[k] = values[len(values) // 2]
-        distinct[k, : len(values)], counts[k, : len(values)] = values, occurrences
-    return distinct, counts, np.array([positions for _, positions, _ in tables])
+def _converted(builder: Builder, logit: int, scale: Scale) -> Sequence[int]:
+    return [logit] if scale is LOGIT else builder.call(Conversion(LOGIT, scale), [logit])
+
+
+def _tabulate(data: Data) -> tuple[Floats, Floats, np.ndarray]:
+    """The distinct upper and lower ends, their weights, and each row's place among them."""
+    tables = [_distinct(column) for column in data.by_variable]
+    size = max(ends.shape[1] for ends, _ in tables) + bool(data.layout.gaps)
+    distinct, counts = np.empty((2, len(tables), size)), np.zeros((len(tables), size))
+    for k, ((ends, places), column) in enumerate(zip(tables, data.by_variable, strict=True)):
+        distinct[:, k], counts[k] = (
+            ends[:, ends.shape[1] // 2, None],
+            np.bincount(places, column.weights, size),
+        )
+        distinct[:, k, : ends.shape[1]] = ends
+    return distinct, counts, data.spread([places for _, places in tables], size - 1)
+
+
+def _distinct(column: Column) -> tuple[Floats, np.ndarray]:
+    if not column.is_cell.any():
+        values, places = np.unique(column.values, return_inverse=True)
+        return np.array([values, values]), places
+    pairs, places = np.unique(np.column_stack(column.cells[:2]).view(complex), return_inverse=True)
+    return np.array([pairs.real, pairs.imag]), places.ravel()

@@ -9,10 +9,13 @@ import numpy as np
 from bayesvine.margins import Margin
 from bayesvine.model.constraints import Constraints
 from bayesvine.model.data import Data
+from bayesvine.model.margin_table import MarginTable, logit_sources
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
+from bayesvine.vine.programs.density import Density
+from bayesvine.vine.programs.walk import TreeWalk
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +45,9 @@ class Model:
         return any(margin.name != "uniform" for margin in self.margins or ())
 
     @property
-    def uniforms(self) -> Floats:
-        """The pseudo-observations, or the data itself if it is on the copula scale."""
-        on_copula_scale = not (self.uses_ranks or self.has_parametric_margins)
-        return self.data.columns if on_copula_scale else self.data.ranks
+    def density(self) -> Density:
+        """The vine's programs for tables with the data's layout."""
+        return self.vine.density_for(self.data.layout)
 
     @property
     def margin_parameters(self) -> tuple[Parameter, ...]:
@@ -80,11 +82,22 @@ class Model:
         return self.constraints.of(range(len(self.vine.parameters)))
 
     def copula_data(self, margins: tuple[Margin, ...] | None) -> tuple[Floats, Scale]:
-        """The copula's arguments under fitted margins, and the scale that they are on."""
-        if margins is None or not self.has_parametric_margins:
-            return self.uniforms, UNIFORM
-        pairs = zip(margins, self.data.columns, strict=True)
+        """The vine's table of inputs under fitted margins or else ranks, and its scale."""
+        data = self.data
+        if margins is None:
+            return data.ranks, UNIFORM
+        if not data.is_plain:
+            logits = MarginTable(margins, data, logit_sources(data)).rows()[1]
+            return np.vstack([logits, data.constants]), LOGIT
+        if not self.has_parametric_margins:
+            return data.columns, UNIFORM
+        pairs = zip(margins, data.columns, strict=True)
         return np.array([margin.to_logit(x) for margin, x in pairs]), LOGIT
+
+    def walk(self, margins: tuple[Margin, ...] | None) -> TreeWalk:
+        """The start of a stepwise fit to that table, packed."""
+        (table, scale), packing = self.copula_data(margins), self.data.packing
+        return TreeWalk(packing.pack(table), self.vine.variables, scale, packing.layout)
 
     def margins_at(self, values: Floats) -> tuple[Margin, ...] | None:
         """The margins at these values of their free parameters."""

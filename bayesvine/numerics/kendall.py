@@ -1,4 +1,7 @@
-"""Kendall's tau in O(n log n), with ties counted as tau-b counts them."""
+"""Kendall's tau in O(n log n), with ties counted as tau-b counts them.
+
+With weights, a pair of rows counts as the product of theirs, so a gap is a row of weight 0.
+"""
 
 import math
 from itertools import combinations
@@ -21,51 +24,65 @@ class Ranking:
         ascending = column[self.order]
         self.levels = np.empty(column.size, dtype=np.int64)
         self.levels[self.order] = np.cumsum(np.append(True, ascending[1:] != ascending[:-1]))
-        counts = np.bincount(self.levels)
-        self.untied_pairs = float(column.size**2 - counts @ counts) / 2
+        self._plain_pairs = self._untied_pairs(None)
 
-    def tau(self, other: "Ranking") -> float:
+    def tau(self, other: "Ranking", weights: Floats | None = None) -> float:
         """Kendall's tau with another column; 0 if either is constant."""
-        pairs = math.sqrt(self.untied_pairs * other.untied_pairs)
-        return _concordance(self.order, self.levels, other.levels) / pairs if pairs else 0.0
+        if weights is None:
+            pairs, count, weights = self._plain_pairs * other._plain_pairs, _count, _EQUAL
+        else:
+            pairs, count = self._untied_pairs(weights) * other._untied_pairs(weights), _weigh
+        if pairs <= 0:
+            return 0.0
+        return count(self.order, self.levels, other.levels, weights) / math.sqrt(pairs)
+
+    def _untied_pairs(self, weights: Floats | None) -> float:
+        counts = np.bincount(self.levels, weights)
+        return float(counts[1:] @ counts.cumsum()[:-1])
 
 
-@compiled("Kendall's tau", *[reading(1, types.int64)] * 3)
-def _concordance(order: Integers, x: Integers, y: Integers) -> int:
-    """Concordant less discordant pairs. A Fenwick tree counts the y-levels at smaller x."""
-    tree, at_level = np.zeros(x.size + 1, np.int32), np.zeros(x.size + 1, np.int32)
-    score, counted = 0, 0
+def _concordance(order: Integers, x: Integers, y: Integers, weights: Floats) -> float:
+    """Concordant less discordant pairs. A Fenwick tree sums the y-levels at smaller x."""
+    tree, at_level = np.zeros(x.size + 1, weights.dtype), np.zeros(x.size + 1, weights.dtype)
+    score, counted, entered = 0.0, 0, 0
     for i in range(order.size):
-        while x[order[counted]] < x[order[i]]:
-            level = y[order[counted]]
-            at_level[level] += 1
-            while level < tree.size:
-                tree[level] += 1
+        while x[order[entered]] < x[order[i]]:
+            level, weight = y[order[entered]], weights[order[entered]] if weights.size else 1
+            at_level[level] += weight
+            while weight and level < tree.size:
+                tree[level] += weight
                 level += level & -level
-            counted += 1
-        level, below = y[order[i]] - 1, 0
-        while level > 0:
+            counted, entered = counted + weight, entered + 1
+        level, below, weight = y[order[i]] - 1, 0, weights[order[i]] if weights.size else 1
+        while weight and level > 0:
             below += tree[level]
             level &= level - 1
-        score += 2 * below + at_level[y[order[i]]] - counted
+        score += weight * (2 * below + at_level[y[order[i]]] - counted)
     return score
 
 
-def kendall_tau(x: ArrayLike, y: ArrayLike) -> float:
+# Small whole numbers keep the tree in the cache.
+_EQUAL, _LEVELS = np.empty(0, np.int32), [reading(1, types.int64)] * 3
+_count = compiled("Kendall's tau", *_LEVELS, reading(1, types.int32))(_concordance)
+_weigh = compiled("Kendall's tau", *_LEVELS, reading(1))(_concordance)
+
+
+def kendall_tau(x: ArrayLike, y: ArrayLike, weights: Floats | None = None) -> float:
     """Kendall's tau of two columns."""
-    return Ranking(x).tau(Ranking(y))
+    return Ranking(x).tau(Ranking(y), weights)
 
 
-def tau_matrix(columns: Floats) -> Floats:
-    """Kendall's tau of every pair among columns of shape (variables, rows)."""
+def tau_matrix(columns: Floats, weights: Floats | None = None) -> Floats:
+    """Kendall's tau of every pair of columns. Both arguments have the shape (variables, rows)."""
     rankings = [Ranking(column) for column in columns]
     pairs = list(combinations(range(len(columns)), 2))
-    taus = map_threads(
-        lambda pair: rankings[pair[0]].tau(rankings[pair[1]]),
-        pairs,
-        worthwhile=len(pairs) * columns.shape[1] > 100_000,
-    )
+
+    def tau(pair: tuple[int, int]) -> float:
+        both = None if weights is None else weights[list(pair)].min(axis=0)
+        return rankings[pair[0]].tau(rankings[pair[1]], both)
+
+    taus = map_threads(tau, pairs, worthwhile=len(pairs) * columns.shape[1] > 100_000)
     matrix = np.eye(len(columns))
-    for (i, j), tau in zip(pairs, taus, strict=True):
-        matrix[i, j] = matrix[j, i] = tau
+    for (i, j), value in zip(pairs, taus, strict=True):
+        matrix[i, j] = matrix[j, i] = value
     return matrix

@@ -37,7 +37,7 @@ class Truth:
 
 def true_margins(margins: Any, variables: Sequence[Hashable]) -> tuple[Margin, ...] | None:
     """One margin for each variable, with nothing left unknown; None if all are uniform."""
-    resolved = resolve_margins(margins, None, variables)
+    resolved = resolve_margins(margins, variables)
     for margin in resolved:
         if margin.unset_shapes:
             values = dict.fromkeys(margin.unset_shapes, 2)

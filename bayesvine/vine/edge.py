@@ -38,6 +38,11 @@ class Edge:
         return len(self.given) + 1
 
     @property
+    def variables(self) -> tuple[Variable, ...]:
+        """Its two variables, and those that it is given."""
+        return self.first, self.second, *self.given
+
+    @property
     def label(self) -> str:
         """A label such as ``a,d|b,c``."""
         return edge_label(self.first, self.second, self.given)

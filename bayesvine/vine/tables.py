@@ -49,16 +49,24 @@ def in_table_order(data: Any, variables: Sequence[Variable]) -> Sequence[Variabl
     return sorted(variables, key=at.__getitem__)
 
 
-def as_columns(data: Any, variables: Sequence[Variable], *, infinite: bool = False) -> Floats:
+def as_columns(
+    data: Any, variables: Sequence[Variable], *, infinite: bool = False, gaps: bool = False
+) -> Floats:
     """Finite data as a new array of shape (variables, rows). Labels are matched by name."""
     columns = _numbers(_chosen(data, variables), variables)
-    if not (fine := ~np.isnan(columns) if infinite else np.isfinite(columns)).all():
+    fine = ~np.isnan(columns) if infinite else ~np.isinf(columns) if gaps else np.isfinite(columns)
+    if not fine.all():
         k, row = _first(~fine)
         count = int((~fine[k]).sum())
         kind = "missing" if np.isnan(columns[k, row]) else "infinite"
         raise ValueError(
             f"column {variables[k]!r} has {count} {kind} value(s), the first in "
             f"{row_name(data, row)}; drop those rows, as bayesvine.read_table does"
+            + (
+                ", or fit bayesvine.Observations(table), which keeps gaps"
+                if kind == "missing"
+                else ""
+            )
         )
     return columns
 

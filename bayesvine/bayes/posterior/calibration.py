@@ -1,6 +1,6 @@
-"""The curvature adjustment of Ribatet, Cooley and Davison (2012), for the pseudo-likelihood.
+"""The curvature adjustment of Ribatet, Cooley and Davison (2012), for ranks, gaps and weights.
 
-In search coordinates the likelihood is evaluated at t + C (x - t), where t is the SP estimate.
+In search coordinates the likelihood is evaluated at t + C (x - t), where t is its maximum.
 With H its curvature and V the covariance of t, C solves C' H C = V^-1.
 """
 
@@ -80,17 +80,21 @@ def _ends(interval: Interval, valid: tuple[float, float]) -> tuple[float, float]
     return search_coordinate(interval, valid[0]), search_coordinate(interval, upper)
 
 
-def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = False) -> Adjustment:
-    """The adjustment for an SP problem. It leaves out the parameters for which it is not valid."""
+def calibrate(
+    problem: Problem, options: CovarianceOptions, known_ranks: bool, progress: bool
+) -> Adjustment:
+    """The adjustment for an SP or ML problem, but for the parameters for which it is not valid."""
     found, plain, leaders = estimate(problem), Adjustment.none(problem), problem.constraints.leaders
     intervals = plain.intervals
     pairs = list(zip(intervals, found.values[leaders].tolist(), strict=True))
     centre = np.array([interval.to_search(value) for interval, value in pairs])
     slopes = np.array([interval.search_slope(value) for interval, value in pairs])
-    equations = linearise(problem, found)
+    equations = linearise(problem, found, known_ranks=known_ranks)
     curvature = (equations.bread + equations.bread.T) / 2 * np.outer(slopes, slopes)
     at_bound = free_at_bound(problem, found)
-    vague = _vague(curvature, intervals, at_bound)
+    reaches = np.array([interval.search_reach for interval in intervals])
+    units = np.where(leaders < len(problem.vine.parameters), 1.0, equations.units)
+    vague = _vague(curvature, np.where(np.isinf(reaches), 100 * units, reaches), at_bound)
 
     if options.cov_type == "bootstrap":
         covariance = Fit(problem, found, options, progress=progress).full_cov.to_numpy()
@@ -101,14 +105,13 @@ def calibrate(problem: Problem, options: CovarianceOptions, progress: bool = Fal
     block = np.ix_(*[np.flatnonzero(~(at_bound | vague))] * 2)
     matrix = np.eye(len(intervals))
     matrix[block] = _matching(curvature[block], (covariance / np.outer(slopes, slopes))[block])
-    notes = _notes(np.array(problem.coefficient_names), at_bound, vague, found.converged)
+    names = np.array(problem.coefficient_names)
+    notes = _notes(problem.method.upper(), names, at_bound, vague, found.converged)
     return replace(plain, offset=centre - matrix @ centre, matrix=matrix, warnings=notes)
 
 
-def _vague(curvature: Floats, intervals: Sequence[Interval], at_bound: Flags) -> Flags:
+def _vague(curvature: Floats, reaches: Floats, at_bound: Flags) -> Flags:
     """The parameters in which the likelihood is too flat for its curvature to describe it."""
-    reaches = np.array([interval.search_reach for interval in intervals])
-    reaches[np.isinf(reaches)] = 100.0
     scaled = curvature * np.outer(reaches, reaches)
     vague = ~at_bound & ~np.isfinite(np.diagonal(scaled))
     while (kept := np.flatnonzero(~(at_bound | vague))).size:
@@ -125,26 +128,30 @@ def _matching(curvature: Floats, covariance: Floats) -> Floats:
     ratios, directions = np.linalg.eigh(np.nan_to_num(root @ covariance @ root.T, posinf=0.0))
     if not (ratios > 1e-10).all():
         raise ValueError(
-            "the SP estimate's covariance is singular, so the posterior cannot be calibrated; "
+            "the estimate's covariance is singular, so the posterior cannot be calibrated; "
             "use more rows or fewer parameters, or posterior='ranks'"
         )
     return np.linalg.solve(root, (directions / np.sqrt(ratios)) @ directions.T @ root)
 
 
-def _notes(names: Any, at_bound: Flags, vague: Flags, converged: bool) -> tuple[str, ...]:
+def _notes(
+    method: str, names: Any, at_bound: Flags, vague: Flags, converged: bool
+) -> tuple[str, ...]:
     consequence = (
-        "the calibration is not valid there, so that interval is the unadjusted one of the ranks "
-        "posterior; the other parameters are calibrated. Try {} on that edge"
+        "the calibration is not valid there, so that interval is the unadjusted one; "
+        "the other parameters are calibrated. Try {} there"
     )
     notes = []
     if at_bound.any():
         advice = consequence.format("a rotation, a simpler family or 'independence'")
-        notes.append(f"the SP estimate of {label_listing(names[at_bound])} is at a bound: {advice}")
+        notes.append(
+            f"the {method} estimate of {label_listing(names[at_bound])} is at a bound: {advice}"
+        )
     if vague.any():
         advice = consequence.format("a family with fewer parameters")
         notes.append(f"the data says little about {label_listing(names[vague])}: {advice}")
     if not converged:
         notes.append(
-            "the SP fit did not converge, so its calibration is rough; try simpler families"
+            f"the {method} fit did not converge, so its calibration is rough; try simpler families"
         )
     return tuple(notes)

@@ -14,9 +14,9 @@ from bayesvine.bayes.posterior.density import LogPosterior
 from bayesvine.bayes.priors.assignment import assign_priors
 from bayesvine.bayes.priors.product import JointPrior
 from bayesvine.estimators.covariance.choice import covariance_options
+from bayesvine.estimators.notes import data_notes
 from bayesvine.estimators.point.methods import start_estimate
 from bayesvine.estimators.problem import Estimate, Problem, prepare
-from bayesvine.estimators.serial import serial_notes
 from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.interval import REAL, Parameter
 from bayesvine.numerics.optimise import maximise
@@ -54,6 +54,11 @@ class Target:
     def size(self) -> int:
         """The number of free coefficients."""
         return len(self.prior.terms)
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the adjustment changes anything."""
+        return _is_adjusted(self.kind, self.problem)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -110,18 +115,21 @@ def prepare_target(
         terms = assign_priors(priors, problem, start.margins)
         likelihood, free = Likelihood(problem), start.values[problem.constraints.leaders]
         coordinates = first_coordinates(terms, free, np.nan_to_num(likelihood.row_scores(free)))
-        adjustment = (
-            calibrate(problem, options, progress)
-            if kind == "calibrated"
-            else Adjustment.none(problem)
-        )
+        adjustment = Adjustment.none(problem)
+        if _is_adjusted(kind, problem):
+            adjustment = calibrate(problem, options, kind == "ranks", progress)
         prior = JointPrior(tuple(terms))
         target = _whitened(Target(kind, problem, likelihood, start, prior, adjustment, coordinates))
         # Chains stay at a sharp peak, but would otherwise drift for ever.
         if (note := _improper_note(prior)) and target.is_far_from_normal:
             raise ValueError(note)
-    serial = serial_notes(problem, options, takes_covariance=kind == "calibrated")
-    return replace(target, data_notes=serial)
+    notes = data_notes(problem, options, takes_covariance=kind == "calibrated")
+    return replace(target, data_notes=notes)
+
+
+def _is_adjusted(kind: str, problem: Problem) -> bool:
+    """With gaps or weights, a likelihood's curvature is not the precision of its maximum."""
+    return kind == "calibrated" or bool(problem.data.layout.gaps) or problem.data.layout.weighted
 
 
 def _kind(posterior: str | None, margins: Any) -> str:

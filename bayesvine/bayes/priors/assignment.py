@@ -38,7 +38,8 @@ def assign_priors(priors: Any, model: Model, margins: Sequence[Margin] | None) -
     """A term for each of the model's free coefficients. `margins` are fitted, one by one."""
     labelled, sources = label_parameters(model.vine, margins), model.constraints.sources
     choices = _read_choices(priors, model, labelled)
-    columns = [x for x, m in zip(model.data.columns, margins or (), strict=False) for _ in m.free]
+    pairs = zip(model.data.by_variable, margins or (), strict=False)
+    columns = [column.values for column, margin in pairs for _ in margin.free]
     groups: list[list[Labelled]] = [[] for _ in range(model.constraints.n_free + 1)]
     for item, source in zip(labelled, sources, strict=True):
         groups[source].append(item)

@@ -80,12 +80,14 @@ def model_of(target: Target) -> pm.Model:
         if problem.margin_parameters:
             model.add_coord("margin_param", names[count:])
             pm.Deterministic("margins", values[count:], dims="margin_param")
-        if problem.has_parametric_margins or target.kind == "calibrated":
-            point = target.adjustment.tensor(free) if target.kind == "calibrated" else free
+        if problem.has_parametric_margins or target.is_adjusted or not problem.data.is_plain:
+            point = target.adjustment.tensor(free) if target.is_adjusted else free
             rows = target.likelihood.row_values(point, apply_program, pt.concatenate)
             pm.Potential("likelihood", rows.sum())
         else:  # the same program, as a variable that PyMC can draw and condition
-            VineCopula("u", vine, theta, observed=np.array(problem.uniforms.T))
+            VineCopula(
+                "u", vine, theta, observed=np.array(problem.copula_data(problem.margins)[0].T)
+            )
     return model
 
 

@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesvine.margins import EmpiricalMargin, Margin
+from bayesvine.margins import Margin
+from bayesvine.model.data import Data
+from bayesvine.model.observations import checked_data
+from bayesvine.model.storage import restore
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import unknown
+from bayesvine.support.errors import check_format_version, unknown
 from bayesvine.vine import Vine
 from bayesvine.vine.files import storage
 from bayesvine.vine.parameter_labels import respelling
+
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +28,7 @@ class Posterior:
 
     vine: Vine
     theta: Floats  # (draws, parameters)
-    columns: Floats  # (variables, rows)
+    data: Data
     margins: tuple[Margin, ...]
     margin_values: tuple[Floats, ...]  # each (parameters, draws)
 
@@ -34,7 +39,9 @@ class Posterior:
         theta = theta_draws(draws, vine)
         margins = tuple(Margin(**fields) for fields in json.loads(record["margins"]) or ())
         values = _margin_values(draws, vine, margins, len(theta))
-        return cls(vine, theta, _columns(draws, vine), margins, values)
+        described = json.loads(record.get("observations", "{}"))
+        table = restore(vine.variables, _columns(draws, vine), described)
+        return cls(vine, theta, checked_data(table, vine.variables), margins, values)
 
     def margins_at(self, pick: int, rng: Any = None, only: Any = None) -> dict[Any, Any]:
         """One draw's margins, or `only` some. On ranks, `rng` gives the rows Bayesian weights."""
@@ -42,8 +49,11 @@ class Posterior:
         if self.margins:
             values = self.margin_values
             return {v: self.margins[k].with_values(values[k][:, pick]) for v, k in wanted.items()}
-        weights = None if rng is None else rng.exponential(size=self.columns.shape[1])
-        return {v: EmpiricalMargin.of(self.columns[k], weights) for v, k in wanted.items()}
+        data = self.data
+        weights = np.ones(data.n_rows) if rng is None else rng.exponential(size=data.n_rows)
+        return {
+            v: data.by_variable[k].empirical(weights[data.present[k]]) for v, k in wanted.items()
+        }
 
     def from_logits(self, logits: Floats, picks: np.ndarray) -> Floats:
         """Rows on the data's scale, each under the margins of its own draw."""
@@ -88,7 +98,9 @@ def _record(draws: Any) -> Mapping[str, Any]:
     """The attributes that describe the model. Release 0.2.0 kept them on the root alone."""
     for holder in (_variables(draws).get("theta"), getattr(draws, "root", draws)):
         if "vine" in getattr(holder, "attrs", {}):
-            return holder.attrs  # type: ignore[union-attr]
+            record = holder.attrs  # type: ignore[union-attr]
+            check_format_version("draws", int(record.get("format_version", 1)), FORMAT_VERSION)
+            return record
     raise ValueError(
         "draws must be the result of bayesvine.sample, which records its model. If a step has "
         "dropped that record, select from the whole result: draws.isel(draw=slice(0, None, 5))"

@@ -8,9 +8,11 @@ import xarray as xr
 
 from bayesvine.bayes.posterior.target import Target, prepare_target
 from bayesvine.bayes.sampling.diagnostics import diagnose
+from bayesvine.bayes.sampling.draws import FORMAT_VERSION
 from bayesvine.bayes.sampling.engines import SAMPLERS, Chains, Settings
 from bayesvine.model.constraints import FIXED
 from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.model.storage import describe
 from bayesvine.options import SamplerOptions, Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
@@ -20,8 +22,6 @@ from bayesvine.support.progress import progress_bar
 from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine import Vine
 from bayesvine.vine.files import storage
-
-FORMAT_VERSION = 1
 
 
 def sample(
@@ -173,9 +173,11 @@ def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
     )
     # ArviZ's `thin` and `extract` keep a variable's attributes, but no others and no other group.
     tree["posterior"]["theta"].attrs.update(
+        format_version=FORMAT_VERSION,
         vine=tree.attrs["vine"],
         margins=tree.attrs["margins"],
         columns=problem.data.columns.flatten(),
+        observations=json.dumps(describe(problem.data)),
     )
     return tree
 

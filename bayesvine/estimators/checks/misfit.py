@@ -21,7 +21,7 @@ from bayesvine.estimators.covariance.hac import long_run_covariance
 from bayesvine.estimators.point.methods import estimate
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
-from bayesvine.model.data import check_rows
+from bayesvine.model.checks import check_rows
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.support.parallel.replicates import run_replicates
@@ -248,9 +248,11 @@ def _checked_partner(suspect: _Suspect, fit: Fit, sp: Fit | None) -> Fit:
         raise ValueError(f"the second fit must be by the method 'sp', not {sp.method!r}")
     if _model(ours) != _model(sp.problem):
         raise ValueError("the two fits must have the same vine, and share and fix the same values")
-    if not np.array_equal(ours.data.columns, sp.problem.data.columns):
+    if not ours.data.equals(sp.problem.data):
         raise ValueError("the two fits must be to the same data")
-    if fit.method == "ssp" and not np.array_equal(ours.uniforms, sp.problem.uniforms):
+    if fit.method == "ssp" and not np.array_equal(
+        *(p.copula_data(p.margins)[0] for p in (ours, sp.problem))
+    ):
         raise ValueError("the two fits must have the same ranks: use the same ties, margins, seed")
     return sp
 

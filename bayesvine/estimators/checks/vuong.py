@@ -52,7 +52,7 @@ def vuong_test(
     check_choice("correction", correction, ("none", "aic", "bic"))
     _check_comparable(first, second)
     n_rows = first.nobs
-    penalty = {"none": 0.0, "aic": 1.0, "bic": math.log(n_rows) / 2}[correction]
+    penalty = {"none": 0.0, "aic": 1.0, "bic": math.log(first.problem.data.size) / 2}[correction]
     ratio = first.loglik - second.loglik - penalty * (first.n_params - second.n_params)
     if np.std(first.row_loglik() - second.row_loglik()) < _SAME_DENSITY:
         sentence = "The two fits have the same density, so the data cannot choose between them."
@@ -78,12 +78,9 @@ def _influence_on_loglik(fit: Fit) -> Floats:
     gradient[np.isin(problem.names, fit.at_bound)] = 0.0
     rows = fit.row_loglik() + gradient @ fit.influence() / fit.nobs
     if problem.uses_ranks:
-        density, u = fit.vine.density.entry(UNIFORM), problem.uniforms
-        slopes, ranks = (
-            density.pullback(u, fit.vine.params, in_inputs=True).inputs,
-            RankCorrection(u),
-        )
-        rows += sum(ranks.term(variable, slope) for variable, slope in enumerate(slopes))
+        density, u = problem.density.entry(UNIFORM), problem.data.ranks
+        slopes = density.pullback(u, fit.vine.params, in_inputs=True).inputs
+        rows += RankCorrection(problem.data).total(np.arange(len(u)), slopes)
     return rows
 
 
@@ -94,12 +91,14 @@ def _check_comparable(first: Fit, second: Fit) -> None:
     if set(ours.vine.variables) != set(theirs.vine.variables):
         raise ValueError("the two fits must have the same variables")
     order = [theirs.vine.variables.index(variable) for variable in ours.vine.variables]
-    if not np.array_equal(ours.data.columns, theirs.data.columns[order]):
+    if not ours.data.equals(theirs.data):
         raise ValueError("the two fits must be to the same data")
     if ours.uses_ranks != theirs.uses_ranks:
         raise ValueError(
             "a likelihood of ranks cannot be compared with one that has margins; "
             "fit both vines by the same method"
         )
-    if ours.uses_ranks and not np.array_equal(ours.uniforms, theirs.uniforms[order]):
+    if ours.uses_ranks and not np.array_equal(
+        ours.data.ranks[: len(order)], theirs.data.ranks[order]
+    ):
         raise ValueError("the two fits must have the same ranks: use the same rule for ties")

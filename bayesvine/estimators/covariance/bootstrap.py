@@ -8,6 +8,9 @@ import numpy as np
 from bayesvine.estimators.covariance.blocks import automatic_block_length, block_rows
 from bayesvine.estimators.point import methods as estimation
 from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.model.checks import check_edges
+from bayesvine.model.data import Data
+from bayesvine.model.distribution import VineDistribution
 from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, rescale
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
@@ -60,7 +63,9 @@ def run_bootstrap(
 ) -> Bootstrap:
     """Estimate again on each of many samples. It raises if fewer than two succeed."""
     kind, replicates, seed = options.bootstrap, options.replicates, options.seed
-    block_length = _block_length(problem, options.block_length) if kind == "block" else None
+    block_length = block_length_for(problem, options.block_length) if kind == "block" else None
+    if kind == "parametric":
+        problem.data.check_limits()
     task = _Replicate(problem, estimate, None if kind == "parametric" else block_length or 1)
     run = run_replicates(
         task, replicates, seed=seed, executor=executor, description="bootstrap", progress=progress
@@ -71,16 +76,21 @@ def run_bootstrap(
 
 def simulated_problem(problem: Problem, estimate: Estimate, rng: np.random.Generator) -> Problem:
     """The same problem for a sample from the fitted model."""
-    logits = draw(estimate.vine, problem.data.n_rows, rng, target=LOGIT)
-    if estimate.margins is not None:
-        pairs = zip(estimate.margins, logits, strict=True)
-        return _with_sample(problem, np.array([m.from_logit(x) for m, x in pairs]), rng)
-    # The data's own values, in the sample's order, give the sample the same ties.
-    columns = np.empty_like(logits)
-    np.put_along_axis(
-        columns, logits.argsort(axis=1), np.sort(problem.data.columns, axis=1), axis=1
-    )
-    return _with_sample(problem, columns, rng)
+    data = problem.data
+    if estimate.margins is not None or not data.is_plain:
+        model = VineDistribution(estimate.vine, estimate.margins or data.empirical_margins())
+        columns = np.transpose(np.asarray(model.simulate(data.n_rows, seed=rng)))
+    else:  # the data's own values, in the sample's order, give the sample the same ties
+        order = draw(estimate.vine, data.n_rows, rng, target=LOGIT).argsort(axis=1)
+        columns = np.empty(order.shape)
+        np.put_along_axis(columns, order, np.sort(data.columns, axis=1), axis=1)
+    return _with_sample(problem, data.observing(columns, rng))
+
+
+def resampled_problem(problem: Problem, block_length: int, rng: np.random.Generator) -> Problem:
+    """The same problem for rows drawn from the data's, in blocks."""
+    rows = block_rows(problem.data.n_rows, block_length, rng)
+    return _with_sample(problem, problem.data.resampled(rows, rng))
 
 
 def converged_estimate(problem: Problem) -> Estimate:
@@ -98,22 +108,25 @@ class _Replicate:
     block_length: int | None  # None draws from the model, and 1 draws single rows
 
     def __call__(self, rng: np.random.Generator) -> Floats:
-        problem = self.problem
-        if self.block_length is None:
-            return converged_estimate(simulated_problem(problem, self.estimate, rng)).values
-        columns = problem.data.columns[:, block_rows(problem.data.n_rows, self.block_length, rng)]
-        if (np.ptp(columns, axis=1) == 0).any():
-            raise ValueError("a column of the sample is constant")
-        return converged_estimate(_with_sample(problem, columns, rng)).values
+        sample = (
+            simulated_problem(self.problem, self.estimate, rng)
+            if self.block_length is None
+            else resampled_problem(self.problem, self.block_length, rng)
+        )
+        return converged_estimate(sample).values
 
 
-def _with_sample(problem: Problem, columns: Floats, rng: np.random.Generator) -> Problem:
-    return replace(problem, data=problem.data.with_columns(columns, rng))
+def _with_sample(problem: Problem, data: Data) -> Problem:
+    check_edges(data, problem.vine)
+    if (np.nanmax(data.columns, axis=1) == np.nanmin(data.columns, axis=1)).any():
+        raise ValueError("a column of the sample is constant")
+    return replace(problem, data=data)
 
 
-def _block_length(problem: Problem, given: int | None) -> int:
+def block_length_for(problem: Problem, given: int | None) -> int:
+    """The length that was given, checked, or else one that suits the data."""
     if given is None:
-        scores = rescale(problem.uniforms, UNIFORM, NORMAL)
+        scores = rescale(np.nan_to_num(problem.data.mean_ranks, nan=0.5), UNIFORM, NORMAL)
         # Squares and products show dependence in spread and in correlation, which levels may lack.
         where = {variable: k for k, variable in enumerate(problem.vine.variables)}
         first_tree = (edge for edge in problem.vine.edges if edge.tree == 1)

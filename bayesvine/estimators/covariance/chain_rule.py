@@ -13,6 +13,7 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
+from bayesvine.families.cells.edge import WEIGHTED, WITH_CELLS
 from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.compiler.native import compiled
 from bayesvine.numerics.compiler.plan import Step
@@ -20,7 +21,6 @@ from bayesvine.numerics.compiler.program import Builder, Program
 from bayesvine.numerics.compiler.sweep import dot
 from bayesvine.support.arrays import Floats, Integers
 
-_ARGUMENTS = 2  # no step has more
 _BLOCK = 512
 
 
@@ -29,7 +29,8 @@ class ChainRule:
 
     def __init__(self, program: Program, inputs: Floats, params: Floats) -> None:
         self._program, self._inputs, self._params = program, inputs, params
-        width = _ARGUMENTS + max((len(step.params) for step in program.steps), default=0)
+        self._reach = max((len(_ends(step)) for step in program.steps), default=0)
+        width = self._reach + max((len(step.params) for step in program.steps), default=0)
         # For each slot, the arguments and then the parameters of its step, with -1 for none; and
         # its derivatives in them. What is never written takes no memory.
         self._operands = np.full((program.n_slots, width), -1, dtype=np.int64)
@@ -55,8 +56,10 @@ class ChainRule:
 
         They are the inputs that matter, the slopes in those by row, and the summed gradient.
         """
-        in_params = np.zeros(len(self._params))
-        inputs, in_inputs = _pull(self._operands, self._partials, *step.inputs, slopes, in_params)
+        in_params, ends = np.zeros(len(self._params)), np.array(_ends(step), dtype=np.int64)
+        inputs, in_inputs = _pull(
+            self._operands, self._partials, self._reach, ends, slopes, in_params
+        )
         return inputs, in_inputs, in_params
 
     def _differentiate(self, step: Step, output: int, arguments: Floats) -> Floats:
@@ -68,13 +71,19 @@ class ChainRule:
             in_inputs=True,
             by_row=True,
         )
-        slot, of_params = step.outputs[output], slice(_ARGUMENTS, _ARGUMENTS + len(step.params))
-        self._operands[slot, : len(step.inputs)] = step.inputs
-        self._partials[slot, : len(step.inputs)] = result.inputs
+        slot, ends = step.outputs[output], _ends(step)
+        of_params = slice(self._reach, self._reach + len(step.params))
+        self._operands[slot, : len(ends)] = ends
+        self._partials[slot, : len(ends)] = result.inputs[: len(ends)]
         if step.params:
             self._operands[slot, of_params] = step.params
             self._partials[slot, of_params] = result.params
         return result.outputs[0]
+
+
+def _ends(step: Step) -> tuple[int, ...]:
+    """A step's inputs but for an edge's weight, which nothing moves."""
+    return step.inputs[:-1] if len(step.inputs) in (WEIGHTED, WITH_CELLS) else step.inputs
 
 
 @cache
@@ -91,18 +100,19 @@ def _one_output(
 
 
 @register_jitable
-def _ancestry(operands: Integers, first: int, second: int) -> tuple[Integers, Integers, int]:
-    """The slots behind these two, latest first; each one's place there; and the inputs' count."""
-    size = max(first, second) + 1
+def _ancestry(operands: Integers, reach: int, ends: Integers) -> tuple[Integers, Integers, int]:
+    """The slots behind these ends, latest first; each one's place there; and the inputs' count."""
+    size = ends.max() + 1
     slots, places = np.empty(size, np.int64), np.zeros(size, np.int64)
-    places[first] = places[second] = 1
+    for slot in ends:
+        places[slot] = 1
     count = n_inputs = 0
     for slot in range(size - 1, -1, -1):
         if places[slot]:
             slots[count], places[slot] = slot, count
             count += 1
             n_inputs += operands[slot, 0] < 0
-            for k in range(_ARGUMENTS):
+            for k in range(reach):
                 if operands[slot, k] >= 0:
                     places[operands[slot, k]] = 1
     return slots[:count], places, n_inputs
@@ -113,14 +123,19 @@ def _ancestry(operands: Integers, first: int, second: int) -> tuple[Integers, In
     types.int64[:, ::1],
     types.float64[:, :, ::1],
     types.int64,
-    types.int64,
+    types.int64[::1],
     types.float64[:, ::1],
     types.float64[::1],
 )
 def _pull(
-    operands: Integers, partials: Floats, first: int, second: int, slopes: Floats, in_params: Floats
+    operands: Integers,
+    partials: Floats,
+    reach: int,
+    ends: Integers,
+    slopes: Floats,
+    in_params: Floats,
 ) -> Any:
-    slots, places, n_inputs = _ancestry(operands, first, second)
+    slots, places, n_inputs = _ancestry(operands, reach, ends)
     n_rows, n_inner = slopes.shape[1], slots.size - n_inputs
     in_inputs, adjoints = np.empty((n_inputs, n_rows)), np.empty((slots.size, _BLOCK))
     for start in range(0, n_rows, _BLOCK):
@@ -128,14 +143,15 @@ def _pull(
         for place in range(slots.size):
             for i in range(count):
                 adjoints[place, i] = 0.0
-        for i in range(count):
-            adjoints[places[first], i] = slopes[0, start + i]
-            adjoints[places[second], i] = slopes[1, start + i]
+        for k in range(ends.size):
+            target = adjoints[places[ends[k]]]
+            for i in range(count):
+                target[i] += slopes[k, start + i]
         for place in range(n_inner):
             slot, adjoint = slots[place], adjoints[place]
             for k in range(operands.shape[1]):
                 operand, row = operands[slot, k], partials[slot, k, start : start + count]
-                if operand >= 0 and k >= _ARGUMENTS:
+                if operand >= 0 and k >= reach:
                     in_params[operand] += dot(row, adjoint)
                 elif operand >= 0:
                     target = adjoints[places[operand]]

@@ -8,15 +8,15 @@ import numpy as np
 from bayesvine.estimators.covariance.chain_rule import ChainRule
 from bayesvine.estimators.covariance.differences import derivative, margin_units, natural_unit
 from bayesvine.estimators.covariance.rank_correction import RankCorrection
-from bayesvine.estimators.point.stepwise import pair_program
 from bayesvine.estimators.point.tau_inversion import tau_equation
 from bayesvine.estimators.problem import JOINT_METHODS, Estimate, Problem
 from bayesvine.families import PairCopula
+from bayesvine.families.cells.edge import pair_program
 from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.model.likelihood import Likelihood
-from bayesvine.model.margin_table import MarginTable
+from bayesvine.model.margin_table import MarginTable, logit_sources
 from bayesvine.model.model import Model
-from bayesvine.numerics.scales import LOGIT, UNIFORM
+from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_threads
 
@@ -31,7 +31,9 @@ class Equations(NamedTuple):
     units: Floats  # each parameter's natural unit
 
 
-def linearise(problem: Problem, estimate: Estimate, curvature: Floats | None = None) -> Equations:
+def linearise(
+    problem: Problem, estimate: Estimate, curvature: Floats | None = None, known_ranks: bool = False
+) -> Equations:
     """The equations that the estimate solves. `curvature` is minus a log-prior's Hessian."""
     constraints, values, units = (
         problem.constraints,
@@ -42,7 +44,7 @@ def linearise(problem: Problem, estimate: Estimate, curvature: Floats | None = N
     scores, bread = np.zeros((count, problem.data.n_rows)), np.zeros((count, count))
     if problem.method not in JOINT_METHODS:
         _fill_stepwise(problem, estimate, scores, bread)
-    elif problem.uses_ranks:
+    elif problem.uses_ranks and not known_ranks:
         _fill_pseudo_likelihood(problem, estimate, units, scores, bread)
     else:
         rows = count if problem.method == "ml" else n_copula
@@ -87,8 +89,8 @@ def _fill_likelihood(
 def _fill_pseudo_likelihood(
     problem: Problem, estimate: Estimate, units: Floats, scores: Floats, bread: Floats
 ) -> None:
-    program, u = problem.vine.density.entry(UNIFORM), problem.uniforms
-    correction = RankCorrection(u)
+    program, u = problem.density.entry(UNIFORM), problem.data.ranks
+    correction = RankCorrection(problem.data)
 
     def gradients(moved: Floats) -> list[Floats]:
         result = program.pullback(u, moved, in_inputs=True)
@@ -107,8 +109,8 @@ def _fill_pseudo_likelihood(
 
 def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: Floats) -> None:
     vine, (columns, scale) = estimate.vine, problem.copula_data(estimate.margins)
-    chain = ChainRule(problem.vine.density.entry(scale), columns, vine.params)
-    correction = RankCorrection(columns) if problem.uses_ranks else None
+    chain = ChainRule(problem.density.entry(scale), columns, vine.params)
+    correction = RankCorrection(problem.data) if problem.uses_ranks else None
     margin_slopes = _margin_slopes(problem, estimate)
     edges = vine.param_edges
     solved = _solved_here(problem.copula_constraints, [edge.tree for edge in edges])
@@ -130,18 +132,26 @@ def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: 
             elif margin_slopes:
                 for variable, in_variable in zip(variables, in_data, strict=True):
                     own, in_margin = margin_slopes[variable]
-                    bread[index, own] = -in_margin @ in_variable
+                    bread[index, own] -= in_margin @ in_variable
 
 
 def _margin_slopes(model: Model, estimate: Estimate) -> list[tuple[slice, Floats]]:
-    """For each variable, the place of its margin's free parameters, and its logit's slopes."""
+    """For each end of a variable, the place of its margin's parameters, and its logit's slopes."""
     if not (estimate.margins and model.margin_parameters):
         return []
-    columns, count = model.data.columns, len(model.vine.parameters)
-    table = MarginTable(estimate.margins, columns, [(k, LOGIT) for k in range(len(columns))])
-    slopes = table.row_scores(table.values, np.ones(columns.shape), own=0.0)[table.free]
-    ends = pairwise(accumulate((len(margin.free) for margin in estimate.margins), initial=0))
-    return [(slice(count + start, count + stop), slopes[start:stop]) for start, stop in ends]
+    data, dim, count = model.data, model.vine.dim, len(model.vine.parameters)
+    table, owners = (
+        MarginTable(estimate.margins, data, logit_sources(data)),
+        [*range(dim), *data.layout.cells],
+    )
+    places = [*pairwise(accumulate((len(margin.free) for margin in estimate.margins), initial=0))]
+    is_lower = np.broadcast_to((np.arange(len(owners)) >= dim)[:, None], (len(owners), data.n_rows))
+    sides = [~is_lower, is_lower][: 1 + bool(data.layout.cells)]
+    slopes = [table.row_scores(table.values, side, own=0.0) for side in sides]
+    return [
+        (slice(count + start, count + stop), slopes[row >= dim][start:stop])
+        for row, (start, stop) in enumerate(places[k] for k in owners)
+    ]
 
 
 def _solved_here(constraints: Constraints, trees: list[int]) -> list[bool]:
@@ -152,8 +162,8 @@ def _solved_here(constraints: Constraints, trees: list[int]) -> list[bool]:
 
 
 def _score_equation(copula: PairCopula, arguments: Floats, k: int) -> tuple[Floats, Floats, Floats]:
-    """An edge's score by row, its slopes in the two arguments, and its sum's in the parameters."""
-    program, values = pair_program(copula), np.array(copula.params)
+    """An edge's score by row, its slopes in the arguments, and its sum's in the parameters."""
+    program, values = pair_program(copula, len(arguments)), np.array(copula.params)
 
     def gradients(moved: Floats) -> list[Floats]:
         result = program.pullback(arguments, moved, in_inputs=True)

@@ -3,44 +3,56 @@
 import numpy as np
 from numba import types
 
+from bayesvine.model.data import Data
 from bayesvine.numerics.compiler.native import compiled
+from bayesvine.numerics.compiler.sweep import dot
 from bayesvine.support.arrays import Floats, Integers
 
 
 class RankCorrection:
-    """The terms W of the semiparametric sandwich, for pseudo-observations of shape (d, n)."""
+    """The terms W of the semiparametric sandwich, for the rows of `Data.ranks`.
 
-    def __init__(self, uniforms: Floats) -> None:
-        n_rows = uniforms.shape[1]
-        # Places counted from the top. Tied rows share one, and ranks are multiples of a half.
-        self._places = n_rows - (uniforms * (n_rows + 1) + 0.25).astype(np.int64, order="C")
-        if self._places.min() < 0 or self._places.max() >= n_rows:
-            raise ValueError("the rank correction takes ranks over n + 1")
+    A row raises the upper end of every value that is not below it, and the lower end of every
+    cell that is above it (Nasri and Rémillard, 2023), by its share of its column's weight.
+    """
 
-    def term(self, variable: int, slopes: Floats) -> Floats:
-        """The centred W of one variable."""
-        return self.total(np.array([variable], dtype=np.int64), np.array([slopes]))
+    def __init__(self, data: Data) -> None:
+        dim, n_rows = len(data.variables), data.n_rows
+        self._variables = np.array([*range(dim), *data.layout.cells], dtype=np.int64)
+        self._shares = data.row_weights / data.row_weights.sum(axis=1, keepdims=True)
+        if data.is_plain:  # ranks are multiples of a half, which saves sorting them again
+            levels = (data.ranks * (n_rows + 1) + 0.25).astype(np.int64, order="C")
+        else:
+            levels = np.array([np.unique(u, return_inverse=True)[1] + 1 for u in data.ranks[:dim]])
+        self._places = n_rows - levels  # counted from the top
 
-    def total(self, variables: Integers, slopes: Floats) -> Floats:
-        """The centred sum of W over some variables, given a score's slopes in them by row.
-
-        For one variable, W at a row is the sum of the slopes at the rows not below it, over n.
-        """
-        sums = _sums_from_the_top(self._places, variables, slopes)
-        return (sums - sums.sum() / len(sums)) / len(sums)
+    def total(self, rows: Integers, slopes: Floats) -> Floats:
+        """The centred sum of W, given a score's slopes in these rows of the table of ranks."""
+        return _sums_from_the_top(self._places, self._shares, self._variables, rows, slopes)
 
 
-@compiled("the rank correction", types.int64[:, ::1], types.int64[::1], types.float64[:, ::1])
-def _sums_from_the_top(places: Integers, variables: Integers, slopes: Floats) -> Floats:
-    n_rows = places.shape[1]
-    sums = np.zeros(n_rows)
-    for k in range(variables.size):
-        own, by_place, running = places[variables[k]], np.zeros(n_rows), 0.0
+_INTEGERS, _MATRIX = types.int64[::1], types.float64[:, ::1]
+
+
+@compiled("the rank correction", types.int64[:, ::1], _MATRIX, _INTEGERS, _INTEGERS, _MATRIX)
+def _sums_from_the_top(
+    places: Integers, shares: Floats, variables: Integers, rows: Integers, slopes: Floats
+) -> Floats:
+    dim, n_rows = places.shape
+    sums, terms = np.zeros(n_rows), np.empty(n_rows)
+    for k in range(rows.size):
+        if rows[k] >= variables.size:  # a flag or a weight
+            continue
+        own, share = places[variables[rows[k]]], shares[variables[rows[k]]]
+        by_place, running, strictly = np.zeros(n_rows + 1), 0.0, int(rows[k] >= dim)
         for i in range(n_rows):
-            by_place[own[i]] += slopes[k, i]
+            by_place[np.uint64(own[i] + strictly)] += slopes[k, i]
         for place in range(n_rows):
             running += by_place[place]
             by_place[place] = running
         for i in range(n_rows):
-            sums[i] += by_place[own[i]]
+            terms[i] = by_place[np.uint64(own[i])]
+        mean = dot(share, terms)
+        for i in range(n_rows):
+            sums[i] += share[i] * (terms[i] - mean)
     return sums

@@ -14,7 +14,11 @@ _LEAST_SHARE = 1e-12  # of the data in an estimate's precision, which rounding c
 def of_independent_rows(problem: Problem, cov: Floats) -> Uncertainty:
     """Each edge gives its rows to its parameters, so a shared one has those of several."""
     constraints = problem.constraints
-    rows = constraints.spread(constraints.collect(np.full(len(cov), float(problem.data.n_rows))))
+    data, pairs = problem.data, zip(problem.vine.variables, problem.margins or (), strict=False)
+    owners = [edge.variables for edge in problem.vine.param_edges]
+    owners += [(variable,) for variable, margin in pairs for _ in margin.free]
+    sizes = np.array([data.size_of(variables) for variables in owners], dtype=float)
+    rows = constraints.spread(constraints.collect(sizes))
     fixed = np.equal(constraints.sources, FIXED)
     return Uncertainty(cov, np.where(fixed, np.inf, rows), problem.uses_ranks)
 

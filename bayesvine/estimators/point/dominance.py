@@ -45,14 +45,14 @@ def signed_sums(y: Floats, weights: Floats, *stops: Indices) -> list[Floats]:
     return [_balance(levels, weights, stop.astype(np.int64)) for stop in stops]
 
 
-def concordance(x: Floats, y: Floats) -> Floats:
+def concordance(x: Floats, y: Floats, weights: Floats) -> Floats:
     """For each row, the share of the others that are concordant with it, less the discordant."""
     order = np.argsort(x)
     ordered, n_rows = x[order], len(x)
     stops = [np.searchsorted(ordered, ordered, side) for side in ("left", "right")]  # type: ignore[call-overload]
     before, up_to, overall = signed_sums(
-        y[order], np.ones((n_rows, 1)), *stops, np.full(n_rows, n_rows)
+        y[order], weights[order, None], *stops, np.full(n_rows, n_rows)
     )
     result = np.empty(n_rows)
-    result[order] = (before + up_to - overall)[:, 0] / (n_rows - 1)
-    return result
+    result[order] = (before + up_to - overall)[:, 0]
+    return result / (weights.sum() - weights)

@@ -14,11 +14,9 @@ from bayesvine.model.likelihood import Likelihood
 from bayesvine.model.model import Model
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.optimise import Optimum
-from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import team
 from bayesvine.vine import Vine
-from bayesvine.vine.programs.walk import TreeWalk
 
 
 @team()
@@ -59,9 +57,10 @@ def stacked_values(vine: Vine, margins: tuple[Margin, ...] | None) -> Floats:
 
 def fit_margins(model: Model) -> tuple[tuple[Margin, ...] | None, float, bool]:
     """The margins fitted without the copula, their log-likelihood, and whether all converged."""
-    if model.margins is None or not model.has_parametric_margins:
+    if model.margins is None or not (model.has_parametric_margins or model.data.layout.cells):
         return model.margins, 0.0, True
-    margins, optima = zip(*map(fit_margin, model.margins, model.data.columns), strict=True)
+    pairs = zip(model.margins, model.data.by_variable, strict=True)
+    margins, optima = zip(*(fit_margin(m, *column.cells) for m, column in pairs), strict=True)
     if (alone := model.margins_alone()).constraints.binding:
         values, loglik, converged = _maximum(alone, stacked_values(alone.vine, margins))
         return alone.margins_at(values), loglik, converged
@@ -70,12 +69,10 @@ def fit_margins(model: Model) -> tuple[tuple[Margin, ...] | None, float, bool]:
 
 def _stepwise_estimate(problem: Problem) -> Estimate:
     margins, margin_loglik, margins_converged = fit_margins(problem)
-    columns, scale = problem.copula_data(margins)
-    variables = problem.vine.variables
     walk = (
-        KernelWalk(columns, variables, problem.smoothing)
+        KernelWalk(problem.copula_data(margins)[0], problem.vine.variables, problem.smoothing)
         if problem.method == "kernel-ssp"
-        else TreeWalk(columns, variables, scale)
+        else problem.walk(margins)
     )
     fit_group = invert_tau if problem.method == "itau" else maximise_edges
     vine, loglik, converged = fit_stepwise(
@@ -88,7 +85,7 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
 def start_estimate(model: Model) -> Estimate:
     """The SSP estimate, beside each margin's own. It has converged if the margins have."""
     margins, _, converged = fit_margins(model)
-    walk = TreeWalk(model.uniforms, model.vine.variables, UNIFORM)
+    walk = model.walk(None if model.has_parametric_margins and model.data.has_order else margins)
     vine = fit_stepwise(model.vine, walk, model.copula_constraints, model.data.n_rows).vine
     return Estimate(vine, margins, stacked_values(vine, margins), np.nan, converged)
 

@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvine.families import PairCopula
-from bayesvine.families.fitting import fit_pair
+from bayesvine.families.fitting import fit_pair, logits_in, rows_in, weights_in
 from bayesvine.families.rotation import reverses
 from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.kendall import kendall_tau
 from bayesvine.numerics.optimise import Optimum, maximise
-from bayesvine.numerics.scales import LOGIT, rescale
 from bayesvine.support.arrays import Floats
 
 _WEAKEST, _STRONGEST = 1e-3, 0.997  # every family has these taus within the range that fits search
@@ -26,10 +25,9 @@ _WEAKEST, _STRONGEST = 1e-3, 0.997  # every family has these taus within the ran
 def regular_values(copula: PairCopula, arguments: Floats) -> Floats:
     """The edge's estimate or, if that is a spike, the family's member with the rows' own tau."""
     values = fit_pair(copula, arguments).values
-    if not copula.base.is_spike(arguments.shape[1], *values):
+    if not copula.base.is_spike(rows_in(arguments), *values):
         return values
-    pairs = zip(arguments, copula.scales, strict=True)
-    tau = kendall_tau(*(rescale(x, scale, LOGIT) for x, scale in pairs))
+    tau = kendall_tau(*logits_in(copula, arguments), weights=weights_in(arguments))
     sign = -1.0 if reverses(copula.rotation) else 1.0
     size = np.clip(sign * tau, _WEAKEST if copula.base.rotates else -_STRONGEST, _STRONGEST)
     return np.array(PairCopula.from_tau(copula.family, float(sign * size)).values)

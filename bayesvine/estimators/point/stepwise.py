@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesvine.estimators.point.spikes import Search, maximise_off_spikes, regular_values
 from bayesvine.families import PairCopula
-from bayesvine.families.fitting import fit_pair
+from bayesvine.families.cells.edge import pair_program
+from bayesvine.families.fitting import fit_pair, rows_in
 from bayesvine.model.constraints import FIXED, Constraints
-from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.support.arrays import Floats
@@ -33,16 +33,11 @@ class Stepwise(NamedTuple):
     converged: bool
 
 
-def pair_program(copula: PairCopula) -> Program:
-    """The log-density of one edge, for arguments on the copula's scales."""
-    return single_step(copula.log_density, 2, len(copula.values))
-
-
 def maximise_edges(
     copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
 ) -> Optimum:
     """Maximise the sum of some edges' log-likelihoods."""
-    n_rows = arguments[0].shape[1]
+    n_rows = rows_in(arguments[0])
     if not constraints.binding and constraints.sources:
         optimum = fit_pair(copulas[0], arguments[0])
         if not copulas[0].base.is_spike(n_rows, *optimum.values):
@@ -52,7 +47,9 @@ def maximise_edges(
 
     def pullbacks(free: Floats, by_row: bool) -> tuple[float, Floats]:
         parts = zip(edges, np.split(constraints.expand(free), cuts), strict=True)
-        results = [pair_program(c).pullback(x, part, by_row=by_row) for (c, x), part in parts]
+        results = [
+            pair_program(c, len(x)).pullback(x, part, by_row=by_row) for (c, x), part in parts
+        ]
         gradient = constraints.collect(np.concatenate([result.params for result in results]))
         return sum(result.totals[0] for result in results), gradient
 

@@ -8,6 +8,7 @@ from bayesvine.estimators.covariance.differences import jacobian
 from bayesvine.estimators.point.dominance import concordance
 from bayesvine.estimators.point.stepwise import maximise_edges
 from bayesvine.families import PairCopula
+from bayesvine.families.fitting import logits_in, weights_in
 from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.kendall import kendall_tau
@@ -21,7 +22,8 @@ def invert_tau(
 ) -> Optimum:
     """Match one edge's first parameter to the sample's tau. Student's nu is then found by ML."""
     if constraints.sources and constraints.sources[0] != FIXED:
-        value = parameter_at(copulas[0], kendall_tau(*_logits(copulas[0], arguments[0])))
+        tau = kendall_tau(*logits_in(copulas[0], arguments[0]), weights=weights_in(arguments[0]))
+        value = parameter_at(copulas[0], tau)
         constraints = Constraints.numbered(
             (FIXED, *constraints.sources[1:]), (value, *constraints.offsets[1:])
         )
@@ -33,23 +35,20 @@ def tau_equation(copula: PairCopula, arguments: Floats) -> tuple[Floats, Floats,
 
     A row moves the sample's tau by twice its concordance, which tends to 4 C(u, v) - 2u - 2v + 1.
     """
-    logits = _logits(copula, arguments)
-    scores = 2 * concordance(*logits)
-    scores -= scores.mean()
+    logits, given = logits_in(copula, arguments), weights_in(arguments)
+    weights = np.ones(logits.shape[1]) if given is None else given
+    scores = 2 * concordance(logits[0], logits[1], weights)
+    scores = weights * (scores - np.average(scores, weights=weights))
     u, v = rescale(logits, LOGIT, UNIFORM)
-    in_uniforms = 8 * np.array([copula.hfunc1(u, v), copula.hfunc2(u, v)]) - 4
-    slopes = [_uniform_slope(x, scale) for x, scale in zip(arguments, copula.scales, strict=True)]
-    in_params = -len(u) * jacobian(
+    in_uniforms = weights * (8 * np.array([copula.hfunc1(u, v), copula.hfunc2(u, v)]) - 4)
+    slopes = [_uniform_slope(x, scale) for x, scale in zip(arguments, copula.scales, strict=False)]
+    in_params = -weights.sum() * jacobian(
         lambda x: np.atleast_1d(copula.tau_at(x)), np.array(copula.params), copula.base.parameters
     ).reshape(-1)
     # Scaled like a likelihood's score, whose variance equals its slope: bounds rely on that.
     factor = -in_params[0] / (scores @ scores)
-    scores += kendall_tau(*logits) - copula.tau
+    scores += weights * (kendall_tau(*logits, weights=given) - copula.tau)
     return factor * scores, factor * in_uniforms * np.array(slopes), factor * in_params
-
-
-def _logits(copula: PairCopula, arguments: Floats) -> Floats:
-    return np.array([rescale(x, s, LOGIT) for x, s in zip(arguments, copula.scales, strict=True)])
 
 
 def _uniform_slope(x: Floats, scale: Scale) -> Floats:

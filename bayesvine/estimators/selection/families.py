@@ -10,6 +10,7 @@ from scipy import special
 from bayesvine.families import FAMILIES, PairCopula
 from bayesvine.families.registry import ROTATIONS, parse, spell
 from bayesvine.families.rotation import reverses
+from bayesvine.model.checks import SPARE_ROWS
 
 CRITERIA = ("aic", "bic", "mbicv")
 INDEPENDENT = PairCopula("independence")
@@ -48,18 +49,21 @@ class FamilySearch:
     families: tuple[PairCopula, ...]
     criterion: str
     independence_level: float | None
-    n_rows: int
+    n_rows: float  # what the edge's rows are worth
 
     def worth_fitting(self, tau: float) -> tuple[PairCopula, ...]:
         """The families that an edge with this sample tau could have."""
         n = self.n_rows
+        families = tuple(c for c in self.families if len(c.values) + SPARE_ROWS <= n)
+        if not families:  # gaps have left the edge too few rows
+            return (INDEPENDENT,)
         score = abs(tau) * math.sqrt(9 * n * (n - 1) / (2 * (2 * n + 5)))
         if self.independence_level and 2 * special.ndtr(-score) > self.independence_level:
             return (INDEPENDENT,)
         right_way = tuple(
-            c for c in self.families if not c.base.rotates or reverses(c.rotation) == (tau < 0)
+            c for c in families if not c.base.rotates or reverses(c.rotation) == (tau < 0)
         )
-        return right_way if right_way and score > _CLEAR_SIGN else self.families
+        return right_way if right_way and score > _CLEAR_SIGN else families
 
     def cost(self, candidate: Candidate, tree: int, criterion: str | None = None) -> float:
         """The edge's term of the criterion; less is better."""
@@ -67,13 +71,14 @@ class FamilySearch:
         spike = candidate.copula.base.is_spike(self.n_rows, *candidate.copula.values)
         if spike or not math.isfinite(candidate.loglik):
             return math.inf
-        penalty = count * (2 if criterion == "aic" else math.log(self.n_rows))
+        penalty = count * (2 if criterion == "aic" else math.log(max(self.n_rows, 1)))
         if criterion == "mbicv":
             log_prior = tree * math.log(_DEPENDENT_SHARE)
             penalty -= 2 * (log_prior if count else math.log1p(-math.exp(log_prior)))
         return penalty - 2 * candidate.loglik
 
-    def pays(self, candidates: Iterable[Candidate], tree: int) -> bool:
-        """Whether a tree of these edges has a better mBICV than one of independence edges."""
-        baseline = self.cost(Candidate(INDEPENDENT), tree, "mbicv")
-        return sum(self.cost(c, tree, "mbicv") - baseline for c in candidates) < 0
+    def gain(self, candidate: Candidate, tree: int) -> float:
+        """By how much the edge's mBICV is better than that of an independence edge."""
+        return self.cost(Candidate(INDEPENDENT), tree, "mbicv") - self.cost(
+            candidate, tree, "mbicv"
+        )

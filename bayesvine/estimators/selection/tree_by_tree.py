@@ -1,216 +1,136 @@
-"""Choosing a vine's structure, families and depth from the data, one tree at a time."""
+"""The search itself: one tree at a time, its edges and then their families."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import chain
-from typing import Any
+from itertools import chain, combinations
 
 import numpy as np
 
-from bayesvine.estimators.entry_points import stepwise_fit
-from bayesvine.estimators.point.methods import fit_margins
+from bayesvine.estimators.point.methods import fit_margins, stacked_values
 from bayesvine.estimators.point.stepwise import maximise_edges
-from bayesvine.estimators.problem import prepare
-from bayesvine.estimators.result import Fit
-from bayesvine.estimators.selection.families import (
-    CRITERIA,
-    INDEPENDENT,
-    Candidate,
-    FamilySearch,
-    candidate_families,
-)
+from bayesvine.estimators.problem import Estimate
+from bayesvine.estimators.selection.families import INDEPENDENT, Candidate, FamilySearch
 from bayesvine.estimators.selection.structure import (
     heaviest_path,
     possible_joints,
     spanning_tree,
     star,
 )
-from bayesvine.estimators.serial import serial_notes
 from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
 from bayesvine.model.constraints import Constraints
-from bayesvine.model.data import check_rows
-from bayesvine.numerics.kendall import Ranking, tau_matrix
-from bayesvine.numerics.scales import LOGIT
-from bayesvine.options import CovarianceOptions, Ties
-from bayesvine.support.errors import check_choice, check_count, check_level, warn
+from bayesvine.model.data import Data
+from bayesvine.model.model import Model
+from bayesvine.numerics.kendall import Ranking
 from bayesvine.support.parallel.threads import map_columns, map_threads, team
 from bayesvine.support.progress import progress_bar
-from bayesvine.support.seeds import Seed
 from bayesvine.vine import Edge, Vine
 from bayesvine.vine.builders import Joint
-from bayesvine.vine.edge import Conditional, Variable
+from bayesvine.vine.edge import Conditional
 from bayesvine.vine.programs.walk import TreeWalk
-from bayesvine.vine.tables import in_table_order, own_variables
-from bayesvine.vine.vine import check_vine
+
+Taus = Callable[[Sequence[Joint]], list[float]]
 
 
-def select(
-    data: Any,
-    vine: Vine | None = None,
-    *,
-    families: str | Iterable[str] | None = None,
-    criterion: str = "aic",
-    structure: str | Vine = "r",
-    trees: int | str | None = None,
-    margins: Any = None,
-    independence_test: bool | float = False,
-    ties: str = Ties.rule,
-    cov_type: str = CovarianceOptions.cov_type,
-    seed: Seed = None,
-    progress: bool = True,
-) -> Fit:
-    """Choose a vine for the data, and return its stepwise fit.
+@dataclass(frozen=True)
+class Selection:
+    """The checked options of `select`. `structure` is a kind, or a vine whose edges are kept."""
 
-    The fit's intervals take the chosen vine as known: they ignore the selection.
+    search: FamilySearch
+    structure: str | Vine
+    depth: int
+    stops_early: bool
 
-    Parameters
-    ----------
-    data
-        A DataFrame or an array, with a row per observation. Every column is used.
-    vine
-        A vine whose structure is kept, so that only the families are chosen.
-    families
-        The families to try; by default all. A bare name includes its rotations, and a rotated one
-        (``gumbel180``, or ``gumbel0`` for none) stands for itself.
-    criterion
-        ``aic``, ``bic``, or ``mbicv``, which expects more independence in the higher trees.
-    structure
-        ``r`` (any regular vine), ``c`` or ``d``; or a vine, as for `vine`. Each tree has the
-        largest sum of absolute Kendall's taus that its kind allows.
-    trees
-        The number of trees to keep; by default all. ``"auto"`` stops before the first tree that
-        does not improve mBICV.
-    margins
-        By default ranks are taken. ``"uniform"`` says that the data is on the copula scale. With
-        parametric margins, as in `fit`, the result is a ``stepwise-ifm`` fit.
-    independence_test
-        A level, or True for 0.05: an edge whose tau does not differ from 0 is independence.
-    ties, cov_type, seed
-        As in `fit`.
-    progress
-        Whether a long search shows a bar.
 
-    Examples
-    --------
-    >>> import bayesvine as bv
-    >>> truth = bv.Vine.d_vine(["a", "b", "c"], [["clayton", "gumbel90"]]).with_params([2, 3])
-    >>> data = truth.simulate(1000, seed=1)
-    >>> chosen = bv.select(data, families=["clayton", "gumbel"], trees="auto").vine
-    >>> [(edge.label, edge.copula.family) for edge in chosen.edges]
-    [('b,c', 'gumbel90'), ('a,b', 'clayton')]
-    """
-    template = _template(vine, structure)
-    check_choice("criterion", criterion, CRITERIA)
-    candidates = candidate_families(families)
-    blank = Vine([], _variables(data, template))
-    depth = blank.dim - 1 if template is None else template.n_trees
-    if trees is not None and trees != "auto":
-        depth = min(depth, check_count("trees, unless it is 'auto',", trees, 0))
-    method = "ssp" if margins is None else "stepwise-ifm"
-    problem = prepare(data, blank, method=method, margins=margins, ties=ties, seed=seed)
-    if margins is not None and not problem.has_parametric_margins:
-        problem = replace(problem, method="ssp")
-    widest = max(len(copula.values) for copula in candidates)
-    check_rows(problem.data.n_rows, widest + 3, "choosing among these families takes")
-    search = FamilySearch(candidates, criterion, _level(independence_test), problem.data.n_rows)
-
-    fitted_margins, _, converged = fit_margins(problem)
-    columns, scale = problem.copula_data(fitted_margins)
-    if template is None and structure == "d":
-        path = heaviest_path(np.abs(tau_matrix(columns)))
-        template = Vine.d_vine([blank.variables[k] for k in path], [INDEPENDENT] * depth)
-    walk, edges = TreeWalk(columns, blank.variables, scale), list[Edge]()
-    with team(), progress_bar(depth, "selecting trees", progress) as bar:
-        for number in range(1, depth + 1):
-            tau = _tau_of(walk, problem.data.n_rows)
-            if template is None:
-                joints = possible_joints(walk.available, blank.variables)
-                weights = dict(zip(joints, map(abs, tau(joints)), strict=True))
-                joints = star(weights) if structure == "c" else spanning_tree(weights)
+@team()
+def select_vine(model: Model, selection: Selection, progress: bool = False) -> Estimate:
+    """The chosen vine at its stepwise estimate, with no warnings: the work of a replicate."""
+    margins, loglik, converged = fit_margins(model)
+    data, walk, structure = model.data, model.walk(margins), selection.structure
+    edges = list[Edge]()
+    with progress_bar(selection.depth, "selecting trees", progress) as bar:
+        for number in range(1, selection.depth + 1):
+            taus = _taus_of(walk, data.n_rows)
+            if structure == "d":
+                structure = _best_d_vine(data, taus, selection.depth)
+            if isinstance(structure, Vine):
+                joints = [(e.first, e.second, e.given) for e in structure.trees[number - 1]]
             else:
-                joints = [(e.first, e.second, e.given) for e in template.trees[number - 1]]
-            winners = _best_families(walk, search, joints, tau(joints))
-            if trees == "auto" and not search.pays(winners, number):
+                weights = _strengths(data, possible_joints(walk.available, data.variables), taus)
+                joints = star(weights) if structure == "c" else spanning_tree(weights)
+            searches = [replace(selection.search, n_rows=_size(data, joint)) for joint in joints]
+            winners = _best_families(walk, searches, joints, taus(joints))
+            gains = (s.gain(c, number) for s, c in zip(searches, winners, strict=True))
+            if selection.stops_early and sum(gains) <= 0:
                 break
             tree = [Edge(*joint, c.copula) for joint, c in zip(joints, winners, strict=True)]
             edges += tree
+            loglik += sum(winner.loglik for winner in winners)
             converged &= all(winner.converged for winner in winners)
-            if number < depth:
-                map_columns(
-                    lambda e: walk.pass_on(e, walk.arguments(e), None), tree, problem.data.n_rows
-                )
+            if number < selection.depth:
+                map_columns(lambda e: walk.pass_on(e, walk.arguments(e), None), tree, data.n_rows)
                 walk.advance(tree)
             bar.update()
-
-    chosen = Vine(edges, blank.variables)
-    result = stepwise_fit(
-        problem, chosen, margins=fitted_margins, converged=converged, cov_type=cov_type, seed=seed
-    )
-    if not converged:
-        warn("the fit of a chosen family or margin did not converge; see the result's warnings")
-    for note in serial_notes(result.problem, result.options):
-        warn(note)
-    return result
+    vine = Vine(edges, data.variables)
+    return Estimate(vine, margins, stacked_values(vine, margins), float(loglik), converged)
 
 
-def _template(vine: Any, structure: Any) -> Vine | None:
-    if vine is not None:
-        check_vine(vine, "the second argument")
-    if vine is not None and structure != "r":
-        raise ValueError("give either a vine or a structure, not both")
-    if isinstance(structure, Vine):
-        return structure
-    check_choice("structure", structure, ("r", "c", "d"))
-    return vine
+def _size(data: Data, joint: Joint) -> float:
+    return data.size_of((*joint[:2], *joint[2]))
 
 
-def _variables(data: Any, template: Vine | None) -> Sequence[Variable]:
-    """All the columns, or the template's variables in the order that the table has them."""
-    return own_variables(data) if template is None else in_table_order(data, template.variables)
-
-
-def _level(test: bool | float | None) -> float | None:
-    if test is None or isinstance(test, bool):
-        return 0.05 if test else None
-    return check_level(test, "the level of independence_test")
-
-
-def _tau_of(walk: TreeWalk, n_rows: int) -> Callable[[Sequence[Joint]], list[float]]:
+def _taus_of(walk: TreeWalk, n_rows: int) -> Taus:
     """Kendall's tau for edges of the walk's present tree, each column being sorted once."""
 
     @cache
     def ranking(conditional: Conditional) -> Ranking:
-        return Ranking(walk.value(*conditional, LOGIT))
+        return Ranking(walk.middle(*conditional))
 
     @cache
     def tau(joint: Joint) -> float:
         first, second, given = joint
-        return ranking((first, frozenset(given))).tau(ranking((second, frozenset(given))))
+        one, other = (ranking((variable, frozenset(given))) for variable in (first, second))
+        return one.tau(other, walk.weights((first, second, *given)))
 
     return lambda joints: map_threads(tau, joints, worthwhile=n_rows > 1000)
 
 
+def _strengths(data: Data, joints: Sequence[Joint], taus: Taus) -> dict[Joint, float]:
+    """Each |tau|. With gaps it loses two standard errors, or few rows would win by chance."""
+    sizes = dict(zip(joints, map(abs, taus(joints)), strict=True))
+    for joint in joints if data.layout.gaps else ():
+        sizes[joint] -= 4 / (3 * math.sqrt(max(_size(data, joint), 1)))
+    return sizes
+
+
+def _best_d_vine(data: Data, taus: Taus, depth: int) -> Vine:
+    variables = data.variables
+    pairs: list[Joint] = [(a, b, ()) for a, b in combinations(variables, 2)]
+    matrix = np.zeros((len(variables),) * 2)
+    matrix[np.triu_indices(len(variables), 1)] = list(_strengths(data, pairs, taus).values())
+    path = heaviest_path(matrix + matrix.T)
+    return Vine.d_vine([variables[k] for k in path], [INDEPENDENT] * depth)
+
+
 def _best_families(
-    walk: TreeWalk, search: FamilySearch, joints: Sequence[Joint], taus: Sequence[float]
+    walk: TreeWalk, searches: Sequence[FamilySearch], joints: Sequence[Joint], taus: Sequence[float]
 ) -> list[Candidate]:
-    def attempt(task: tuple[Joint, PairCopula], rough: bool = True) -> Candidate:
-        joint, copula = task
-        arguments = walk.arguments(Edge(*joint, copula))
+    def attempt(task: tuple[int, PairCopula], rough: bool = True) -> Candidate:
+        k, copula = task
+        arguments = walk.arguments(Edge(*joints[k], copula))
         optimum = fit_pair(copula, arguments, None if rough else copula.values, rough=rough)
-        if not rough and copula.base.is_spike(search.n_rows, *optimum.values):  # as all others were
+        # The winner is a spike only if all the others were too.
+        if not rough and copula.base.is_spike(searches[k].n_rows, *optimum.values):
             optimum = maximise_edges([copula], [arguments], Constraints.none(len(copula.values)))
         return Candidate(copula.with_params(optimum.values), optimum.maximum, optimum.converged)
 
-    tasks = [
-        [(joint, copula) for copula in search.worth_fitting(tau)]
-        for joint, tau in zip(joints, taus, strict=True)
-    ]
-    tree, worthwhile = len(joints[0][2]) + 1, search.n_rows >= 500
+    tasks = [[(k, c) for c in searches[k].worth_fitting(tau)] for k, tau in enumerate(taus)]
+    tree, worthwhile = len(joints[0][2]) + 1, max(search.n_rows for search in searches) >= 500
     fitted = iter(map_threads(attempt, chain(*tasks), worthwhile=worthwhile))
     leaders = [
-        min([next(fitted) for _ in own], key=lambda c: search.cost(c, tree)) for own in tasks
+        min([next(fitted) for _ in own], key=partial(search.cost, tree=tree)).copula
+        for search, own in zip(searches, tasks, strict=True)
     ]
-    finalists = zip(joints, (leader.copula for leader in leaders), strict=True)
-    return map_threads(partial(attempt, rough=False), finalists, worthwhile=worthwhile)
+    return map_threads(partial(attempt, rough=False), enumerate(leaders), worthwhile=worthwhile)

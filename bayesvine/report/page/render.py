@@ -22,7 +22,7 @@ _AT_BOUND = re.compile(r" is at the bound |: also at a bound: ")
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesvine.report.page"),
+        loader=jinja2.PackageLoader("bayesvine.report.page.render"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

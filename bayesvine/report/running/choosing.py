@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data import DEFAULT_METHODS, Dataset, Spec
-from bayesvine.margins import resolve_margins
+from bayesvine.model.margin_choice import margins_for
+from bayesvine.model.observations import checked_data
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.plan import needs_margins
 from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
-from bayesvine.vine.tables import as_columns
 
 _SIMPLE = ("independence", "gaussian", "clayton", "gumbel", "frank", "joe")
 # The BB and Tawn families have parameters that weak dependence leaves almost free. Their estimates
@@ -31,7 +31,7 @@ def resolve(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) ->
     if _has_atom(frame):
         spec = _avoid_spikes(spec, cautions)
     if needs_margins(spec.analysis.methods) and spec.margins != "none":
-        found = resolve_margins(spec.build_margins(), as_columns(frame, names), names, frame.index)
+        _, found = margins_for(checked_data(frame, names), spec.build_margins())
         margins = dict(zip(names, found, strict=True))
     elif spec.margins == "auto":
         spec = spec.with_options(margins="none")
@@ -74,7 +74,7 @@ def _avoid_spikes(spec: Spec, cautions: Cautions) -> Spec:
 
 
 def _select(spec: Spec, frame: pd.DataFrame, cautions: Cautions, progress: bool) -> Vine:
-    from bayesvine.estimators.selection.tree_by_tree import select
+    from bayesvine.estimators.selection.entry_point import select
 
     announce(f"selecting a vine for {frame.shape[1]} variables")
     options: dict[str, Any] = {"families": _USUAL, **spec.vine.select_options()}

@@ -5,8 +5,9 @@ from collections.abc import Container, Iterable, Sequence
 import numpy as np
 
 from bayesvine.families.cells.edge import LOWER, pair_formula
+from bayesvine.families.fitting import middle_logit
 from bayesvine.numerics.compiler.program import single_step
-from bayesvine.numerics.scales import Scale, rescale
+from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_columns
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
@@ -57,6 +58,11 @@ class TreeWalk:
         ends = self._ends((variable, frozenset(given)), scale)
         return ends[1] if variable in self._with_cells else ends
 
+    def middle(self, variable: Variable, given: Iterable[Variable]) -> Floats:
+        """The logit of a point, or of the middle of a cell, by which rows are put in order."""
+        ends = self._ends((variable, frozenset(given)), LOGIT)
+        return middle_logit(ends, LOGIT) if variable in self._with_cells else ends
+
     def weights(self, variables: Iterable[Variable]) -> Floats | None:
         """The rows' weights, with 0 where one of these is absent; None if nothing bears on them."""
         positions = (self._positions[variable] for variable in variables)
@@ -70,7 +76,7 @@ class TreeWalk:
         """
         pairs = list(zip(edge.arguments, edge.copula.scales, strict=True))
         rows = [self.value(*argument, scale) for argument, scale in pairs]
-        weights = self.weights((edge.first, edge.second, *edge.given))
+        weights = self.weights(edge.variables)
         if self._with_cells & {edge.first, edge.second}:
             rows += [self.lower(*argument, scale) for argument, scale in pairs]
             weights = np.ones(self._n_rows) if weights is None else weights

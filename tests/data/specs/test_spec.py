@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayesvine.data import DEFAULT_METHODS, Spec, builtin_names, load_spec, spec_template
+from bayesvine.estimators.selection.entry_point import select
 from bayesvine.estimators.selection.families import candidate_families
-from bayesvine.estimators.selection.tree_by_tree import select
 from bayesvine.families import FAMILIES
 from bayesvine.margins import Margin
 from bayesvine.vine import Vine

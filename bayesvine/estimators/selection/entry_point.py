@@ -1,0 +1,144 @@
+"""`select`: a vine's structure, families and depth from the data."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from bayesvine.estimators.covariance.choice import covariance_options
+from bayesvine.estimators.notes import data_notes
+from bayesvine.estimators.problem import Problem, prepare
+from bayesvine.estimators.result import Fit
+from bayesvine.estimators.selection.families import CRITERIA, FamilySearch, candidate_families
+from bayesvine.estimators.selection.tree_by_tree import Selection, select_vine
+from bayesvine.model.checks import SPARE_ROWS, check_rows
+from bayesvine.model.observations import table_of
+from bayesvine.options import CovarianceOptions, Ties
+from bayesvine.support.errors import check_choice, check_count, check_level, warn
+from bayesvine.support.seeds import Seed
+from bayesvine.vine import Vine
+from bayesvine.vine.tables import in_table_order, own_variables
+from bayesvine.vine.vine import check_vine
+
+
+def select(
+    data: Any,
+    vine: Vine | None = None,
+    *,
+    families: str | Iterable[str] | None = None,
+    criterion: str = "aic",
+    structure: str | Vine = "r",
+    trees: int | str | None = None,
+    margins: Any = None,
+    independence_test: bool | float = False,
+    ties: str = Ties.rule,
+    cov_type: str = CovarianceOptions.cov_type,
+    seed: Seed = None,
+    progress: bool = True,
+) -> Fit:
+    """Choose a vine for the data, and return its stepwise fit.
+
+    The fit's intervals take the chosen vine as known: they ignore the selection.
+
+    Parameters
+    ----------
+    data
+        A table or `Observations`, with a row per observation. Every column is used.
+    vine
+        A vine whose structure is kept, so that only the families are chosen.
+    families
+        The families to try; by default all. A bare name includes its rotations, and a rotated one
+        (``gumbel180``, or ``gumbel0`` for none) stands for itself.
+    criterion
+        ``aic``, ``bic``, or ``mbicv``, which expects more independence in the higher trees.
+    structure
+        ``r`` (any regular vine), ``c`` or ``d``; or a vine, as for `vine`. Each tree has the
+        largest sum of absolute Kendall's taus that its kind allows.
+    trees
+        The number of trees to keep; by default all. ``"auto"`` stops before the first tree that
+        does not improve mBICV.
+    margins
+        By default ranks are taken. ``"uniform"`` says that the data is on the copula scale. With
+        parametric margins, as in `fit`, the result is a ``stepwise-ifm`` fit.
+    independence_test
+        A level, or True for 0.05: an edge whose tau does not differ from 0 is independence.
+    ties, cov_type, seed
+        As in `fit`.
+    progress
+        Whether a long search shows a bar.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> truth = bv.Vine.d_vine(["a", "b", "c"], [["clayton", "gumbel90"]]).with_params([2, 3])
+    >>> data = truth.simulate(1000, seed=1)
+    >>> chosen = bv.select(data, families=["clayton", "gumbel"], trees="auto").vine
+    >>> [(edge.label, edge.copula.family) for edge in chosen.edges]
+    [('b,c', 'gumbel90'), ('a,b', 'clayton')]
+    """
+    problem, selection = prepare_selection(
+        data,
+        vine,
+        families=families,
+        criterion=criterion,
+        structure=structure,
+        trees=trees,
+        independence_test=independence_test,
+        margins=margins,
+        ties=ties,
+        seed=seed,
+    )
+    options = covariance_options(problem, seed, cov_type=cov_type)
+    found = select_vine(problem, selection, progress)
+    result = Fit(problem.with_vine(found.vine), found, options)
+    if not found.converged:
+        warn("the fit of a chosen family or margin did not converge; see the result's warnings")
+    for note in data_notes(result.problem, options):
+        warn(note)
+    return result
+
+
+def prepare_selection(
+    data: Any,
+    vine: Vine | None,
+    *,
+    families: str | Iterable[str] | None,
+    criterion: str,
+    structure: str | Vine,
+    trees: int | str | None,
+    independence_test: bool | float,
+    **model: Any,
+) -> tuple[Problem, Selection]:
+    """Check the options of `select`. The problem's vine has no edges; `model` goes to `prepare`."""
+    template, table = _template(vine, structure), table_of(data)
+    check_choice("criterion", criterion, CRITERIA)
+    candidates = candidate_families(families)
+    names = own_variables(table) if template is None else in_table_order(table, template.variables)
+    blank = Vine([], names)
+    depth = blank.dim - 1 if template is None else template.n_trees
+    if trees is not None and trees != "auto":
+        depth = min(depth, check_count("trees, unless it is 'auto',", trees, 0))
+    method = "ssp" if model.get("margins") is None else "stepwise-ifm"
+    problem = prepare(data, blank, method=method, **model)
+    if not problem.has_parametric_margins:
+        problem = replace(problem, method="ssp")
+    widest = max(len(copula.values) for copula in candidates)
+    check_rows(problem.data.n_rows, widest + SPARE_ROWS, "choosing among these families takes")
+    search = FamilySearch(candidates, criterion, _level(independence_test), problem.data.size)
+    return problem, Selection(search, template or structure, depth, trees == "auto")
+
+
+def _template(vine: Any, structure: Any) -> Vine | None:
+    if vine is not None:
+        check_vine(vine, "the second argument")
+    if vine is not None and structure != "r":
+        raise ValueError("give either a vine or a structure, not both")
+    if isinstance(structure, Vine):
+        return structure
+    check_choice("structure", structure, ("r", "c", "d"))
+    return vine
+
+
+def _level(test: bool | float | None) -> float | None:
+    if test is None or isinstance(test, bool):
+        return 0.05 if test else None
+    return check_level(test, "the level of independence_test")

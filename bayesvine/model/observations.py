@@ -1,0 +1,261 @@
+"""`Observations`: a table, with what is known about each of its cells."""
+
+import numbers
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.model.column import Atoms
+from bayesvine.model.data import Data
+from bayesvine.options import TIES, Ties
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice
+from bayesvine.support.labels import as_frame, by_name, labelled_items
+from bayesvine.support.phrases import counted
+from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.vine.tables import as_columns, own_variables
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Observations:
+    """A table with gaps, atoms, censored values or weights. It goes wherever a table goes.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or an array, in which NaN is a gap. Gaps must be unrelated to the values.
+    atoms
+        The values that have a probability of their own, such as the 0 of dry days: a number for
+        every column, ``"all"`` for counts, classes or coarse rounding, or a mapping by column to
+        a number, a list or ``"all"``.
+    censored
+        A mapping by column to flags: -1 if the true value is below the one given, 1 if it is
+        above, and else 0. A value below a limit still lies above an atom at 0.
+    weights
+        Each row's relative importance. Their scale does not matter.
+    covariates
+        A table with the same rows, which is kept with them.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
+    >>> rain = (10 * vine.simulate(1000, seed=1) - 5).clip(lower=0)
+    >>> rain.loc[:99, "a"] = float("nan")
+    >>> bv.fit(bv.Observations(rain, atoms=0), vine).params.round().to_dict()
+    {'a,b:theta': 2.0}
+    """
+
+    _data: Data
+
+    def __init__(
+        self,
+        table: Any,
+        *,
+        atoms: Any = None,
+        censored: Any = None,
+        weights: Any = None,
+        covariates: Any = None,
+    ) -> None:
+        if isinstance(table, Observations):
+            raise ValueError("the table is an Observations already; to restate it, pass its .table")
+        variables = tuple(own_variables(table))
+        columns, index = as_columns(table, variables, gaps=True), _index_of(table, variables)
+        rows = pd.RangeIndex(columns.shape[1]) if index is None else index
+        columns.flags.writeable = False
+        data = Data(
+            variables,
+            columns,
+            index=index,
+            atoms=_atoms(atoms, variables),
+            censored=None if censored is None else _flags(censored, variables, columns, rows),
+            weights=None if weights is None else _weights(weights, rows),
+            covariates=None if covariates is None else _by_row(covariates, rows, "covariates"),
+        )
+        object.__setattr__(self, "_data", data)
+
+    def __len__(self) -> int:
+        return self._data.n_rows
+
+    def __repr__(self) -> str:
+        sizes = f"{counted(len(self), 'row')}, {counted(len(self._data.variables), 'variable')}"
+        weighted = "" if self.weights is None else ", weighted"
+        return f"Observations: {sizes}{weighted}\n{self.counts().to_string(max_rows=20)}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The values, as a new DataFrame."""
+        return self._frame(self._data.columns)
+
+    @property
+    def atoms(self) -> dict[Hashable, Atoms]:
+        """The atoms of each column that has any."""
+        pairs = zip(self._data.variables, self._data.atoms or (), strict=False)
+        return {variable: atoms for variable, atoms in pairs if atoms}
+
+    @property
+    def censored(self) -> pd.DataFrame:
+        """Each value's flag, as a new DataFrame."""
+        return self._frame(self._data.flags)
+
+    @property
+    def weights(self) -> pd.Series | None:
+        """The weights, scaled to a mean of 1; None if they are all equal."""
+        weights = self._data.weights
+        return None if weights is None else pd.Series(weights, self._data.index, copy=True)
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """The covariates, as a new DataFrame."""
+        return None if self._data.covariates is None else self._data.covariates.copy()
+
+    def counts(self) -> pd.DataFrame:
+        """For each column, how many values are exact, atoms, censored and missing."""
+        rows = [
+            (
+                (~c.is_cell).sum(),
+                c.is_atom.sum(),
+                np.count_nonzero(c.censored),
+                len(self) - c.values.size,
+            )
+            for c in self._data.by_variable
+        ]
+        return pd.DataFrame(
+            rows, list(self._data.variables), ["exact", "atoms", "censored", "gaps"]
+        )
+
+    def pseudo_observations(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The upper and the lower ends on the copula scale, as `Vine.logpdf` takes them.
+
+        An atom's cell is (the share of values below it, that of those up to it). Other values have
+        their mean rank over n + 1 for both ends, and gaps stay NaN.
+        """
+        data = self._data
+        ends = zip(*(column.ranks(Ties(), None) for column in data.by_variable), strict=True)
+        upper, lower = (self._frame(data.spread(side, np.nan)) for side in ends)
+        return upper, lower
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise ValueError(
+            "this takes a plain table, not Observations: pass their .table, or the two tables of "
+            "their .pseudo_observations() as u and lower="
+        )
+
+    def _frame(self, columns: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(columns.T, self._data.index, list(self._data.variables), copy=True)
+
+
+def observations_of(data: Data) -> Observations:
+    """Checked data as users hold it."""
+    observations = object.__new__(Observations)
+    object.__setattr__(observations, "_data", data)
+    return observations
+
+
+def table_of(data: Any) -> Any:
+    """The table in an argument that may be `Observations`."""
+    return data.table if isinstance(data, Observations) else data
+
+
+def checked_data(
+    table: Any, variables: Sequence[Hashable], ties: str = Ties.rule, seed: Seed = None
+) -> Data:
+    """A user's table or `Observations`, in the order of these variables."""
+    check_choice("rule for ties", ties, TIES)
+    rule, variables = Ties(ties, root_seed(seed) if ties == "random" else 0), tuple(variables)
+    if not isinstance(table, Observations):
+        columns = as_columns(table, variables)
+        columns.flags.writeable = False
+        return Data(variables, columns, rule, _index_of(table, variables))
+    data = table._data
+    # A row of positions, so that columns are matched exactly as those of any table are.
+    numbering = pd.DataFrame([range(len(data.variables))], columns=list(data.variables))
+    at = as_columns(numbering, variables)[:, 0].astype(int)
+    return replace(
+        data,
+        variables=variables,
+        columns=data.columns[at],
+        ties=rule,
+        atoms=data.atoms and tuple(data.atoms[k] for k in at),
+        censored=None if data.censored is None else data.censored[at],
+    )
+
+
+def _index_of(table: Any, variables: Sequence[Hashable]) -> pd.Index | None:
+    frame = table if isinstance(table, pd.DataFrame) else as_frame(table, variables)
+    return None if frame is None else frame.index
+
+
+def _atoms(atoms: Any, variables: Sequence[Hashable]) -> tuple[Atoms, ...]:
+    if not hasattr(atoms, "items"):
+        return (_column_atoms(atoms),) * len(variables)
+    given = by_name(list(atoms.items()), variables, "column in atoms:")
+    return tuple(_column_atoms(given.get(variable)) for variable in variables)
+
+
+def _column_atoms(atoms: Any) -> Atoms:
+    if isinstance(atoms, str) and atoms == "all":
+        return "all"
+    listed = [] if atoms is None else np.ravel(np.asarray(atoms, dtype=object)).tolist()
+    if any(
+        isinstance(x, bool) or not isinstance(x, numbers.Real) or not np.isfinite(x) for x in listed
+    ):
+        raise ValueError(f"atoms must be a finite number, a list of them or 'all', not {atoms!r}")
+    return tuple(sorted(set(map(float, listed))))
+
+
+def _flags(
+    censored: Any, variables: Sequence[Hashable], columns: Floats, rows: pd.Index
+) -> np.ndarray | None:
+    items = list(censored.items()) if hasattr(censored, "items") else labelled_items(censored)
+    if items is None or isinstance(censored, pd.Series):
+        raise ValueError("censored must map columns to flags, as in censored={'loss': flags}")
+    flags = np.zeros(columns.shape, dtype=np.int8)
+    for variable, given in by_name(items, variables, "column in censored:").items():
+        k, what = variables.index(variable), f"censored[{variable!r}]"
+        own = np.where(np.isnan(columns[k]), 0.0, _numbers(given, rows, what))
+        if (odd := ~np.isin(own, (-1, 0, 1))).any():
+            raise ValueError(
+                f"{what} must be -1, 0 or 1, but row {odd.argmax()} has {own[odd][0]:g}"
+            )
+        flags[k] = own
+    return flags if flags.any() else None
+
+
+def _weights(weights: Any, rows: pd.Index) -> Floats | None:
+    values = _numbers(weights, rows, "weights")
+    if (odd := ~(np.isfinite(values) & (values >= 0))).any():
+        raise ValueError(
+            f"weights must be finite and at least 0, but row {odd.argmax()} has {values[odd][0]:g}"
+        )
+    if not values.any():
+        raise ValueError("the weights are all 0")
+    values = values / values.max()
+    return None if values.min() == 1 else values / values.mean()
+
+
+def _numbers(given: Any, rows: pd.Index, what: str) -> Floats:
+    if np.ndim(given) != 1:
+        raise ValueError(f"{what} must have one number for each of the {len(rows)} rows")
+    try:
+        return _by_row(given, rows, what).to_numpy(dtype=float, na_value=np.nan)[:, 0]
+    except TypeError as error:
+        raise ValueError(f"{what} must be numbers: {error}") from None
+
+
+def _by_row(given: Any, rows: pd.Index, what: str) -> pd.DataFrame:
+    """A table with these rows. Labels are matched, unless they only count the rows."""
+    frame = pd.DataFrame(given.to_pandas() if hasattr(given, "to_pandas") else given, copy=True)
+    counts_rows = (index.equals(pd.RangeIndex(len(index))) for index in (frame.index, rows))
+    if len(frame) == len(rows) and (frame.index.equals(rows) or next(counts_rows)):
+        return frame.set_axis(rows)
+    if frame.index.is_unique and rows.isin(frame.index).all() and hasattr(given, "loc"):
+        return frame.loc[rows]
+    if len(frame) != len(rows):
+        raise ValueError(f"{what} has {len(frame)} rows, but the table has {len(rows)}")
+    if next(counts_rows):
+        return frame.set_axis(rows)
+    raise ValueError(f"the rows of {what} have other labels than those of the table")
