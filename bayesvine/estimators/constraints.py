@@ -64,6 +64,11 @@ class Constraints:
         added = range(self.n_free, self.n_free + count)
         return Constraints((*self.sources, *added), self.offsets + (0.0,) * count)
 
+    def holding(self, known: Mapping[int, float]) -> "Constraints":
+        """The same with some free parameters, given by their numbers, fixed at these values."""
+        offsets = [x + known.get(s, 0.0) for s, x in zip(self.sources, self.offsets, strict=True)]
+        return Constraints.numbered([FIXED if s in known else s for s in self.sources], offsets)
+
     def expand(self, free: Floats) -> Floats:
         """All parameters' values, from the free ones."""
         return self.spread(free) + np.array(self.offsets)

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesvine.estimators.inversion import invert_tau
 from bayesvine.estimators.kernel import KernelWalk
-from bayesvine.estimators.likelihood import Likelihood, Objective, maximise_subject_to
+from bayesvine.estimators.likelihood import Likelihood, Objective
 from bayesvine.estimators.problem import JOINT_METHODS, Estimate, Problem
+from bayesvine.estimators.spikes import maximise_off_spikes
 from bayesvine.estimators.stepwise import fit_stepwise, maximise_edges
 from bayesvine.margins import Margin, fit_margin
 from bayesvine.numerics.interval import Parameter
@@ -41,8 +42,14 @@ def penalised_estimate(
         return value + float(prior_value), gradient + prior_gradient
 
     start = start_estimate(problem).values
-    optimum = maximise_subject_to(
-        problem.full_constraints, log_posterior, likelihood.row_scores, parameters, start
+    optimum = maximise_off_spikes(
+        problem.full_constraints,
+        log_posterior,
+        likelihood.row_scores,
+        parameters,
+        start,
+        [edge.copula for edge in problem.vine.edges],
+        problem.nobs,
     )
     loglik = likelihood.value_and_gradient(optimum.values)[0]
     return estimate_at(problem, optimum.values, loglik, optimum.converged)
@@ -103,12 +110,14 @@ def _joint_estimate(problem: Problem) -> Estimate:
     two_steps = problem.method == "ifm"
     likelihood = Likelihood(problem, start.margins if two_steps else None)
     count = len(likelihood.parameters)
-    optimum = maximise_subject_to(
+    optimum = maximise_off_spikes(
         problem.constraints if two_steps else problem.full_constraints,
         likelihood.value_and_gradient,
         likelihood.row_scores,
         likelihood.parameters,
         start.values[:count],
+        [edge.copula for edge in problem.vine.edges],
+        problem.nobs,
     )
     values = np.concatenate([optimum.values, start.values[count:]])
     converged = optimum.converged and (start.converged or not two_steps)

@@ -158,6 +158,7 @@ def stepwise_fit(
     margins: tuple[Margin, ...] | None = None,
     converged: bool = True,
     cov_type: str = "sandwich",
+    seed: Seed = None,
 ) -> Fit:
     """The `Fit` of a vine that was estimated tree by tree already, as in selection.
 
@@ -168,7 +169,7 @@ def stepwise_fit(
     margins = margins or problem.margins
     loglik = float(Likelihood(problem, margins).row_values(vine.params).sum())
     found = Estimate(vine, margins, stacked_values(vine, margins), loglik, converged)
-    return Fit(problem, found, covariance_options(problem, cov_type))
+    return Fit(problem, found, covariance_options(problem, cov_type, seed=seed))
 
 
 def _announced(result: Fit) -> Fit:

@@ -77,6 +77,9 @@ def maximise_subject_to(
     start: Floats,
 ) -> Optimum:
     """Maximise over the free parameters. The functions and the result have all parameters."""
+    if not constraints.n_free:
+        values = np.array(constraints.offsets)
+        return Optimum(values, objective(values)[0], True)
 
     def in_free(free: Floats) -> tuple[float, Floats]:
         value, gradient = objective(constraints.expand(free))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesvine.estimators.kernel import default_smoothing
 from bayesvine.estimators.problem import Estimate, Problem
+from bayesvine.estimators.spikes import is_matched_to_tau
 from bayesvine.families import PairCopula
 from bayesvine.support.arrays import Flags
 from bayesvine.support.phrases import label_listing
@@ -26,7 +27,14 @@ def free_at_bound(problem: Problem, estimate: Estimate) -> Flags:
 def estimate_notes(problem: Problem, estimate: Estimate, method: str) -> list[str]:
     """A sentence for each thing that is wrong with the estimate itself."""
     notes = []
-    if not estimate.converged:
+    edges = () if estimate.converged else estimate.vine.edges
+    if matched := [edge.label for edge in edges if is_matched_to_tau(edge.copula)]:
+        notes.append(
+            f"the {method} fit did not converge: the likelihood of {label_listing(matched)} rises "
+            "to a spike on a few rows, so the estimate only matches Kendall's tau and says nothing "
+            "of the tails; try a family with one parameter"
+        )
+    elif not estimate.converged:
         notes.append(
             f"the {method} fit did not converge, so neither its estimates nor its intervals can "
             "be trusted; try simpler families or margins, or fix a parameter"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesvine.estimators.constraints import Constraints
 from bayesvine.estimators.estimation import fit_margins
 from bayesvine.estimators.family_search import (
     CRITERIA,
@@ -20,6 +21,7 @@ from bayesvine.estimators.fitting import stepwise_fit
 from bayesvine.estimators.problem import prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.estimators.serial import serial_notes
+from bayesvine.estimators.stepwise import maximise_edges
 from bayesvine.estimators.tree_search import heaviest_path, possible_joints, spanning_tree, star
 from bayesvine.estimators.validation import check_rows
 from bayesvine.families import PairCopula
@@ -136,7 +138,7 @@ def select(
 
     chosen = Vine(edges, blank.variables)
     result = stepwise_fit(
-        problem, chosen, margins=fitted_margins, converged=converged, cov_type=cov_type
+        problem, chosen, margins=fitted_margins, converged=converged, cov_type=cov_type, seed=seed
     )
     if not converged:
         warn("the fit of a chosen family or margin did not converge; see the result's warnings")
@@ -189,6 +191,8 @@ def _best_families(
         joint, copula = task
         arguments = walk.arguments(Edge(*joint, copula))
         optimum = fit_pair(copula, arguments, None if rough else copula.values, rough=rough)
+        if not rough and copula.base.is_spike(search.n_rows, *optimum.values):  # as all others were
+            optimum = maximise_edges([copula], [arguments], Constraints.none(len(copula.values)))
         return Candidate(copula.with_params(optimum.values), optimum.maximum, optimum.converged)
 
     tasks = [

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesvine.estimators.constraints import FIXED, Constraints
-from bayesvine.estimators.likelihood import maximise_subject_to
+from bayesvine.estimators.spikes import maximise_off_spikes, regular_values
 from bayesvine.families import PairCopula
 from bayesvine.families.fitting import fit_pair
+from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.numerics.program import Program, single_step
 from bayesvine.support.arrays import Floats
@@ -41,8 +42,11 @@ def maximise_edges(
     copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
 ) -> Optimum:
     """Maximise the sum of some edges' log-likelihoods."""
+    n_rows = arguments[0].shape[1]
     if not constraints.binding and constraints.sources:
-        return fit_pair(copulas[0], arguments[0])
+        optimum = fit_pair(copulas[0], arguments[0])
+        if not copulas[0].base.is_spike(n_rows, *optimum.values):
+            return optimum
     edges = list(zip(copulas, arguments, strict=True))
     cuts = np.cumsum([len(copula.values) for copula in copulas])[:-1]
 
@@ -59,11 +63,12 @@ def maximise_edges(
 
     if not constraints.n_free:
         values = np.array(constraints.offsets)
-        total = pair_program(copulas[0]).evaluate(arguments[0], values).sum() if values.size else 0
-        return Optimum(values, float(total), True)
-    start = np.concatenate([fit_pair(copula, x).values for copula, x in edges])
+        return Optimum(values, float(objective(values)[0]) if values.size else 0.0, True)
+    start = np.concatenate([regular_values(copula, x) for copula, x in edges])
     parameters = [parameter for copula in copulas for parameter in copula.base.parameters]
-    return maximise_subject_to(constraints, objective, row_scores, parameters, start)
+    return maximise_off_spikes(
+        constraints, objective, row_scores, parameters, start, copulas, n_rows
+    )
 
 
 def fit_stepwise(
@@ -80,12 +85,17 @@ def fit_stepwise(
     known: dict[int, float] = {FIXED: 0.0}
     positions = iter([range(part.start, part.stop) for part in vine.param_slices])
     copulas: dict[Joint, PairCopula] = {}
-    loglik, converged = 0.0, True
+    loglik, converged, free = 0.0, True, constraints.free_parameters(vine.parameters)
 
     def fit_tied(group: list[tuple[Edge, range]], needed: set[Conditional]) -> Optimum:
-        local = _restricted(constraints, [i for _, part in group for i in part], known)
+        indices, held = [i for _, part in group for i in part], known
         arguments = [walk.arguments(edge) for edge, _ in group]
-        optimum = fit_group([edge.copula for edge, _ in group], arguments, local)
+        while True:
+            local = _restricted(constraints, indices, held)
+            optimum = fit_group([edge.copula for edge, _ in group], arguments, local)
+            if not (ends := _passed_ends(constraints, free, indices, optimum.values, held)):
+                break
+            held = held | ends
         values = iter(optimum.values.tolist())
         for (edge, part), own in zip(group, arguments, strict=True):
             fitted = edge.copula.with_params([next(values) for _ in part])
@@ -115,6 +125,23 @@ def _restricted(
     sources = [constraints.sources[i] for i in indices]
     offsets = [constraints.offsets[i] + known.get(constraints.sources[i], 0.0) for i in indices]
     return Constraints.numbered([FIXED if s in known else s for s in sources], offsets)
+
+
+def _passed_ends(
+    constraints: Constraints,
+    free: Sequence[Parameter],
+    indices: list[int],
+    values: Floats,
+    known: dict[int, float],
+) -> dict[int, float]:
+    """The ends passed by estimates that a higher tree shares, with a narrower range."""
+    passed = {}
+    for i, value in zip(indices, values.tolist(), strict=True) if constraints.binding else ():
+        if (source := constraints.sources[i]) not in known and i == constraints.leaders[source]:
+            low, high = free[source].search
+            if value < low or value > high:
+                passed[source] = min(max(value, low), high)
+    return passed
 
 
 def _tied_groups(

@@ -29,4 +29,6 @@ BB7 = Family(
     tail_dependence=lambda theta, delta: TailDependence(
         lower=lower_tail(delta), upper=2 - 2 ** (1 / theta)
     ),
+    # A delta far above theta narrows the ridge at the lowest rows alone, to less than a rank.
+    is_spike=lambda n_rows, theta, delta: delta > 3 * max(min(n_rows, 3000), theta),
 )

@@ -74,6 +74,11 @@ def _tail_dependence(rho: Floats, nu: Floats) -> TailDependence:
     return TailDependence(along, along, across, across)
 
 
+def _is_spike(n_rows: int, rho: float, nu: float) -> bool:
+    """A ridge narrower than one rank, with tails so heavy that the rows off it cost little."""
+    return nu < 2 and min(n_rows, 10_000) * np.arccos(abs(rho)) < np.pi / 2
+
+
 def _nu_strength(nu: Expr) -> Expr:
     return nu / (nu + 10)
 
@@ -89,4 +94,5 @@ STUDENT = Family(
     tau=lambda rho, nu: GAUSSIAN.tau(rho),
     typical=lambda tau: (*GAUSSIAN.typical(tau), 6.0),
     tail_dependence=_tail_dependence,
+    is_spike=_is_spike,
 )

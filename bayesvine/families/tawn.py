@@ -87,7 +87,8 @@ def _lopsided(tau: float) -> list[tuple[float, float, float]]:
 def _is_spike(n_rows: int, psi1: float, psi2: float, theta: float) -> bool:
     """A large theta puts about the share min(psi) of the rows on a ridge of width 1 / theta."""
     on_tied_rows = theta >= _SHARPEST  # nothing else makes the ridge sharper without end
-    return on_tied_rows or (theta > 5 and n_rows * min(psi1, psi2) < min(theta, 30))
+    on_ridge = n_rows * min(psi1, psi2)
+    return on_tied_rows or (theta > 5 and on_ridge < min(theta, 30, n_rows - 1))
 
 
 TAWN = Family(

@@ -204,3 +204,14 @@ def test_random_ties_follow_the_seed():
     x = VINE.simulate(200, seed=15).round(1)
     first, again, other = (fit(x, VINE, ties="random", seed=seed).loglik for seed in (1, 1, 2))
     assert first == again != other
+
+
+@pytest.mark.filterwarnings("ignore::bayesvine.BayesvineWarning")
+@pytest.mark.parametrize("method", ["ssp", "sp"])
+def test_a_shared_parameter_stays_where_its_higher_trees_can_follow(method):
+    vine = Vine.d_vine(range(3), "gumbel").with_params([1.2, 1.2, 1.0])
+    shared = {"tree1:theta": 0, "tree2:theta": -0.5}
+    result = fit(vine.simulate(500, seed=1), vine, method=method, shared=shared)
+    assert result.params.tolist() == [1.5, 1.5, 1.0]
+    assert len(result.at_bound) == 3
+    assert result.loglik == pytest.approx(result.row_loglik().sum())

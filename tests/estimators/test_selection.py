@@ -126,3 +126,11 @@ def test_aic_is_no_worse_than_pyvinecopulib(name, data_folder):
 def test_errors(data, options, message):
     with pytest.raises(ValueError, match=message):
         bv.select(data, **options)
+
+
+def test_the_seed_reaches_the_bootstrap(data):
+    first, again, other = (
+        bv.select(data, families="gumbel", trees=1, cov_type="bootstrap", seed=seed).options.seed
+        for seed in (1, 1, 2)
+    )
+    assert first == again != other
