@@ -38,7 +38,8 @@ def find_map(
     data, vine, margins, priors
         As in `sample`. Without margins the likelihood is that of the ranks.
     ties, cov_type, bandwidth, seed
-        As in `fit`. The prior's curvature enters the covariance.
+        As in `fit`. The covariance is the mode's over repeated samples, which a prior
+        narrows; the intervals also allow for the prior's pull.
 
     Returns
     -------

@@ -1,24 +1,68 @@
-"""Kendall's tau and tail dependence of each edge, with intervals."""
+"""The intervals of each edge: of its parameters, its Kendall's tau and its tail dependence."""
 
 import itertools
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from bayesvine.estimators.constraints import FIXED, Constraints
 from bayesvine.estimators.differences import jacobian
-from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
+from bayesvine.estimators.intervals import (
+    Uncertainty,
+    delta_errors,
+    inside,
+    parameter_intervals,
+    shifted,
+    student_critical_value,
+    tau_interval,
+)
+from bayesvine.estimators.inversion import parameter_at
 from bayesvine.families import PairCopula, TailDependence
+from bayesvine.families.family import CORRELATION
+from bayesvine.families.rotation import reverses
 from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_level
 from bayesvine.vine import Vine
 
 MEASURES = ("tau", *(f"{corner}_tail" for corner in TailDependence._fields))
 
 
-def dependence_table(vine: Vine, cov: Floats, level: float) -> pd.DataFrame:
-    """A row for each edge and measure, given the covariance of the vine's parameters."""
-    critical_value(level)
+def vine_intervals(
+    vine: Vine, constraints: Constraints, uncertainty: Uncertainty, level: float
+) -> Floats:
+    """The ends for all of a vine's parameters. Shared ones follow the first of their group."""
+    check_level(level)
+    ends = np.empty((len(vine.parameters), 2))
+    for edge, own in zip(vine.edges, vine.param_slices, strict=True):
+        ends[own] = pair_intervals(edge.copula, uncertainty.part(own), level)
+    for i, (source, offset) in enumerate(
+        zip(constraints.sources, constraints.offsets, strict=True)
+    ):
+        if source != FIXED and (leader := constraints.leaders[source]) != i:
+            ends[i] = [inside(vine.parameters[i].interval, end + offset) for end in ends[leader]]
+    return ends
+
+
+def pair_intervals(copula: PairCopula, uncertainty: Uncertainty, level: float) -> Floats:
+    """The ends for an edge's parameters. One that alone sets tau takes those of tau's interval."""
+    values, parameters, errors = np.array(copula.values), copula.base.parameters, uncertainty.errors
+    ends = parameter_intervals(parameters, values, errors, uncertainty.rows, level)
+    if (len(parameters) == 1 or CORRELATION in parameters) and 0 < errors[0] < np.inf:
+        slopes = jacobian(lambda x: np.atleast_1d(copula.tau_at(x)), values, parameters)
+        error = abs(slopes[0, 0]) * errors[0]
+        taus = tau_interval(copula.tau, error, uncertainty.rows[0], uncertainty.from_ranks, level)
+        ends[0] = _span([values[0], *(parameter_at(copula, tau) for tau in taus)])
+    return ends
+
+
+def dependence_table(
+    vine: Vine, cov: Floats, uncertainty: Uncertainty, level: float
+) -> pd.DataFrame:
+    """A row for each edge and measure. The standard errors are those that `cov` implies."""
+    check_level(level)
     blocks = [
-        _edge_rows(edge.copula, cov[own, own], level)
+        _edge_rows(edge.copula, cov[own, own], uncertainty.part(own), level)
         for edge, own in zip(vine.edges, vine.param_slices, strict=True)
     ]
     labels = [edge.label for edge in vine.edges]
@@ -31,26 +75,73 @@ def _measures(copula: PairCopula, params: Floats) -> Floats:
     return np.concatenate([tau[..., None], copula.tail_dependence_at(params)], axis=-1)
 
 
-def _edge_rows(copula: PairCopula, cov: Floats, level: float) -> Floats:
-    values, parameters = np.array(copula.params, dtype=float), copula.base.parameters
+def _edge_rows(copula: PairCopula, cov: Floats, uncertainty: Uncertainty, level: float) -> Floats:
+    values, parameters = np.array(copula.values), copula.base.parameters
     if not parameters:
         return np.zeros((len(MEASURES), 4))
     estimates = _measures(copula, values)
-    errors = delta_errors(jacobian(lambda x: _measures(copula, x), values, parameters).T, cov)
-    if len(parameters) == 1:  # every measure is monotone, so the interval's ends carry over
-        ends = wald_intervals(parameters, values, np.sqrt(np.diagonal(cov)), level)[0]
-        ends = np.clip(ends, *_widened(parameters[0].search, values[0]))
-        lower, upper = np.sort(_measures(copula, ends[:, None]), axis=0)
+    slopes = jacobian(lambda x: _measures(copula, x), values, parameters).T
+    errors = delta_errors(slopes, uncertainty.cov)
+    rows = uncertainty.rows.min(where=slopes[0] != 0, initial=np.inf)
+    rows = rows if rows < np.inf else uncertainty.rows.min()
+    taus = tau_interval(estimates[0], errors[0], rows, uncertainty.from_ranks, level)
+    # The search's ranges, or beyond them as far as a fixed value.
+    box = np.array([_span([*p.search, x]) for p, x in zip(parameters, values, strict=True)])
+    if len(parameters) == 1:  # every measure is monotone, so the ends of tau carry over
+        points = [[parameter_at(copula, tau)] for tau in taus] if errors[0] else [values]
+        ends = _span([estimates, *_measures(copula, np.array(points))])
     else:
-        ranges = [_widened(p.search, x) for p, x in zip(parameters, values, strict=True)]
-        corners = _measures(copula, np.array(list(itertools.product(*ranges))))
-        low, high = -1.0 * (corners < -1e-9).any(axis=0), 1.0 * (corners > 1e-9).any(axis=0)
-        reach = critical_value(level) * errors
-        lower = np.minimum(np.maximum(estimates - reach, low), estimates)
-        upper = np.maximum(np.minimum(estimates + reach, high), estimates)
-    return np.column_stack([estimates, errors, lower, upper]) + 0.0  # no negative zeros
+        tails = _tail_ends(copula, estimates[1:], errors[1:], box, uncertainty, level)
+        ends = np.column_stack([_span([estimates[0], *np.clip(taus, *_tau_range(copula))]), tails])
+    return np.column_stack([estimates, delta_errors(slopes, cov), *ends]) + 0.0  # no negative zeros
 
 
-def _widened(search: tuple[float, float], value: float) -> tuple[float, float]:
-    """The search range, or beyond it as far as a fixed value."""
-    return min(search[0], value), max(search[1], value)
+def _tau_range(copula: PairCopula) -> tuple[float, float]:
+    if not copula.base.rotates:
+        return -1.0, 1.0
+    return (-1.0, 0.0) if reverses(copula.rotation) else (0.0, 1.0)
+
+
+def _tail_ends(
+    copula: PairCopula,
+    estimates: Floats,
+    errors: Floats,
+    box: Floats,
+    uncertainty: Uncertainty,
+    level: float,
+) -> Floats:
+    """The ends for the tails of a family with several parameters, which lie within `box`."""
+    reach = student_critical_value(level, uncertainty.rows.min()) * errors
+    points = np.clip(_extreme_points(copula, uncertainty, level), *box.T)
+    candidates = [*_on_fishers_scale(estimates, reach), *copula.tail_dependence_at(points)]
+    possible = (copula.tail_dependence_at(list(itertools.product(*box))) > 1e-9).any(axis=0)
+    return _span([estimates, *np.clip(candidates, 0.0, 1.0 * possible)])
+
+
+def _on_fishers_scale(estimates: Floats, reach: Floats) -> Floats:
+    """The delta method's ends, symmetric in atanh."""
+    sizes = np.clip(estimates, -1 + 1e-15, 1 - 1e-15)
+    ends = np.tanh(np.arctanh(sizes) + np.outer([-1, 1], reach / (1 - sizes**2)))
+    return np.where(reach > 0, ends, estimates)
+
+
+def _extreme_points(copula: PairCopula, uncertainty: Uncertainty, level: float) -> Floats:
+    """Each parameter at each end of its interval, with the others where they are then expected.
+
+    They show a tail that the delta method misses because it is flat at the estimate, as Student's
+    is at a large nu. In large samples they add nothing to that method's interval.
+    """
+    values, parameters, cov = copula.values, copula.base.parameters, uncertainty.cov
+    points, critical = [list(values)], student_critical_value(level, uncertainty.rows)
+    for k, ends in enumerate(pair_intervals(copula, uncertainty, level)):
+        known = 0 < cov[k, k] < np.inf
+        steps = critical[k] * cov[k] / np.sqrt(cov[k, k]) if known else np.zeros(len(values))
+        for sign, end in zip((-1, 1), ends, strict=True):
+            point = list(map(shifted, parameters, values, sign * steps))
+            points.append([*point[:k], end, *point[k + 1 :]])
+    return np.array(points)
+
+
+def _span(values: ArrayLike) -> Floats:
+    """The least and the greatest, along the first axis."""
+    return np.sort(values, axis=0)[[0, -1]]

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesvine.estimators.intervals import critical_value, delta_errors, wald_intervals
+from bayesvine.estimators.intervals import delta_errors, parameter_intervals
 from bayesvine.margins import Margin, stacy_jacobian
+from bayesvine.numerics.interval import POSITIVE, Parameter
 from bayesvine.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -63,12 +64,7 @@ class FittedMargin:
     @property
     def se(self) -> pd.Series:
         """The standard errors. Those of Stacy's form are by the delta method."""
-        errors = np.sqrt(np.diagonal(self._cov))
-        if self._derived:
-            slopes = stacy_jacobian(self.margin.values)
-            scales = np.array(list(self._derived.values()))  # beta's square may underflow
-            errors = np.append(errors, scales * delta_errors(slopes / scales[:, None], self._cov))
-        return pd.Series(errors, self.params.index, name="se")
+        return pd.Series(self._errors(self._cov), self.params.index, name="se")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -76,13 +72,11 @@ class FittedMargin:
         return pd.DataFrame(self._cov, list(self.margin.params), list(self.margin.params))
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Wald intervals. For Stacy's form, which is far from normal, they are on the log scale."""
-        count, params, errors = len(self.margin.parameters), self.params, self.se.to_numpy()
-        ends = wald_intervals(self.margin.parameters, self.margin.values, errors[:count], level)
-        derived = params.to_numpy()[count:]
-        with np.errstate(over="ignore"):
-            factors = np.exp(critical_value(level) * np.outer(errors[count:] / derived, [-1, 1]))
-            ends = np.concatenate([ends, derived[:, None] * factors])
+        """Intervals, which for positive parameters are symmetric on the log scale."""
+        params, own = self.params, self._fit._uncertainty.part(self._place)
+        parameters = [*self.margin.parameters, *(Parameter(x, POSITIVE) for x in self._derived)]
+        errors, rows = self._errors(self._padded(own.cov)), own.rows.min(initial=np.inf)
+        ends = parameter_intervals(parameters, params.to_numpy(), errors, rows, level)
         return pd.DataFrame(ends, params.index, ["lower", "upper"])
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
@@ -111,8 +105,20 @@ class FittedMargin:
 
     @property
     def _cov(self) -> Floats:
+        return self._padded(self._fit._covariance[0][self._place, self._place])
+
+    def _padded(self, of_free: Floats) -> Floats:
+        """The covariance of all parameters, from that of the free ones."""
         free, count = self.margin.free, len(self.margin.parameters)
         cov = np.zeros((count, count))
         if free:
-            cov[np.ix_(free, free)] = self._fit._covariance[0][self._place, self._place]
+            cov[np.ix_(free, free)] = of_free
         return cov
+
+    def _errors(self, cov: Floats) -> Floats:
+        errors = np.sqrt(np.diagonal(cov))
+        if not self._derived:
+            return errors
+        slopes = stacy_jacobian(self.margin.values)
+        scales = np.array(list(self._derived.values()))  # beta's square may underflow
+        return np.append(errors, scales * delta_errors(slopes / scales[:, None], cov))

@@ -1,16 +1,39 @@
-"""Wald intervals that stay inside a range, and the delta method."""
+"""Intervals on scales where estimates are near normal, and the delta method."""
 
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
-from bayesvine.numerics.interval import Parameter
+from bayesvine.numerics.interval import POSITIVE, Interval, Levelling, Parameter
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_level
 
-_USUAL_CRITICAL = NormalDist().inv_cdf(0.975)
+_USUAL_VARIANCE = 4 / 9  # n times that of Kendall's tau under independence
+_USUAL_WEIGHT = 10.0  # the rows that the usual variance counts for, against the estimated one
+_RANK_BIAS = 0.6  # ranks blur strong dependence, and lower tau by about this over n
+_BELOW_ONE = math.nextafter(1.0, 0.0)
+
+
+class Uncertainty(NamedTuple):
+    """All that intervals need to know of some estimates, besides their values."""
+
+    cov: Floats
+    rows: Floats  # how many independent rows each estimate is worth; infinite for a fixed one
+    from_ranks: bool
+
+    @property
+    def errors(self) -> Floats:
+        """The standard errors."""
+        return np.sqrt(np.diagonal(self.cov))
+
+    def part(self, own: slice) -> "Uncertainty":
+        """That of some of the estimates."""
+        return Uncertainty(self.cov[own, own], self.rows[own], self.from_ranks)
 
 
 def critical_value(level: float) -> float:
@@ -18,28 +41,81 @@ def critical_value(level: float) -> float:
     return -NormalDist().inv_cdf((1 - check_level(level)) / 2)
 
 
-def wald_intervals(
-    parameters: Sequence[Parameter], values: Floats, errors: Floats, level: float
+def student_critical_value(level: float, rows: ArrayLike) -> Floats:
+    """The same for standard errors that were themselves estimated from so many rows."""
+    return -special.stdtrit(np.clip(np.subtract(rows, 2), 2, 1e15), (1 - check_level(level)) / 2)
+
+
+def tau_interval(
+    tau: float, error: float, rows: float, from_ranks: bool, level: float
+) -> tuple[float, float]:
+    """The interval of Kendall's tau, formed on Fisher's scale atanh(tau).
+
+    There the variance is much the same in all families, which steadies its estimate from few rows.
+    """
+    if error == 0:
+        return tau, tau
+    size = min(abs(tau), _BELOW_ONE)
+    slope = (1 - size) * (1 + size)  # of tau on that scale
+    usual = _USUAL_VARIANCE / rows / (math.sqrt(slope) if from_ranks else 1.0)
+    ratio, critical = (error / slope) ** 2 / usual, float(student_critical_value(level, rows))
+    firm, light = _moderated(ratio, rows, _USUAL_WEIGHT), _moderated(ratio, rows, 1.0)
+    # A large variance comes from a few stray rows, without which the dependence would be stronger.
+    inward, outward = (critical * math.sqrt(usual * x) for x in (firm, max(firm, light)))
+    bias = _RANK_BIAS * size / (rows * slope) if from_ranks else 0.0
+    centre = math.atanh(size)
+    weak, strong = math.tanh(centre - inward), math.tanh(centre + outward + bias)
+    return (weak, strong) if tau >= 0 else (-strong, -weak)
+
+
+def _moderated(ratio: float, rows: float, usual_rows: float) -> float:
+    """A ratio of variances drawn toward 1, from 0 and infinity alike; less so as rows grow."""
+    if ratio > 1:
+        return 1 / _moderated(1 / ratio, rows, usual_rows)
+    weight = usual_rows / (rows + usual_rows)
+    return (ratio + weight) / (1 + weight * ratio)
+
+
+def parameter_intervals(
+    parameters: Sequence[Parameter], values: Floats, errors: Floats, rows: ArrayLike, level: float
 ) -> Floats:
-    """Lower and upper ends, of shape (parameters, 2), that stay inside the parameters' ranges."""
-    critical, ends = critical_value(level), []
-    for parameter, value, error in zip(parameters, values.tolist(), errors.tolist(), strict=True):
-        interval = parameter.interval
-        lower = _lower_end(value, error, critical, interval.lower, interval.includes_lower)
-        upper = -_lower_end(-value, error, critical, -interval.upper, interval.includes_upper)
-        ends.append((lower, upper))
+    """Lower and upper ends, of shape (parameters, 2), each symmetric in `_normal_scale`."""
+    reaches = student_critical_value(level, rows) * errors
+    ends = [
+        [shifted(parameter, value, -reach), shifted(parameter, value, reach)]
+        for parameter, value, reach in zip(
+            parameters, values.tolist(), reaches.tolist(), strict=True
+        )
+    ]
     return np.reshape(ends, (-1, 2))
 
 
-def _lower_end(value: float, error: float, critical: float, bound: float, closed: bool) -> float:
-    plain, distance = value - critical * error, value - bound
-    if closed or math.isinf(bound):
-        return max(plain, bound)
-    # An open bound is a degenerate model, which the data rules out however large the error. The
-    # reciprocal distance to it is then the scale to use, at every level so that intervals nest.
-    if _USUAL_CRITICAL * error >= distance:
-        plain = bound + distance / (1 + critical * error / distance)
-    return max(plain, math.nextafter(bound, value))
+def _normal_scale(parameter: Parameter) -> Interval:
+    """The range in whose search coordinate the parameter's estimate is near normal."""
+    # A search of the positive numbers stops short only where the likelihood levels off.
+    levels_off = parameter.interval == POSITIVE and parameter.search[1] < math.inf
+    return Levelling() if levels_off else parameter.interval
+
+
+def shifted(parameter: Parameter, value: float, step: float) -> float:
+    """The value after a step that is `step` to first order, and straight in `_normal_scale`."""
+    if step == 0:
+        return value
+    scale = _normal_scale(parameter)
+    coordinate = scale.to_search(value) + step / scale.search_slope(value)
+    if isinstance(scale, Levelling) and coordinate >= 0:
+        return math.inf
+    with np.errstate(over="ignore"):
+        moved = float(scale.from_search(coordinate, np))
+    return inside(parameter.interval, max(moved, value) if step > 0 else min(moved, value))
+
+
+def inside(interval: Interval, value: float) -> float:
+    """The nearest number of the range, or its infinite end."""
+    value = min(max(value, interval.lower), interval.upper)
+    if interval.contains(value) or math.isinf(value):
+        return value
+    return math.nextafter(value, math.inf if value == interval.lower else -math.inf)
 
 
 def delta_errors(slopes: Floats, cov: Floats) -> Floats:

@@ -21,7 +21,7 @@ def invert_tau(
 ) -> Optimum:
     """Match one edge's first parameter to the sample's tau. Student's nu is then found by ML."""
     if constraints.sources and constraints.sources[0] != FIXED:
-        value = _parameter_at(copulas[0], kendall_tau(*_logits(copulas[0], arguments[0])))
+        value = parameter_at(copulas[0], kendall_tau(*_logits(copulas[0], arguments[0])))
         constraints = Constraints.numbered(
             (FIXED, *constraints.sources[1:]), (value, *constraints.offsets[1:])
         )
@@ -57,7 +57,7 @@ def _uniform_slope(x: Floats, scale: Scale) -> Floats:
     return program.pullback(x[None], (), in_inputs=True).inputs[0]
 
 
-def _parameter_at(copula: PairCopula, tau: float) -> float:
+def parameter_at(copula: PairCopula, tau: float) -> float:
     """The first parameter at this tau, or the nearest end of its search range."""
     ends = copula.base.parameters[0].search
     reach = copula.tau_at(np.array([[end, *copula.params[1:]] for end in ends]))

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.estimators import notes
+from bayesvine.estimators import notes, uncertainty
 from bayesvine.estimators.covariance import (
     CovarianceOptions,
     analytic_covariance,
     covariance_options,
     hac_bandwidth,
 )
-from bayesvine.estimators.dependence import dependence_table
+from bayesvine.estimators.dependence import dependence_table, vine_intervals
 from bayesvine.estimators.equations import linearise
 from bayesvine.estimators.fitted_margin import FittedMargin
-from bayesvine.estimators.intervals import critical_value, wald_intervals
+from bayesvine.estimators.intervals import Uncertainty
 from bayesvine.estimators.likelihood import Likelihood
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.sandwich import Sandwich, solve_equations
@@ -65,7 +65,7 @@ class Fit:
         self.estimate.values.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_sandwich"}
+        return {k: v for k, v in vars(self).items() if k not in ("_sandwich", "_uncertainty")}
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
@@ -180,14 +180,13 @@ class Fit:
         return self._run_bootstrap(None) if self.cov_type == "bootstrap" else None
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Wald intervals for the copula's parameters, shortened to stay inside the range."""
-        critical_value(level)
-        ends = wald_intervals(self.vine.parameters, self.vine.params, self._errors, level)
+        """Intervals for the copula's parameters, from scales on which they are near normal."""
+        ends = vine_intervals(self.vine, self.problem.constraints, self._uncertainty, level)
         return pd.DataFrame(ends, self._index[: len(ends)], ["lower", "upper"])
 
     def dependence(self, level: float = 0.95) -> pd.DataFrame:
         """Each edge's Kendall's tau and four tail dependences, with their intervals."""
-        return dependence_table(self.vine, self._covariance[0], level)
+        return dependence_table(self.vine, self._covariance[0], self._uncertainty, level)
 
     def summary(self, level: float = 0.95) -> Summary:
         """The estimates with their intervals, as text that a notebook shows as tables."""
@@ -270,6 +269,16 @@ class Fit:
         if note:
             warn(note)
         return matrix, (note,) if note else ()
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        found = uncertainty.of_independent_rows(self.problem, self._covariance[0])
+        if self.cov_type == "hac":
+            found = uncertainty.with_serial_dependence(found, self.problem, self._sandwich)
+        if (prior := self.prior_curvature) is not None:
+            counted = self.cov_type == "information"
+            found = uncertainty.with_prior(found, self.problem, self._sandwich, prior, counted)
+        return found
 
     @property
     def _errors(self) -> Floats:

@@ -43,3 +43,15 @@ def test_a_sharp_prior_prevails():
     found = bv.find_map(U, PAIR, priors=bv.Prior("Normal", mu=0.8, sigma=1e-4, on="tau"))
     assert found.converged
     assert found.params.item() == pytest.approx(5.0, abs=1e-3)
+
+
+@pytest.mark.parametrize("cov_type", ["sandwich", "information"])
+def test_intervals_under_an_informative_prior_are_the_posteriors(cov_type):
+    u, grid = PAIR.simulate(1000, seed=2), np.linspace(1.85, 2.15, 301)
+    prior = bv.Prior("Normal", mu=2.0, sigma=0.02)
+    found = bv.find_map(u, PAIR, margins="uniform", priors={"theta": prior}, cov_type=cov_type)
+    log_density = np.array([PAIR.with_params([x]).logpdf(u).sum() for x in grid])
+    log_density -= ((grid - 2) / 0.02) ** 2 / 2
+    mass = np.cumsum(np.exp(log_density - log_density.max()))
+    expected = np.interp([0.025, 0.975], mass / mass[-1], grid + 0.0005)
+    np.testing.assert_allclose(found.conf_int().iloc[0], expected, atol=0.002)  # a tenth of its sd

@@ -1,5 +1,4 @@
 import json
-import math
 import pickle
 import subprocess
 import sys
@@ -9,14 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from bayesvine.estimators import Fit, fit, map_estimate, prepare
-from bayesvine.estimators.intervals import wald_intervals
-from bayesvine.families import FAMILIES
 from bayesvine.margins import Margin
 from bayesvine.vine import Vine
 
@@ -99,28 +94,6 @@ def test_a_fit_cannot_be_changed(data):
     assert result.params.index.name == "param"
 
 
-def test_intervals_are_walds_where_they_fit(data):
-    result = fit(data, VINE)
-    reach = stats.norm.ppf(0.95) * result.se
-    assert_allclose(result.conf_int(level=0.9).T, [result.params - reach, result.params + reach])
-    with pytest.raises(ValueError, match="level"):
-        result.conf_int(level=95)
-
-
-@given(
-    st.sampled_from([p for family in FAMILIES.values() for p in family.parameters]),
-    st.floats(0, 1),
-    st.floats(0, 1e6) | st.just(math.inf),
-)
-def test_intervals_nest_and_stay_inside_the_range(parameter, share, error):
-    value = np.interp([share], [0, 1], parameter.search)
-    inner, outer = (
-        wald_intervals([parameter], value, np.array([error]), x)[0] for x in (0.5, 0.99)
-    )
-    assert outer[0] <= inner[0] <= value[0] <= inner[1] <= outer[1]
-    assert all(parameter.interval.contains(end) or math.isinf(end) for end in outer)
-
-
 def test_dependence_of_a_gumbel_edge(data):
     result = fit(data, VINE)
     theta, ends = result.params["a,b:theta"], result.conf_int().loc["a,b:theta"].to_numpy()
@@ -137,8 +110,10 @@ def test_dependence_of_a_rotated_edge_with_two_parameters():
     theta, delta = result.params
     slopes = 2 / (delta * (theta + 2)) * np.array([1 / (theta + 2), 1 / delta])
     tau, error = 2 / (delta * (theta + 2)) - 1, np.sqrt(slopes @ result.cov @ slopes)
-    expected = [tau, error, *stats.norm.interval(0.95, tau, error)]
-    assert_allclose(result.dependence().loc[("a,b", "tau")], expected, rtol=1e-6)
+    found = result.dependence().loc[("a,b", "tau")].to_numpy()
+    assert_allclose(found[:2], [tau, error], rtol=1e-6)
+    # Other scales move the ends by about z^2 se^2, and the ranks' bias is below 1 / n.
+    assert_allclose(found[2:], stats.norm.interval(0.95, tau, error), atol=4 * error**2 + 1 / 500)
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "ml", "margins": "normal"}], ids=str)

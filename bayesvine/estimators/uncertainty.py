@@ -1,0 +1,49 @@
+"""From a fit's covariance to what its intervals rest on."""
+
+import numpy as np
+
+from bayesvine.estimators.constraints import FIXED
+from bayesvine.estimators.intervals import Uncertainty
+from bayesvine.estimators.problem import Problem
+from bayesvine.estimators.sandwich import Sandwich
+from bayesvine.support.arrays import Floats
+
+_LEAST_SHARE = 1e-12  # of the data in an estimate's precision, which rounding could take to 0
+
+
+def of_independent_rows(problem: Problem, cov: Floats) -> Uncertainty:
+    """Each edge gives its rows to its parameters, so a shared one has those of several."""
+    constraints = problem.full_constraints
+    rows = constraints.spread(constraints.collect(np.full(len(cov), float(problem.nobs))))
+    fixed = np.equal(constraints.sources, FIXED)
+    return Uncertainty(cov, np.where(fixed, np.inf, rows), problem.uses_ranks)
+
+
+def with_serial_dependence(plain: Uncertainty, problem: Problem, sandwich: Sandwich) -> Uncertainty:
+    """Dependent rows are worth fewer, by the factor that they add to the variance."""
+    squares = problem.full_constraints.spread((sandwich.influence**2).sum(axis=1))
+    independent, actual = squares / problem.nobs**2, np.diagonal(plain.cov)
+    raised = (independent > 0) & (actual > independent)
+    shares = np.divide(independent, actual, out=np.ones(len(actual)), where=raised)
+    return plain._replace(rows=plain.rows * shares)
+
+
+def with_prior(
+    plain: Uncertainty, problem: Problem, sandwich: Sandwich, curvature: Floats, counted: bool
+) -> Uncertainty:
+    """Add the error that a prior's pull causes, unless the covariance has `counted` it already.
+
+    With the bread H and the prior's curvature P, that is H^-1 P H^-1 for a truth drawn from the
+    prior. The sandwich plus this is the posterior's H^-1 if the model is right.
+    """
+    constraints = problem.full_constraints
+    inverse = constraints.spread(constraints.spread(sandwich.inverse_information).T)
+    scales = np.sqrt(np.abs(np.diagonal(inverse)))
+    scales[scales == 0] = 1.0
+    # Where a log-prior is convex it holds no information, and must not narrow an interval.
+    sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2 * np.outer(scales, scales))
+    root = inverse @ (axes * np.sqrt(np.maximum(sizes, 0.0)) / scales[:, None])
+    pull = root @ root.T
+    data_shares = np.maximum(1 - np.diagonal(pull) / scales**2, _LEAST_SHARE)
+    cov = plain.cov if counted else plain.cov + pull
+    return plain._replace(cov=cov, rows=plain.rows / data_shares)
