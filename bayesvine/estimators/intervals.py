@@ -103,8 +103,9 @@ def shifted(parameter: Parameter, value: float, step: float) -> float:
         return value
     scale = _normal_scale(parameter)
     coordinate = scale.to_search(value) + step / scale.search_slope(value)
-    if isinstance(scale, Levelling) and coordinate >= 0:
-        return math.inf
+    if isinstance(scale, Levelling) and coordinate >= scale.to_search(parameter.search[1]):
+        # The search's end stands for the limit, here as in an estimate.
+        return max(parameter.search[1], value) if step < math.inf else math.inf
     with np.errstate(over="ignore"):
         moved = float(scale.from_search(coordinate, np))
     return inside(parameter.interval, max(moved, value) if step > 0 else min(moved, value))

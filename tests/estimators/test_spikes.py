@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -18,11 +20,11 @@ LOWEST_AGREE = np.column_stack([np.arange(20), [*range(12), 14, 12, 16, 13, 19, 
 )
 def test_a_fit_gives_the_rows_tau_in_place_of_a_spike(family, x, method):
     vine = bv.Vine.d_vine([0, 1], family)
+    estimator = (
+        partial(bv.find_map, priors="flat") if method == "map" else partial(bv.fit, method=method)
+    )
     with pytest.warns(bv.BayesvineWarning, match="0,1 rises to a spike"):
-        if method == "map":
-            result = bv.find_map(x, vine, priors="flat")
-        else:
-            result = bv.fit(x, vine, method=method)
+        result = estimator(x, vine)
     assert not result.converged
     assert result.vine.edges[0].copula.tau == pytest.approx(stats.kendalltau(*x.T).statistic)
     assert result.loglik == pytest.approx(result.row_loglik().sum())

@@ -65,9 +65,7 @@ def test_the_checks_of_the_model_are_there(sampled, model):
 
 def test_the_level_sets_every_interval(model):
     table = bv.compare(*model, methods=["ssp"], level=0.8).table
-    np.testing.assert_allclose(
-        table["upper"] - table["estimate"], stats.norm.ppf(0.9) * table["se"]
-    )
+    np.testing.assert_allclose(table[["lower", "upper"]], bv.fit(*model).conf_int(0.8))
 
 
 def test_each_method_takes_the_covariance_that_it_can(model):
