@@ -10,13 +10,9 @@ from bayesvine.bayes.events import EventProbability, by_variable, event_probabil
 from bayesvine.bayes.posterior import Posterior, stored_vine, theta_draws
 from bayesvine.bayes.predictive_checks import predictive_check
 from bayesvine.estimators.dependence import MEASURES
-from bayesvine.model.distribution import given_logits
-from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.vine import Vine
-from bayesvine.vine.conditional import simulate_given
 from bayesvine.vine.tables import labelled
-from bayesvine.vine.transforms import draw
 
 __all__ = [
     "EventProbability",
@@ -108,20 +104,6 @@ def posterior_predictive(
     n = len(posterior.theta) if n is None else check_count("n", n)
     picks = np.resize(rng.permutation(len(posterior.theta)), n)
     theta = np.ascontiguousarray(posterior.theta[picks].T)
-    if known:
-        logits = simulate_given(vine, n, _given_by_row(posterior, known, picks), rng, params=theta)
-    else:
-        logits = draw(vine, n, rng, target=LOGIT, params=theta)
-    columns = posterior.from_logits(logits, picks)
-    for variable, value in known.items():
-        columns[vine.variables.index(variable)] = value
-    return labelled(columns, vine.variables)
-
-
-def _given_by_row(
-    posterior: Posterior, given: Mapping[Any, float], picks: np.ndarray
-) -> dict[Any, np.ndarray]:
-    """Each given value's logit under each row's margins. On ranks, those are all the same."""
-    distinct, rows = np.unique(picks if posterior.margins else 0 * picks, return_inverse=True)
-    logits = [given_logits(given, posterior.margins_at(pick, only=given)) for pick in distinct]
-    return {variable: np.array([each[variable] for each in logits])[rows] for variable in given}
+    sampled = zip(vine.variables, posterior.margin_values, strict=False)
+    values = {variable: table[:, picks] for variable, table in sampled if len(table)}
+    return labelled(posterior.distribution_at(0).draw(n, rng, known, theta, values), vine.variables)

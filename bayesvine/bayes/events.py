@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesvine.bayes.posterior import Posterior
-from bayesvine.model.distribution import given_logits, outside
+from bayesvine.model.copula_scale import outside
+from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.events import Event, EventIntegrator
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level, unknown, warn
 from bayesvine.support.progress import progress_bar
 from bayesvine.vine import Vine
-from bayesvine.vine.boxes import Box, box_order, sobol_blocks, weigh
-from bayesvine.vine.conditional import simulate_given
-from bayesvine.vine.route import find_route
-from bayesvine.vine.tables import labelled
 
 Thresholds = float | Mapping[Any, float] | None
 
@@ -77,7 +75,7 @@ def event_probability(
         as ``lambda rain: rain.sum(axis=1) > 200``. Its hits are counted, so it suits no rare event.
     above, below
         A threshold for all variables that are not given, or thresholds by variable. All must
-        hold, as must `event`. Their accuracy does not depend on how rare they are.
+        hold strictly, as must `event`. Their accuracy does not depend on how rare they are.
     given
         Values to condition on, by variable.
     level
@@ -104,35 +102,20 @@ def event_probability(
     lows, highs = _thresholds(posterior, above, below, known)
     if not (lows or highs if event is None else callable(event)):
         raise ValueError("state the event by above=, below= or a function, such as above=40")
-    hidden = [vine.variables[at] for at in find_route(vine.form, frozenset(known)).hidden]
-    whole = event is not None
-    counted = whole or bool(hidden)
+    counted = event is not None
     count, default = _COUNTED if counted else _WEIGHTED
     points = default if points is None else check_count("points", points, _BLOCKS)
-    picks, held = posterior.spread(min(count, len(posterior.theta))), (*known, *hidden)
-    order = box_order(vine.form, held, tuple(v for v in lows | highs if v not in held))
-    # Every posterior draw starts from the same points, so their noise widens no interval.
-    noise = sobol_blocks(vine.dim, points, _BLOCKS, rng)[: vine.dim - len(held)]
-    between, reference = _hidden_draws(posterior, order, known, hidden, noise, rng)
+    picks, middle = posterior.spread(min(count, len(posterior.theta))), len(posterior.theta) // 2
+    margins = posterior.margins_at(middle)
+    centre = VineDistribution(vine.with_params(np.median(posterior.theta, axis=0)), margins)
+    integrate = EventIntegrator(Event(lows, highs, known, event), centre, points, _BLOCKS, rng)
+    # The other margins do not bear on the answer, and each takes time to set up.
+    named = lows | highs | known
+    needed = [v for v, margin in margins.items() if counted or v in named or margin.has_atoms]
 
     def by_block(pick: int) -> Floats:
-        margins = posterior.margins_at(pick, rng, None if whole else lows | highs | known)
-        box = Box(
-            {v: margins[v].to_logit(x) for v, x in lows.items()},
-            # A hair inward, so that data tied with the threshold counts as outside.
-            {v: margins[v].to_logit(np.nextafter(x, -np.inf)) for v, x in highs.items()},
-            given_logits(known, margins) | between,
-        )
-        found = weigh(vine.form, posterior.theta[pick], order, box, noise, keep_points=whole)
-        weights = np.exp(found.log_mass)
-        if hidden:
-            ratios = np.exp((shift := found.log_density - reference) - shift.max())
-            weights *= ratios / ratios.mean()
-        for v, logits in between.items():
-            weights *= (box.above.get(v, -np.inf) < logits) & (logits < box.below.get(v, np.inf))
-        if event is not None:
-            weights *= _happens(event, margins, found.points, known)
-        return weights.reshape(_BLOCKS, -1).mean(axis=1)
+        own = margins | posterior.margins_at(pick, rng, needed)
+        return integrate(VineDistribution(vine.with_params(posterior.theta[pick]), own))[0]
 
     blocks = []
     with progress_bar(len(picks), "integrating", progress) as bar:
@@ -175,33 +158,6 @@ def _thresholds(posterior: Posterior, above: Any, below: Any, given: Mapping) ->
         if not posterior.margins and high <= margins[v].values[0]:
             raise outside(v, margins[v], high)
     return lows, highs
-
-
-def _hidden_draws(
-    posterior: Posterior, order: tuple, given: Mapping, hidden: list, noise: Floats, rng: Any
-) -> tuple[dict, Floats | float]:
-    """The variables between the given ones, drawn at the posterior's centre, with their density."""
-    if not hidden:
-        return {}, 0.0
-    centre = posterior.vine.with_params(np.median(posterior.theta, axis=0))
-    logits = given_logits(given, posterior.margins_at(len(posterior.theta) // 2))
-    drawn = simulate_given(centre, noise.shape[1], logits, rng)
-    between = {variable: drawn[centre.variables.index(variable)] for variable in hidden}
-    found = weigh(centre.form, centre.params, order, Box({}, {}, logits | between), noise)
-    return between, found.log_density
-
-
-def _happens(event: Callable, margins: Mapping, logits: Floats, given: Mapping) -> np.ndarray:
-    columns = np.empty(logits.shape)
-    for k, (variable, margin) in enumerate(margins.items()):
-        columns[k] = given[variable] if variable in given else margin.from_logit(logits[k])
-    result = np.asarray(event(labelled(columns, list(margins))))
-    if result.dtype != bool or result.shape != logits.shape[1:]:
-        raise ValueError(
-            "event must return one truth value a row, as lambda x: (x > 40).all(axis=1) does; "
-            f"it returned {result.dtype} of the shape {result.shape}"
-        )
-    return result
 
 
 def _summary(blocks: Floats, level: float, *, counted: bool) -> EventProbability:

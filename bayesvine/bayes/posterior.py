@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesvine.margins import EmpiricalMargin, Margin
+from bayesvine.model.distribution import VineDistribution
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown
 from bayesvine.vine import Vine, storage
@@ -41,13 +42,9 @@ class Posterior:
         weights = None if rng is None else rng.exponential(size=self.columns.shape[1])
         return {v: EmpiricalMargin.of(self.columns[k], weights) for v, k in wanted.items()}
 
-    def from_logits(self, logits: Floats, picks: np.ndarray) -> Floats:
-        """Rows on the data's scale, each under the margins of its own draw."""
-        if not self.margins:
-            pairs = zip(self.margins_at(0).values(), logits, strict=True)
-            return np.array([margin.from_logit(row) for margin, row in pairs])
-        parts = zip(self.margins, logits, self.margin_values, strict=True)
-        return np.array([margin.from_logit(row, values[:, picks]) for margin, row, values in parts])
+    def distribution_at(self, pick: int) -> VineDistribution:
+        """The model of one draw."""
+        return VineDistribution(self.vine.with_params(self.theta[pick]), self.margins_at(pick))
 
     def spread(self, count: int) -> np.ndarray:
         """The numbers of `count` draws, evenly spaced along the chains, repeated if need be."""

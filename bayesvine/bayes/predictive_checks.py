@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayesvine.bayes.posterior import Posterior
 from bayesvine.margins import pseudo_observations
+from bayesvine.model.copula_scale import atoms_of
 from bayesvine.numerics.kendall import tau_matrix
-from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
-from bayesvine.vine.transforms import draw
+from bayesvine.vine.boxes import Box
+from bayesvine.vine.conditional import draw_logits
 
 _TAILS = (0.25, 0.1, 0.05)
 _MOST_FOR_ALL = 6  # among more variables, a row with all of them in one tail is too rare to count
@@ -63,8 +64,11 @@ def predictive_check(
     if replicates is None:
         replicates = int(np.clip(2 * _WORK // (ranks.size * (vine.dim - 1)), *_REPLICATES))
     ordered, replicate, rows = np.sort(ranks), np.empty_like(ranks), []
-    for theta in posterior.theta[posterior.spread(check_count("replicates", replicates, 2))]:
-        drawn = draw(vine, ranks.shape[1], rng, target=LOGIT, params=theta)
+    with_atoms = list(atoms_of(posterior.margins_at(0), {}))
+    for pick in posterior.spread(check_count("replicates", replicates, 2)):
+        atoms = atoms_of(posterior.margins_at(pick, only=with_atoms), {})
+        box = Box(vine.form, posterior.theta[pick], atoms=atoms)
+        drawn = draw_logits(vine, box, ranks.shape[1], rng)
         np.put_along_axis(replicate, drawn.argsort(), ordered, axis=1)
         rows.append(_statistics(replicate))
     observed, simulated = _statistics(ranks), np.array(rows)

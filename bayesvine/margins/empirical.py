@@ -22,6 +22,7 @@ class EmpiricalMargin:
 
     values: Floats
     levels: Floats
+    has_atoms = False
 
     @classmethod
     def of(cls, x: Floats, weights: Floats | None = None) -> "EmpiricalMargin":

@@ -108,6 +108,11 @@ class Margin:
         return tuple(name for name in shapes if name not in self.given)
 
     @property
+    def has_atoms(self) -> bool:
+        """Whether some values have a probability of their own: counts, or 0 with `p0`."""
+        return self.family.is_discrete or self.family.has_mass_at_zero
+
+    @property
     def stacy(self) -> dict[str, float] | None:
         """A generalised gamma's parameters in Stacy's form, or None where that does not exist."""
         form, names = self.family.positive_part or self.family, gengamma.STACY.param_names
@@ -160,18 +165,18 @@ class Margin:
         """The inverse of `sf`."""
         return self.from_logit(-_logits(u, self._slack))
 
-    def cell(self, x: ArrayLike) -> tuple[Floats, Floats]:
+    def cell(self, x: ArrayLike, values: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """The logits of P(X < x) and P(X <= x). They are equal except at an atom."""
         points = _numbers(x)
-        upper = self.to_logit(points)
+        upper = self.to_logit(points, values)
         if self.family.is_discrete:
-            return self.to_logit(np.ceil(points) - 1), upper
+            return self.to_logit(np.ceil(points) - 1, values), upper
         is_atom = (points == 0) & self.family.has_mass_at_zero
         return np.where(is_atom, -np.inf, upper)[()], upper
 
-    def to_logit(self, x: ArrayLike) -> Floats:
+    def to_logit(self, x: ArrayLike, values: ArrayLike | None = None) -> Floats:
         """log(cdf / sf), which holds both tails."""
-        return self._evaluate(self.family.formula, x, 2)
+        return self._evaluate(self.family.formula, x, 2, values)
 
     def from_logit(self, logit: ArrayLike, values: ArrayLike | None = None) -> Floats:
         """The inverse of `to_logit`, at other `values` of shape (k,) or (k, n) if given."""
@@ -180,7 +185,7 @@ class Margin:
     @property
     def _slack(self) -> float:
         """The relative rounding error of `cdf` and `sf`, which must not carry us past an atom."""
-        return 1e-15 if self.family.is_discrete or self.family.has_mass_at_zero else 0.0
+        return 1e-15 if self.has_atoms else 0.0
 
     def _evaluate(
         self, formula: Any, x: ArrayLike, results: int, values: ArrayLike | None = None

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.margins import EmpiricalMargin, Margin, resolve_margins
+from bayesvine.margins import EmpiricalMargin, resolve_margins
 from bayesvine.margins.resolve import one_per_variable
-from bayesvine.numerics.scales import LOGIT
+from bayesvine.model.copula_scale import AnyMargin, Values, atoms_of, given_cells, quantile
+from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine import Variable, Vine
-from bayesvine.vine.tables import as_columns, given_numbers, labelled
-from bayesvine.vine.transforms import draw
+from bayesvine.vine.boxes import Box
+from bayesvine.vine.cdf import cdf
+from bayesvine.vine.cell_tables import stack_ends
+from bayesvine.vine.conditional import draw_logits
+from bayesvine.vine.tables import as_columns, given_numbers, labelled, like
 from bayesvine.vine.vine import check_vine
-
-AnyMargin = Margin | EmpiricalMargin
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -32,7 +34,7 @@ class VineDistribution:
     margins
         One for all variables, a mapping by variable, or a list in the order of `vine.variables`.
         Each is a `Margin` with its values, an entry of ``fit.margins``, or the name of a family
-        that has no shape parameter.
+        that has no shape parameter. Counts, and a margin with `p0`, have atoms.
 
     Examples
     --------
@@ -44,6 +46,9 @@ class VineDistribution:
     array([0.419])
     >>> model.simulate(2, given={"rain": 40}, seed=1)["rain"].tolist()
     [40.0, 40.0]
+    >>> daily = bv.VineDistribution(vine, bv.Margin("gamma", {"shape": 2, "scale": 5, "p0": 0.5}))
+    >>> daily.pdf([0, 0]).round(3)  # the probability that both are 0
+    array([0.375])
     """
 
     vine: Vine
@@ -67,20 +72,20 @@ class VineDistribution:
         return dict(zip(self.vine.variables, self._margins, strict=True))
 
     def logpdf(self, x: Any) -> Floats:
-        """The log-density of each row, which is -inf outside the margins' support."""
+        """Each row's log-density, in which an atom counts with its mass; -inf if impossible."""
         columns = as_columns(x, self.vine.variables)
-        total, logits = np.zeros(columns.shape[1]), np.empty(columns.shape)
-        for k, (variable, margin) in enumerate(self.margins.items()):
+        total = np.zeros(columns.shape[1])
+        for column, (variable, margin) in zip(columns, self.margins.items(), strict=True):
             if isinstance(margin, EmpiricalMargin):
                 raise ValueError(
                     f"the margin of {variable!r} is empirical, so it has no density: fit with "
                     "margins=, or take vine.logpdf of the pseudo-observations"
                 )
-            total += margin.logpdf(columns[k])
-            logits[k] = margin.to_logit(columns[k])
+            total += margin.logpdf(column)
         inside = total > -np.inf
-        copula = self.vine.density.entry(LOGIT).evaluate(logits[:, inside], self.vine.params)
-        total[inside] += copula[0]
+        table, layout = stack_ends(*self._ends(columns[:, inside]))
+        copula = self.vine.density_for(layout).entry(LOGIT)
+        total[inside] += copula.evaluate(table, self.vine.params)[0]
         return total
 
     def pdf(self, x: Any) -> Floats:
@@ -91,7 +96,14 @@ class VineDistribution:
         """P(X <= x) for each row; infinity leaves a variable out. The options are `Vine.cdf`'s."""
         columns = as_columns(x, self.vine.variables, infinite=True)
         u = np.array([m.cdf(column) for m, column in zip(self._margins, columns, strict=True)])
-        return self.vine.cdf(u.T, points=points, seed=seed, error=error)
+        found = cdf(self.vine, u, atoms_of(self.margins, {}), points, seed)
+        return found if error else found[0]
+
+    def cells(self, x: Any) -> tuple[Any, Any]:
+        """The tables F(x) and F(x-): the `u` and the `lower` of the vine's own functions."""
+        variables = self.vine.variables
+        upper, lower = rescale(self._ends(as_columns(x, variables)), LOGIT, UNIFORM)
+        return like(x, upper, variables), like(x, lower, variables)
 
     def simulate(
         self, n: int, *, given: Mapping[Any, ArrayLike] | None = None, seed: Seed = None
@@ -104,21 +116,47 @@ class VineDistribution:
             The number of rows.
         given
             Values to condition on, on the data's scale: for each variable one number, or `n`.
+            They may be atoms, such as 0 for a dry station.
         seed
             An int or a Generator.
         """
-        vine, margins = self.vine, self.margins
-        n, rng = check_count("n", n), generator(seed)
-        held = given_numbers({} if given is None else given, vine.variables, n)
-        if held:
-            from bayesvine.vine.conditional import simulate_given
+        variables, n, rng = self.vine.variables, check_count("n", n), generator(seed)
+        held = given_numbers({} if given is None else given, variables, n)
+        return labelled(self.draw(n, rng, held), variables)
 
-            logits = simulate_given(vine, n, given_logits(held, margins), rng)
-        else:
-            logits = draw(vine, n, rng, target=LOGIT)
-        for row, (variable, margin) in zip(logits, margins.items(), strict=True):
-            row[:] = held[variable] if variable in held else margin.from_logit(row)
-        return labelled(logits, vine.variables)
+    def draw(
+        self,
+        n: int,
+        rng: np.random.Generator,
+        given: Mapping[Variable, ArrayLike] | None = None,
+        params: Floats | None = None,
+        values: Values | None = None,
+    ) -> Floats:
+        """`simulate` for trusted arguments, with the shape (variables, n).
+
+        Each row can have its own `params` of the vine, with the shape (p, n), and its own
+        `values` of the margins' parameters, by variable and with the shape (k, n).
+        """
+        vine, margins, given, values = self.vine, self.margins, given or {}, values or {}
+        cells, atoms = given_cells(given, margins, values), atoms_of(margins, values)
+        box = Box(vine.form, vine.params if params is None else params, {}, {}, *cells, atoms)
+        columns = draw_logits(vine, box, n, rng)
+        for row, (v, margin) in zip(columns, margins.items(), strict=True):
+            row[:] = given[v] if v in given else quantile(margin, row, values.get(v))
+        return columns
+
+    def to_pyvinecopulib(self) -> Any:
+        """The vine as a ``pyvinecopulib.Vinecop``, in which the variables with atoms are discrete.
+
+        Its data is the two tables of `cells` side by side, or with no atoms the first alone.
+        """
+        discrete = [variable for variable, margin in self.margins.items() if margin.has_atoms]
+        return self.vine.to_pyvinecopulib(discrete=discrete)
+
+    def _ends(self, columns: Floats) -> Floats:
+        """The upper and the lower logits, with the shape (2, variables, rows)."""
+        cells = [margin.cell(x) for margin, x in zip(self._margins, columns, strict=True)]
+        return np.array(cells).swapaxes(0, 1)[::-1]
 
 
 def _complete(variable: Variable, entry: Any) -> AnyMargin:
@@ -131,25 +169,3 @@ def _complete(variable: Variable, entry: Any) -> AnyMargin:
             "give a Margin with its params, or the margins of a fit"
         )
     return margin
-
-
-def given_logits(given: Mapping[Any, ArrayLike], margins: Mapping[Any, AnyMargin]) -> dict:
-    """The logits of values to condition on."""
-    logits = {}
-    for variable, x in given.items():
-        margin = margins[variable]
-        logit = margin.cell(x)[1] if isinstance(margin, EmpiricalMargin) else margin.to_logit(x)
-        if (faults := ~np.isfinite(logit)).any():
-            raise outside(variable, margin, np.extract(faults, x)[0])
-        logits[variable] = logit
-    return logits
-
-
-def outside(variable: Variable, margin: AnyMargin, x: float) -> ValueError:
-    """The error for a value about which a margin says nothing."""
-    if isinstance(margin, EmpiricalMargin):
-        return ValueError(
-            f"{x:g} for {variable!r} is outside the observed range, {margin.values[0]:g} to "
-            f"{margin.values[-1]:g}, and ranks do not extrapolate; use parametric margins"
-        )
-    return ValueError(f"{x:g} for {variable!r} is outside the support of its {margin.name} margin")

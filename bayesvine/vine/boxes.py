@@ -1,40 +1,93 @@
-"""Weighted points in a box, whose mean weight is the box's probability under a vine.
+"""Boxes under a vine, and weighted points in them whose mean weight is a box's probability.
 
-Each variable in turn is drawn inside its bounds, given those before it, and the weight collects
-the probabilities of those bounds (Genz's separation of variables). Unlike a count of draws, this
-integrand is smooth, and a rare event is about as accurate as a common one. All values are logits.
+Unlike a count of draws, this wastes no point, so a rare event is about as accurate as a common one.
 """
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bayesvine.numerics.elementary import expm1, log, log1p, logaddexp
-from bayesvine.numerics.formula import Expr, maximum, minimum, where
-from bayesvine.numerics.program import Program
-from bayesvine.numerics.scales import LOGIT, UNIFORM, Conversion
+from bayesvine.numerics.scales import UNIFORM, Scale
 from bayesvine.numerics.sobol import sobol_points
 from bayesvine.support.arrays import Floats
-from bayesvine.vine.edge import HFUNC, Variable
+from bayesvine.vine.edge import Variable
 from bayesvine.vine.form import Form
-from bayesvine.vine.structure import drawing_edges, sampling_order
-from bayesvine.vine.transforms import innovation
-from bayesvine.vine.wiring import Wiring, marginal
+from bayesvine.vine.integrand import Roles, Variables, integrand
+from bayesvine.vine.route import Route, find_route
+from bayesvine.vine.structure import sampling_order
 
-Logits = Mapping[Variable, ArrayLike]
-_FAR = 800.0  # past this logit a probability is exactly 0, and later steps should see a finite draw
+Logits = Mapping[Variable, Floats]
 
 
-class Box(NamedTuple):
-    """Bounds, and values to hold. Each is an array that broadcasts against the points."""
+class Atoms(NamedTuple):
+    """What a vine must know of a margin with atoms.
 
-    above: Logits
-    below: Logits
-    given: Logits
+    ``cell_around(logits, values)`` gives the lower and upper ends of the atom that holds each
+    logit, or that logit twice. `values` are the margin's parameters, if they differ by case.
+    """
+
+    cell_around: Callable[[Floats, Any], tuple[Floats, Floats]]
+    values: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Bounds and given values under a vine, as logits: each one number, or one for each case.
+
+    `params` may have a column for each case too. A given variable with `atoms` is a cell, from
+    `given_lower` to `given`. Bounds belong to the other variables, and cut through no atom.
+    """
+
+    form: Form
+    params: Floats
+    above: Logits = field(default_factory=dict)
+    below: Logits = field(default_factory=dict)
+    given: Logits = field(default_factory=dict)
+    given_lower: Logits = field(default_factory=dict)
+    atoms: Mapping[Variable, Atoms] = field(default_factory=dict)
+
+    @cached_property
+    def roles(self) -> Roles:
+        """The variables of each kind."""
+        return Roles(*(tuple(getattr(self, role)) for role in Roles._fields))
+
+    @property
+    def route(self) -> Route:
+        """The way to the given variables."""
+        return find_route(self.form, frozenset(self.given))
+
+    @cached_property
+    def logits(self) -> list[Floats]:
+        """The bounds and the given values, in the order of `roles`."""
+        return [np.asarray(x) for role in Roles._fields for x in getattr(self, role).values()]
+
+    @cached_property
+    def by_case(self) -> list[Floats]:
+        """All the numbers that are stated for each case."""
+        tables = self.params, *(atoms.values for atoms in self.atoms.values())
+        rows = [row for table in tables if table is not None and table.ndim == 2 for row in table]
+        return [*(x for x in self.logits if x.ndim), *rows]
+
+    @property
+    def n_cases(self) -> int:
+        """How many boxes this is."""
+        return len(self.by_case[0]) if self.by_case else 1
+
+    def select(self, cases: Any) -> "Box":
+        """Some of the cases."""
+        if not self.by_case:
+            return self
+        parts: dict[str, Any] = {
+            role: {v: x[cases] if np.ndim(x) else x for v, x in getattr(self, role).items()}
+            for role in Roles._fields
+        }
+        atoms = {v: Atoms(f, x if x is None else x[:, cases]) for v, (f, x) in self.atoms.items()}
+        params = self.params[:, cases] if self.params.ndim == 2 else self.params
+        return replace(self, params=params, atoms=atoms, **parts)
 
 
 class Weighted(NamedTuple):
@@ -45,108 +98,45 @@ class Weighted(NamedTuple):
     points: Floats
 
 
-def sobol_blocks(dim: int, points: int, blocks: int, rng: np.random.Generator) -> Floats:
-    """Noise for at least so many points, in independent scramblings whose spread is the error."""
-    count = 2 ** math.ceil(math.log2(points / blocks))
-    return sobol_points(dim, count, rng.integers(2**63, size=blocks))
-
-
-@lru_cache(maxsize=64)
-def box_order(form: Form, given: tuple, bounded: tuple) -> tuple:
-    """An order that starts with the given variables, then takes the bounded ones while it can."""
-    order, placed = sampling_order(form.vine, given), len(given)
-    assert order is not None
-    for variable in bounded:
-        if later := sampling_order(form.vine, [*order[:placed], variable]):
-            order, placed = (*order[:placed], variable, *later[placed + 1 :]), placed + 1
-    return order
-
-
 def weigh(
-    form: Form, params: Floats, order: tuple, box: Box, noise: Floats, *, keep_points: bool = False
+    box: Box, order: Variables, noise: Floats, scale: Scale = UNIFORM, *, whole: bool = False
 ) -> Weighted:
-    """One point for each column of uniform `noise`, which has a row for each variable not given."""
-    columns = [*noise, *(logits for part in box for logits in part.values())]
-    inputs = np.empty((len(columns), *np.broadcast_shapes(*map(np.shape, columns))))
-    for row, column in zip(inputs, columns, strict=True):
-        row[...] = column
-    program = _integrand(form, order, tuple(map(tuple, box)), keep_points)
-    outputs = program.evaluate(inputs.reshape(len(inputs), -1), params)
+    """Points and weights of shape (cases, points), from noise of shape (k, cases or 1, points).
+
+    The noise serves the variables that are not given, in their order, as far as it is needed.
+    Only with `whole` are all of them drawn, and their logits kept.
+    """
+    n_noise, size = len(order) - len(box.given), noise.shape[2]
+    inputs = np.empty((n_noise + len(box.logits), max(box.n_cases, noise.shape[1]), size))
+    inputs[: len(noise)], inputs[len(noise) : n_noise] = noise, 0.5
+    for row, logits in zip(inputs[n_noise:], box.logits, strict=True):
+        row[:] = logits[..., None]
+
+    def by_point(table: Any) -> Any:
+        return table.repeat(size, axis=1) if np.ndim(table) == 2 else table
+
+    def cell_around(variable: Variable, logits: Floats) -> tuple[Floats, Floats]:
+        return box.atoms[variable].cell_around(logits, by_point(box.atoms[variable].values))
+
+    stages = integrand(box.form, order, box.roles, tuple(box.atoms), scale, whole)
+    outputs = stages.evaluate(inputs.reshape(len(inputs), -1), by_point(box.params), cell_around)
     outputs = outputs.reshape(-1, *inputs.shape[1:])
     return Weighted(outputs[0], outputs[1], outputs[2:])
 
 
 @lru_cache(maxsize=64)
-def _integrand(form: Form, order: tuple, keys: tuple[tuple, ...], keep_points: bool) -> Program:
-    """The inputs are noise in the order of drawing, then the entries of a `Box` with these keys."""
-    vine, n_noise = form.vine, len(order) - len(keys[2])
-    slots = iter(range(n_inputs := n_noise + sum(map(len, keys))))
-    noise = {variable: next(slots) for variable in order if variable not in keys[2]}
-    above, below, given = ({variable: next(slots) for variable in part} for part in keys)
-    wiring, waiting = Wiring(vine, n_inputs), {*above, *below, *given}
-    builder = wiring.builder
-    mass, density = builder.new_slot(), builder.new_slot()
-    for variable, edges in drawing_edges(vine, order).items():
-        waiting.discard(variable)
-        if variable in given:
-            wiring.put(marginal(variable), LOGIT, given[variable])
-            for k, _ in edges:
-                wiring.add_density(k, density)
+def box_order(route: Route, bounded: Variables) -> Variables:
+    """An order that reaches the given variables, then takes these bounded ones while it can."""
+    order, placed = route.orders[0], len(route.given) + len(route.hidden)
+    for variable in bounded:
+        if variable in order[:placed]:
             continue
-        scale, drawn = UNIFORM, noise[variable]
-        bounds = [part[variable] for part in (above, below) if variable in part]
-        if inputs := [slot for end in bounds for slot in (_limit(wiring, form, end, edges), end)]:
-            squeeze = _between if len(inputs) == 4 else _above if variable in above else _below
-            scale, (drawn,) = LOGIT, builder.call(squeeze, [*inputs, drawn], total=mass)
-        if not (waiting or keep_points):
-            break
-        wiring.put(innovation(vine, variable, edges), scale, drawn)
-        for k, side in reversed(edges):
-            wiring.invert(k, side)
-    points = [wiring.get(marginal(v), LOGIT) for v in vine.variables if keep_points]
-    return builder.build([mass, density, *points])
+        if later := sampling_order(route.vine, [*order[:placed], variable]):
+            order, placed = (*order[:placed], variable, *later[placed + 1 :]), placed + 1
+    return order
 
 
-def _limit(wiring: Wiring, form: Form, bound: int, edges: list[tuple[int, int]]) -> int:
-    """The slot of the logit that a variable is below a bound, given those drawn before it."""
-    builder = wiring.builder
-    (slot,), scale = builder.call(_finite, [bound]), LOGIT
-    for k, side in edges:
-        edge, params = form.vine.edges[k], range(len(form.parameters))[form.param_slices[k]]
-        if not params:
-            continue
-        scales = edge.copula.scales
-        if scale is not scales[side]:
-            (slot,) = builder.call(Conversion(scale, scales[side]), [slot])
-        other = wiring.get(edge.arguments[1 - side], scales[1 - side])
-        inputs, scale = [other, slot] if side else [slot, other], scales[side]
-        (slot,) = builder.call(edge.copula.formula(HFUNC[side]), inputs, params)
-    return slot if scale is LOGIT else builder.call(Conversion(scale, LOGIT), [slot])[0]
-
-
-def _finite(bound: Expr) -> Expr:
-    """An infinite bound gets a stand-in, whose limit `_end` ignores."""
-    return where(abs(bound) < math.inf, bound, 0.0)
-
-
-def _end(limit: Expr, bound: Expr) -> Expr:
-    return where(abs(bound) < math.inf, limit, bound)
-
-
-def _below(limit: Expr, bound: Expr, noise: Expr) -> tuple[Expr, Expr]:
-    """The log-probability of being below a limit, and a logit drawn from there."""
-    tails = LOGIT.tails(maximum(_end(limit, bound), -_FAR))
-    return tails.log_p, tails.log_p + log(noise) - log(tails.q + tails.p * (1 - noise))
-
-
-def _above(limit: Expr, bound: Expr, noise: Expr) -> tuple[Expr, Expr]:
-    log_mass, drawn = _below(-limit, -bound, 1 - noise)
-    return log_mass, -drawn
-
-
-def _between(low: Expr, above: Expr, high: Expr, below: Expr, noise: Expr) -> tuple[Expr, Expr]:
-    low, high = minimum(_end(low, above), _FAR), maximum(_end(high, below), -_FAR)
-    start, stop, rest, share = LOGIT.tails(low), LOGIT.tails(high), log1p(-noise), log(noise)
-    log_p = logaddexp(start.log_p + rest, stop.log_p + share)
-    log_q = logaddexp(start.log_q + rest, stop.log_q + share)
-    return stop.log_p + start.log_q + log(-expm1(minimum(low - high, 0.0))), log_p - log_q
+def sobol_blocks(dim: int, points: int, blocks: int, rng: np.random.Generator) -> Floats:
+    """Noise for at least so many points, in independent scramblings whose spread is the error."""
+    count = 2 ** math.ceil(math.log2(points / blocks))
+    return sobol_points(dim, count, rng.integers(2**63, size=blocks))[:, None]

@@ -1,6 +1,6 @@
 """A vine's distribution function, by randomised quasi-Monte Carlo."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,21 +8,22 @@ from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
-from bayesvine.vine.boxes import Box, box_order, sobol_blocks, weigh
-from bayesvine.vine.tables import copula_columns
+from bayesvine.vine.boxes import Atoms, Box, box_order, sobol_blocks, weigh
+from bayesvine.vine.edge import Variable
 from bayesvine.vine.vine import Vine
 
 SCRAMBLINGS = 16
 _NUMBERS_AT_ONCE = 2**21
 
 
-def cdf(vine: Vine, u: Any, *, points: int = 8192, seed: Seed = 0, error: bool = False) -> Any:
-    """P(U <= u) for each row; with `error`, the pair of that and its standard error.
+def cdf(
+    vine: Vine, bounds: Floats, atoms: Mapping[Variable, Atoms], points: int, seed: Seed
+) -> tuple[Floats, Floats]:
+    """P(U <= u) for bounds of shape (variables, rows), and its standard error.
 
     The points are rounded up to a power of 2, and shared between independent scramblings of the
     Sobol sequence, whose spread gives the error. A pair-copula's own `cdf` needs none.
     """
-    bounds = copula_columns(u, vine.variables, ends=True)
     points, rng = check_count("points", points, 2 * SCRAMBLINGS), generator(seed)
     values, errors = bounds.min(axis=0), np.zeros(bounds.shape[1])
     # The smallest bound is the answer already if it is 0, or if all the others are 1.
@@ -32,24 +33,28 @@ def cdf(vine: Vine, u: Any, *, points: int = 8192, seed: Seed = 0, error: bool =
         values = edge.copula.cdf(*(bounds if edge.first == vine.variables[0] else bounds[::-1]))
     elif rows.size:
         noise = sobol_blocks(vine.dim, points, SCRAMBLINGS, rng)
-        estimates = _estimates(vine, rescale(bounds[:, rows], UNIFORM, LOGIT), noise)
+        estimates = _estimates(vine, rescale(bounds[:, rows], UNIFORM, LOGIT), atoms, noise)
         values[rows] = estimates.mean(axis=1)
         size = np.where(values[rows] > 0, values[rows], 1.0)  # so that squares do not underflow
         errors[rows] = size * (estimates / size[:, None]).std(axis=1, ddof=1) / SCRAMBLINGS**0.5
-    return (values, errors) if error else values
+    return values, errors
 
 
-def _estimates(vine: Vine, bounds: Floats, noise: Floats) -> Floats:
+def _estimates(
+    vine: Vine, bounds: Floats, atoms: Mapping[Variable, Atoms], noise: Floats
+) -> Floats:
     """One estimate per row and scrambling."""
     estimates = np.empty((bounds.shape[1], SCRAMBLINGS))
     batch = max(1, _NUMBERS_AT_ONCE // noise.size)
+    box = Box(
+        vine.form, vine.params, {}, dict(zip(vine.variables, bounds, strict=True)), atoms=atoms
+    )
     # Starting with the tightest bound leaves the least to chance.
     tightest = bounds.argmin(axis=0)
     for first in np.unique(tightest):
-        order = box_order(vine.form, (), (vine.variables[first],))
+        order = box_order(box.route, (vine.variables[first],))
         (own,) = np.nonzero(tightest == first)
         for rows in np.split(own, range(batch, own.size, batch)):
-            box = Box({}, dict(zip(vine.variables, bounds[:, rows, None], strict=True)), {})
-            products = np.exp(weigh(vine.form, vine.params, order, box, noise).log_mass)
+            products = np.exp(weigh(box.select(rows), order, noise).log_mass)
             estimates[rows] = products.reshape(rows.size, SCRAMBLINGS, -1).mean(axis=2)
     return estimates

@@ -4,7 +4,7 @@ The hidden variables of the route come from the particle sampler, and all the ot
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +13,12 @@ from bayesvine.numerics.scales import LOGIT, NORMAL, rescale
 from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.errors import unknown, warn
 from bayesvine.vine import particles
+from bayesvine.vine.boxes import Box, weigh
 from bayesvine.vine.edge import Variable
-from bayesvine.vine.particles import Mixing
-from bayesvine.vine.route import Route, find_route
-from bayesvine.vine.tempering import paths_to
-from bayesvine.vine.transforms import conditional_program
+from bayesvine.vine.particles import Mixing, Path
+from bayesvine.vine.route import find_route
+from bayesvine.vine.tempering import paths_in_noise, paths_to
+from bayesvine.vine.transforms import conditional_program, draw, normal_noise
 from bayesvine.vine.vine import Vine
 
 _PARTICLES_AT_ONCE = 2**16
@@ -25,15 +26,25 @@ _FEWEST_PARTICLES, _AMPLE_PARTICLES = 64, 4096  # for each distinct condition
 _FEWEST_CHAINS = 1024  # in a batch, to tell whether they mix
 
 
-def simulate_given(
-    vine: Vine,
-    n: int,
-    given: Mapping[Variable, ArrayLike],
-    rng: np.random.Generator,
-    params: Floats | None = None,
-) -> Floats:
-    """The draws of `draw_given`, alone."""
-    return draw_given(vine, n, given, rng, params)[0]
+def draw_logits(vine: Vine, box: Box, n: int, rng: np.random.Generator) -> Floats:
+    """Draws of shape (variables, n) at the given values of a box with no bounds, and 1 or n cases.
+
+    A variable with atoms has a logit somewhere inside the cell that was drawn.
+    """
+    if not box.atoms and not box.given:
+        return draw(vine, n, rng, LOGIT, box.params)
+    if not box.atoms:
+        return draw_given(vine, n, box.given, rng, box.params)[0]
+    order, hidden = box.route.orders[0], len(box.route.hidden)
+    noise = normal_noise(rng, vine.dim - len(box.given), n)
+    if hidden and n:
+
+        def paths(rows: Indices) -> Sequence[Path]:
+            return paths_in_noise(box.select(rows), order, hidden)
+
+        conditions = np.array(box.by_case or [np.zeros(n)])
+        noise[:hidden], _ = _draw_hidden(conditions, paths, hidden, rng)
+    return weigh(box, order, noise[..., None], NORMAL, whole=True).points[..., 0]
 
 
 def draw_given(
@@ -53,13 +64,14 @@ def draw_given(
     logits, mixing = rng.logistic(size=(vine.dim, n)), Mixing()
     logits[route.given] = held
     if route.hidden and n:
-        logits[route.hidden], mixing = _draw_hidden(route, held, values, rng)
-    if mixing.poor:
-        warn(
-            f"the conditional draws mixed poorly: their means may be off by {mixing.error:.2f} "
-            f"standard deviations ({mixing}). Ask for more draws of each condition, or use a vine "
-            "whose first trees join the given variables to each other, which makes them exact"
-        )
+        by_row = values.ndim == 2
+
+        def paths(rows: Indices) -> Sequence[Path]:
+            return paths_to(route, held[:, rows], values[:, rows] if by_row else values)
+
+        conditions = np.concatenate([held, values]) if by_row else held
+        scores, mixing = _draw_hidden(conditions, paths, len(route.hidden), rng)
+        logits[route.hidden] = rescale(scores, NORMAL, LOGIT)
     program = conditional_program(vine, route.orders[0], route.given + route.hidden)
     return program.evaluate(logits, values)[:-1], mixing
 
@@ -76,29 +88,35 @@ def _held_logits(vine: Vine, n: int, given: Mapping[Variable, ArrayLike]) -> Flo
 
 
 def _draw_hidden(
-    route: Route, held: Floats, params: Floats, rng: np.random.Generator
+    conditions: Floats,
+    paths_for: Callable[[Indices], Sequence[Path]],
+    dimensions: int,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Mixing]:
-    """The hidden variables' logits. Rows with the same condition share one set of particles."""
-    conditions = np.concatenate([held, params]) if params.ndim == 2 else held
+    """A point of each row's target. Rows with the same condition share one set of particles."""
     rows, counts = _group(conditions)
     starts = counts.cumsum() - counts
-    scores, reports = np.empty((len(route.hidden), held.shape[1])), []
-    for batch, size in _batches(counts, len(route.hidden)):
-        leaders = rows[starts[batch]]
-        own_params = params[:, leaders] if params.ndim == 2 else params
-        paths = paths_to(route, held[:, leaders], own_params)
+    scores, reports = np.empty((dimensions, conditions.shape[1])), []
+    for batch, size in _batches(counts, dimensions):
+        paths = paths_for(rows[starts[batch]])
         chains = max(int(counts[batch].max()), math.ceil(_FEWEST_CHAINS / batch.size))
         points, mixing = particles.sample(paths, size, chains, rng)
         target, chain = np.nonzero(np.arange(chains) < counts[batch, None])
         scores[:, rows[starts[batch][target] + chain]] = points[target, :, chain].T
         reports.append(mixing)
-    return rescale(scores, NORMAL, LOGIT), Mixing.worst(reports)
+    if (mixing := Mixing.worst(reports)).poor:
+        warn(
+            f"the conditional draws mixed poorly: their means may be off by {mixing.error:.2f} "
+            f"standard deviations ({mixing}). Ask for more draws of each condition, or use a vine "
+            "whose first trees join the given variables to each other, which makes them exact"
+        )
+    return scores, mixing
 
 
 def _group(conditions: Floats) -> tuple[Indices, Indices]:
     """The rows in an order that puts equal conditions together, and the size of each group."""
     rows = np.lexsort(conditions)
-    changes = (np.diff(conditions[:, rows]) != 0).any(axis=0)
+    changes = (conditions[:, rows[1:]] != conditions[:, rows[:-1]]).any(axis=0)
     return rows, np.diff(np.flatnonzero([True, *changes, True]))
 
 

@@ -6,13 +6,13 @@ join the variable order[e], as the first argument, to later variables in `order`
 
 import json
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesvine.families import FAMILIES, PairCopula
 from bayesvine.families.registry import spell
-from bayesvine.support.errors import explaining
+from bayesvine.support.errors import explaining, unknown
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine.edge import Edge, edge_label
@@ -42,9 +42,9 @@ _PEER = {
 _OURS = {peer.name: name for name, peer in _PEER.items()}
 
 
-def to_pyvinecopulib(vine: Vine) -> Any:
+def to_pyvinecopulib(vine: Vine, discrete: Iterable[Hashable] = ()) -> Any:
     """The same density as a ``pyvinecopulib.Vinecop``, whose columns are `vine.variables`."""
-    text = json.dumps(_peer_record(vine))
+    text = json.dumps(_peer_record(vine, discrete))
     try:
         import pyvinecopulib
     except ImportError as error:
@@ -55,11 +55,13 @@ def to_pyvinecopulib(vine: Vine) -> Any:
     return pyvinecopulib.Vinecop.from_json(text)
 
 
-def write_pyvinecopulib(vine: Vine, path: str | os.PathLike[str]) -> None:
+def write_pyvinecopulib(
+    vine: Vine, path: str | os.PathLike[str], discrete: Iterable[Hashable] = ()
+) -> None:
     """Write a file for ``pyvinecopulib.Vinecop.from_file``."""
     if Path(path).suffix == ".cbor":
         raise ValueError(f"pyvinecopulib would read {path} as CBOR; choose a name ending in .json")
-    write_atomically(path, json.dumps(_peer_record(vine)) + "\n")
+    write_atomically(path, json.dumps(_peer_record(vine, discrete)) + "\n")
 
 
 def from_pyvinecopulib(model: Any, *, names: Sequence[Hashable] | None = None) -> Vine:
@@ -76,15 +78,27 @@ def from_pyvinecopulib(model: Any, *, names: Sequence[Hashable] | None = None) -
         return _from_record(model, names)
 
 
-def _peer_record(vine: Vine) -> dict[str, Any]:
-    order = vine.order[::-1]
+def _var_types(vine: Vine, discrete: Any) -> dict[Hashable, str]:
+    types = dict.fromkeys(vine.variables, "c")
+    several = isinstance(discrete, Iterable) and not isinstance(discrete, str)
+    for variable in discrete if several else [discrete]:
+        if isinstance(variable, bool) or variable not in vine.variables:
+            raise unknown("variable in discrete:", variable, vine.variables)
+        types[variable] = "d"
+    return types
+
+
+def _peer_record(vine: Vine, discrete: Iterable[Hashable]) -> dict[str, Any]:
+    order, types = vine.order[::-1], _var_types(vine, discrete)
     column = {variable: e for e, variable in enumerate(order)}
     label = {variable: k + 1 for k, variable in enumerate(vine.variables)}
     partners, copulas = [], {}
     for t, tree in enumerate(vine.trees):
         edges = sorted(tree, key=lambda edge: min(column[edge.first], column[edge.second]))
         partners.append([max(column[edge.first], column[edge.second]) + 1 for edge in edges])
-        records = (_peer_copula(edge, flip=edge.first != order[e]) for e, edge in enumerate(edges))
+        records = (
+            _peer_copula(edge, types, edge.first != order[e]) for e, edge in enumerate(edges)
+        )
         copulas[f"tree{t}"] = {f"pc{e}": record for e, record in enumerate(records)}
     return {
         "structure": {
@@ -92,14 +106,14 @@ def _peer_record(vine: Vine) -> dict[str, Any]:
             "array": {"d": vine.dim, "t": vine.n_trees, "data": partners},
         },
         "pair copulas": copulas or None,
-        "var_types": ["c"] * vine.dim,
+        "var_types": list(types.values()),
         "threshold": 0.0,
         "nobs_": 0,
         "loglik": None,
     }
 
 
-def _peer_copula(edge: Edge, *, flip: bool) -> dict[str, Any]:
+def _peer_copula(edge: Edge, types: Mapping[Hashable, str], flip: bool) -> dict[str, Any]:
     copula = _reduced(edge.copula)
     _check_bounds(edge, copula)
     copula = copula.flip() if flip else copula
@@ -108,7 +122,7 @@ def _peer_copula(edge: Edge, *, flip: bool) -> dict[str, Any]:
         "fam": _PEER[copula.base.name].name,
         "rot": copula.rotation,
         "par": {"data": values or None, "shape": [len(values), 1 if values else 0]},
-        "vt": ["c", "c"],
+        "vt": [types[edge.first], types[edge.second]][:: -1 if flip else 1],
         "npars": float(len(values)),
         "nobs": 0,
         "ll": None,
@@ -143,7 +157,6 @@ def _from_record(record: Any, names: Sequence[Hashable] | None) -> Vine:
     if "fam" in record:
         pair = variable_names(names, 2)
         return Vine([Edge(pair[0], pair[1], (), _our_copula(record))], pair)
-    _check_continuous(record.get("var_types"))
     labels, partners = _structure(record["structure"])
     variables = variable_names(names, len(labels))
     order = [variables[label - 1] for label in labels]
@@ -186,11 +199,5 @@ def _our_copula(record: Any) -> PairCopula:
         raise ValueError(
             f"bayesvine has no {name} family; select the model with the parametric families only"
         )
-    _check_continuous(record.get("vt"))
     family = spell(FAMILIES[_OURS[name]], field(record, "rot", int))
     return PairCopula(family, field(field(record, "par"), "data", list | None) or [])
-
-
-def _check_continuous(kinds: Any) -> None:
-    if isinstance(kinds, list) and any(kind != "c" for kind in kinds):
-        raise ValueError("it has discrete variables, and bayesvine models continuous ones")

@@ -18,7 +18,7 @@ from bayesvine.support.arrays import Floats, Indices
 POOR = 0.05  # the error, in standard deviations, from which draws deserve a warning
 _MOST_STAGES, _MOVES_PER_STAGE, _MOST_LEAPS = 1000, 2, 16
 _ROUNDS = (4, 8, 16, 32)  # of moves at the end, until the chains forget where they began
-_ACCEPTANCE = 0.8
+_ACCEPTANCE, _WALKS_ACCEPTANCE = 0.8, 0.4
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,12 @@ class State(NamedTuple):
 
 
 class Path(Protocol):
-    """One way to write the targets as a prior times a likelihood."""
+    """One way to write the targets as a prior times a likelihood.
+
+    Targets that are not `smooth` have no gradient, and take random walks for their moves.
+    """
+
+    smooth: bool
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Floats:
         """Draw `size` points for each target."""
@@ -98,14 +103,8 @@ def sample(
     paths: Sequence[Path], size: int, chains: int, rng: np.random.Generator
 ) -> tuple[Floats, Mixing]:
     """Draw `chains` points from each target, starting with `size` particles on every path."""
-    runs = [_temper(path, size, rng) for path in paths]
-    # A path that never comes near a mode misses its mass, so keep the one that found most,
-    # less about a standard error.
-    best = np.argmax([run.log_mass - run.ancestors**-0.5 for run in runs], axis=0)
-    every, powers = np.arange(best.size), np.ones(best.size)
-    particles, weights, ancestors, stages, _ = (
-        np.array(parts)[best, every] for parts in zip(*runs, strict=True)
-    )
+    particles, weights, ancestors, stages, _ = _best_run(paths, size, rng)
+    every, powers = np.arange(len(particles)), np.ones(len(particles))
     targets, factor = paths[0], _spread(particles, weights)
     mover = _Mover(targets, rng)
     standardised = _standardiser(targets(every, particles, powers), weights)
@@ -124,8 +123,23 @@ def sample(
     return state.points, Mixing(False, int(stages.max()), float(ancestors.mean()), memory, error)
 
 
+def moments(paths: Sequence[Path], size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Roughly each target's mean, as a column, and the Cholesky factor of its covariance."""
+    particles, weights, *_ = _best_run(paths, size, rng)
+    return particles @ weights[..., None], _spread(particles, weights)
+
+
+def _best_run(paths: Sequence[Path], size: int, rng: np.random.Generator) -> _Population:
+    runs = [_temper(path, size, rng) for path in paths]
+    # A path that never comes near a mode misses its mass, so keep the one that found most,
+    # less about a standard error.
+    best = np.argmax([run.log_mass - run.ancestors**-0.5 for run in runs], axis=0)
+    every = np.arange(best.size)
+    return _Population(*(np.array(parts)[best, every] for parts in zip(*runs, strict=True)))
+
+
 class _Mover:
-    """Hamiltonian moves, with a step that is tuned on all the particles together."""
+    """Hamiltonian moves or random walks, with one step that is tuned on all the particles."""
 
     def __init__(self, targets: Path, rng: np.random.Generator) -> None:
         self._targets, self._rng, self._step = targets, rng, 0.8
@@ -134,16 +148,27 @@ class _Mover:
         self, which: Indices, state: State, powers: Floats, factor: Floats, moves: int
     ) -> State:
         """Move the points; `factor` is a square root of each target's covariance."""
+        propose, wanted, longest = self._leap, _ACCEPTANCE, 1.5
+        if not self._targets.smooth:
+            propose, wanted, longest = self._walk, _WALKS_ACCEPTANCE, 3.0
+            moves *= min(2 + 2 * state.points.shape[1], _MOST_LEAPS)
         for _ in range(moves):
             with np.errstate(all="ignore"):  # a path that diverges is rejected
-                proposal, log_ratio = self._propose(which, state, powers, factor)
+                proposal, log_ratio = propose(which, state, powers, factor)
                 accepted = log_ratio > -self._rng.standard_exponential(log_ratio.shape)
             masks = accepted[:, None], accepted, accepted[:, None], accepted
             state = State(*map(np.where, masks, proposal, state))
-            self._step = min(self._step * math.exp(2 * (accepted.mean() - _ACCEPTANCE)), 1.5)
+            self._step = min(self._step * math.exp(2 * (accepted.mean() - wanted)), longest)
         return state
 
-    def _propose(
+    def _walk(
+        self, which: Indices, state: State, powers: Floats, factor: Floats
+    ) -> tuple[State, Floats]:
+        steps = self._step * factor @ self._rng.standard_normal(state.points.shape)
+        proposal = self._targets(which, state.points + steps, powers)
+        return proposal, proposal.log_density - state.log_density
+
+    def _leap(
         self, which: Indices, state: State, powers: Floats, factor: Floats
     ) -> tuple[State, Floats]:
         # Steps of many lengths avoid cycles, and the short ones get through narrow corners.

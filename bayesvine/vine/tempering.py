@@ -1,7 +1,8 @@
 """Paths for the particle sampler, from distributions that can be drawn to a vine's conditional.
 
 The points are the hidden variables' normal scores. Strong dependence of any family is close to
-linear in those, which suits the sampler's moves. There is one target per condition.
+linear in those, which suits the sampler's moves. With atoms or bounds, the points are instead the
+normal noise from which a box's points are drawn. There is one target per condition.
 """
 
 from functools import lru_cache
@@ -11,6 +12,7 @@ import numpy as np
 from bayesvine.numerics.program import Program
 from bayesvine.numerics.scales import LOGIT, NORMAL, rescale
 from bayesvine.support.arrays import Floats, Indices
+from bayesvine.vine.boxes import Box, weigh
 from bayesvine.vine.edge import Variable
 from bayesvine.vine.particles import Path, State
 from bayesvine.vine.route import Route
@@ -19,6 +21,8 @@ from bayesvine.vine.transforms import conditional_program
 from bayesvine.vine.wiring import Wiring, marginal
 
 _MOST_SEARCHABLE = 8  # dimensions, beyond which a wide cloud is too thin and too slow to shrink
+_NOISE_PER_SCORE = 3.0  # under strong dependence, it takes much noise to move a variable
+_IMPOSSIBLE = -1e12  # a log-likelihood that, unlike -inf, can be raised to the power 0
 
 
 def paths_to(route: Route, held: Floats, params: Floats) -> tuple[Path, Path]:
@@ -27,11 +31,26 @@ def paths_to(route: Route, held: Floats, params: Floats) -> tuple[Path, Path]:
     `held` has the logits of each condition, and `params` one column for each, or one for all.
     """
     first, second = (_InOrder(route, order, held, params) for order in route.orders)
-    return first, _FromAfar(first) if len(route.hidden) <= _MOST_SEARCHABLE else second
+    widths = np.hypot(1, abs(first.held_scores).max(axis=0))
+    return first, _FromAfar(first, widths) if len(route.hidden) <= _MOST_SEARCHABLE else second
+
+
+def paths_in_noise(box: Box, order: tuple[Variable, ...], dimensions: int) -> tuple[Path, ...]:
+    """The paths to the noise of the first variables drawn, given a box's values and bounds."""
+    first = _InNoise(box, order, dimensions)
+    if not box.route.hidden or dimensions > _MOST_SEARCHABLE:
+        return (first,)
+    ends = [
+        np.broadcast_to(x, box.n_cases) for x in (*box.given.values(), *box.given_lower.values())
+    ]
+    scores = np.nan_to_num(rescale(ends, LOGIT, NORMAL), posinf=0.0, neginf=0.0)
+    return first, _FromAfar(first, _NOISE_PER_SCORE * np.hypot(1, abs(scores).max(axis=0)))
 
 
 class _InOrder:
     """The prior draws each hidden variable given only those before it in an order."""
+
+    smooth = True
 
     def __init__(
         self, route: Route, order: tuple[Variable, ...], held: Floats, params: Floats
@@ -69,12 +88,29 @@ class _InOrder:
         return self._params[:, which].repeat(size, axis=1) if by_row else self._params
 
 
+class _InNoise:
+    """The prior is the noise's own, and the likelihood the weight that a box gives it."""
+
+    smooth = False
+
+    def __init__(self, box: Box, order: tuple[Variable, ...], dimensions: int) -> None:
+        self._box, self._order, self.dimensions = box, order, dimensions
+
+    def prior_draws(self, size: int, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((self._box.n_cases, self.dimensions, size))
+
+    def __call__(self, which: Indices, points: Floats, powers: Floats) -> State:
+        found = weigh(self._box.select(which), self._order, points.swapaxes(0, 1), NORMAL)
+        log_likelihood = np.fmax(found.log_mass + found.log_density, _IMPOSSIBLE)
+        log_density = powers[:, None] * log_likelihood - 0.5 * (points**2).sum(axis=1)
+        return State(points, log_density, np.zeros(points.shape), log_likelihood)
+
+
 class _FromAfar:
     """The prior is a normal cloud, wide enough to reach every given value and its mirror image."""
 
-    def __init__(self, target: _InOrder) -> None:
-        self._target = target
-        self._widths = np.hypot(1, abs(target.held_scores).max(axis=0))[:, None, None]
+    def __init__(self, target: _InOrder | _InNoise, widths: Floats) -> None:
+        self._target, self._widths, self.smooth = target, widths[:, None, None], target.smooth
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> Floats:
         return self._widths * rng.normal(size=(len(self._widths), self._target.dimensions, size))

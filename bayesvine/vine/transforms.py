@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bayesvine.numerics.elementary import logaddexp
+from bayesvine.numerics.formula import Expr, where
 from bayesvine.numerics.program import Program
-from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale
+from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Conversion, Scale, Tails
 from bayesvine.support.arrays import Floats
 from bayesvine.support.threads import map_threads, row_parts
 from bayesvine.vine.edge import Conditional, Variable
+from bayesvine.vine.layout import Layout
 from bayesvine.vine.structure import drawing_edges
 from bayesvine.vine.wiring import Wiring, marginal
 
@@ -33,6 +36,40 @@ def rosenblatt(
     """Each variable's distribution function given those before it in the order."""
     program = _forward(vine.form, tuple(order or vine.order), source, target)
     return program.evaluate(columns, vine.params)
+
+
+def randomised_rosenblatt(
+    vine: Vine,
+    table: Floats,
+    layout: Layout,
+    rng: np.random.Generator,
+    source: Scale = UNIFORM,
+    target: Scale = UNIFORM,
+    order: Order = None,
+) -> Floats:
+    """`rosenblatt` for a table with cells, each of which gives a uniform draw between its ends.
+
+    A result is NaN where its variable, or one that it is conditioned on, is a gap.
+    """
+    layout.check(vine.dim, len(table))
+    order, dim = tuple(order or vine.order), vine.dim
+    noise = rng.logistic(size=(len(layout.cells), table.shape[1]))
+    program = _randomised(vine.form, order, layout.cells, source, target)
+    results = program.evaluate(np.concatenate([table[: layout.n_ends(dim)], noise]), vine.params)
+    for variable, edges in drawing_edges(vine, order).items() if layout.gaps else ():
+        members = {
+            variable,
+            *(v for k, _ in edges for v in (vine.edges[k].first, vine.edges[k].second)),
+        }
+        flags = layout.weight_rows(dim, map(vine.variables.index, members))[layout.weighted :]
+        results[vine.variables.index(variable), (table[list(flags)] == 0).any(axis=0)] = np.nan
+    return results
+
+
+def logit_between(start: Tails, stop: Tails, share: Tails) -> Expr:
+    """The logit of the probability that lies this share of the way from one to another."""
+    log_p = logaddexp(start.log_p + share.log_q, stop.log_p + share.log_p)
+    return log_p - logaddexp(start.log_q + share.log_q, stop.log_q + share.log_p)
 
 
 def inverse_rosenblatt(
@@ -56,10 +93,10 @@ def draw(
     params: Floats | None = None,
 ) -> Floats:
     """Random draws. Normal noise reaches further into the upper tail than uniform noise can."""
-    return inverse_rosenblatt(vine, _noise(rng, vine.dim, n), NORMAL, target, params)
+    return inverse_rosenblatt(vine, normal_noise(rng, vine.dim, n), NORMAL, target, params)
 
 
-def _noise(rng: np.random.Generator, dim: int, n: int) -> Floats:
+def normal_noise(rng: np.random.Generator, dim: int, n: int) -> Floats:
     """Standard normal numbers. Long ones come from a stream per variable, for threads."""
     if len(row_parts(n)) == 1:
         return rng.standard_normal((dim, n))
@@ -94,6 +131,31 @@ def _forward(form: Form, order: tuple[Variable, ...], source: Scale, target: Sca
         wiring.put(marginal(variable), source, slot)
     results = [innovation(vine, variable, drawing[variable]) for variable in vine.variables]
     return wiring.builder.build([wiring.get(result, target) for result in results])
+
+
+@lru_cache(maxsize=32)
+def _randomised(
+    form: Form, order: tuple[Variable, ...], cells: tuple[int, ...], source: Scale, target: Scale
+) -> Program:
+    """The inputs are the upper ends, the lower ends of the cells, and logistic noise for each."""
+    vine, n_ends = form.vine, form.vine.dim + len(cells)
+    wiring, drawing = Wiring(vine, n_ends + len(cells), Layout(cells)), drawing_edges(vine, order)
+    for slot, k in enumerate([*range(vine.dim), *cells]):
+        wiring.put(marginal(vine.variables[k]), source, slot, lower=slot >= vine.dim)
+    outputs: list[int] = []
+    for k, variable in enumerate(vine.variables):
+        result = innovation(vine, variable, drawing[variable])
+        if k in cells:
+            ends = wiring.get(result, LOGIT, lower=True), wiring.get(result, LOGIT)
+            drawn = wiring.builder.call(_within, [*ends, n_ends + cells.index(k)])
+            outputs += wiring.builder.call(Conversion(LOGIT, target), drawn)
+        else:
+            outputs.append(wiring.get(result, target))
+    return wiring.builder.build(outputs)
+
+
+def _within(lower: Expr, upper: Expr, noise: Expr) -> Expr:
+    return where(lower < upper, logit_between(*map(LOGIT.tails, (lower, upper, noise))), upper)
 
 
 @lru_cache(maxsize=32)

@@ -19,6 +19,7 @@ from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine import builders, display, transforms
 from bayesvine.vine.builders import Families
+from bayesvine.vine.cell_tables import cell_table
 from bayesvine.vine.density import Density
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.form import Form, shared
@@ -203,21 +204,47 @@ class Vine:
         """Each edge's tree, label, family, parameters and Kendall's tau."""
         return display.edge_table(self)
 
-    def logpdf(self, u: Any) -> Floats:
-        """The log-density of each row of copula-scale data."""
-        columns = copula_columns(u, self.variables)
-        return self.density.entry(UNIFORM).evaluate(columns, self.params)[0]
+    def logpdf(self, u: Any, *, lower: Any = None) -> Floats:
+        """The log-density of each row of copula-scale data.
 
-    def pdf(self, u: Any) -> Floats:
+        Parameters
+        ----------
+        u
+            Each value's probability F(x).
+        lower
+            A table like `u` of the probabilities F(x-) just below. Equal ends mean a continuous
+            value, and others a cell, which may reach 0 or 1. The result is then the joint density
+            or mass over the product of the margins'.
+
+        Examples
+        --------
+        >>> vine = Vine.d_vine(["a", "b"], "gaussian").with_params([0.5])
+        >>> vine.pdf([0.5, 0.5], lower=[0, 0]).round(4)  # a third, over a quarter
+        array([1.3333])
+        """
+        if lower is None:
+            density, table = self.density, copula_columns(u, self.variables)
+        else:
+            table, layout = cell_table(u, lower, self.variables)
+            density = self.density_for(layout)
+        return density.entry(UNIFORM).evaluate(table, self.params)[0]
+
+    def pdf(self, u: Any, *, lower: Any = None) -> Floats:
         """The density of each row. It can underflow to 0, where `logpdf` stays accurate."""
-        return np.exp(self.logpdf(u))
+        return np.exp(self.logpdf(u, lower=lower))
 
-    def rosenblatt(self, u: Any) -> Any:
+    def rosenblatt(self, u: Any, *, lower: Any = None, seed: Seed = None) -> Any:
         """Each variable's distribution function given those before it in `order`.
 
         Under the vine the results are independent and uniform. A DataFrame gives a DataFrame.
+        With `lower`, as in `logpdf`, a cell's result is drawn uniformly between the values at its
+        two ends, from `seed`.
         """
-        columns = transforms.rosenblatt(self, copula_columns(u, self.variables))
+        if lower is None:
+            columns = transforms.rosenblatt(self, copula_columns(u, self.variables))
+        else:
+            table, layout = cell_table(u, lower, self.variables)
+            columns = transforms.randomised_rosenblatt(self, table, layout, generator(seed))
         return like(u, columns, self.variables)
 
     def inverse_rosenblatt(self, w: Any) -> Any:
@@ -239,7 +266,8 @@ class Vine:
         """
         from bayesvine.vine.cdf import cdf
 
-        return cdf(self, u, points=points, seed=seed, error=error)
+        found = cdf(self, copula_columns(u, self.variables, ends=True), {}, points, seed)
+        return found if error else found[0]
 
     def simulate(
         self,
@@ -311,21 +339,29 @@ class Vine:
 
         return storage.load(path)
 
-    def to_pyvinecopulib(self) -> Any:
-        """The ``pyvinecopulib.Vinecop`` with the same density; its columns follow `variables`."""
+    def to_pyvinecopulib(self, *, discrete: Iterable[Variable] = ()) -> Any:
+        """The ``pyvinecopulib.Vinecop`` with the same density; its columns follow `variables`.
+
+        The `discrete` variables, those with cells, get the type "d". Its ``pdf`` of `u` and `lower`
+        side by side is then ``pdf(u, lower=lower)``.
+        """
         from bayesvine.vine import exchange
 
-        return exchange.to_pyvinecopulib(self)
+        return exchange.to_pyvinecopulib(self, discrete)
 
-    def save_pyvinecopulib(self, path: Path) -> None:
+    def save_pyvinecopulib(self, path: Path, *, discrete: Iterable[Variable] = ()) -> None:
         """Write pyvinecopulib's JSON format, which needs no pyvinecopulib."""
         from bayesvine.vine import exchange
 
-        exchange.write_pyvinecopulib(self, path)
+        exchange.write_pyvinecopulib(self, path, discrete)
 
     @classmethod
     def from_pyvinecopulib(cls, model: Any, *, names: Sequence[str] | None = None) -> Vine:
-        """The vine of a ``Vinecop`` or of its JSON file, on `names` or else on 0 to d - 1."""
+        """The vine of a ``Vinecop`` or of its JSON file, on `names` or else on 0 to d - 1.
+
+        A vine has no types of variables: for a discrete model, pass `lower` to `logpdf`, or give
+        the vine margins with atoms in a `VineDistribution`.
+        """
         from bayesvine.vine import exchange
 
         return exchange.from_pyvinecopulib(model, names=names)

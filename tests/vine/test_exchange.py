@@ -148,7 +148,6 @@ def test_bounds_are_the_peers_own(name):
     [
         ('"Gaussian"', '"TLL"', "edge 0,1: bayesvine has no TLL family"),
         ("[0.5]", "[1.0]", r"edge 0,1: rho .* \(-1, 1\)"),
-        ('"var_types":["c"', '"var_types":["d"', "discrete"),
         ('"pc1"', '"pc7"', "edge 1,2: the entry 'pc1' is missing"),
         ("[1,2,3]", "[1,2,2]", "order must hold each of 1 to 3 once"),
         ("[[2,3],[3]]", "[[2,0],[3]]", "tree 1 of its structure is damaged"),

@@ -1,0 +1,79 @@
+"""Carrying bounds, given values and atoms from the data's scale to a vine's logits."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesvine.margins import EmpiricalMargin, Margin
+from bayesvine.support.arrays import Floats
+from bayesvine.vine import Variable
+from bayesvine.vine.boxes import Atoms
+
+AnyMargin = Margin | EmpiricalMargin
+Margins = Mapping[Variable, AnyMargin]
+# By variable, the parameters of a margin that differ from row to row, with the shape (k, rows).
+Values = Mapping[Variable, Floats]
+
+
+def atoms_of(margins: Margins, values: Values) -> dict[Variable, Atoms]:
+    """The atoms of those margins that have any."""
+    return {
+        variable: Atoms(partial(_cell_around, margin), values.get(variable))
+        for variable, margin in margins.items()
+        if margin.has_atoms
+    }
+
+
+def given_cells(
+    given: Mapping[Variable, ArrayLike], margins: Margins, values: Values
+) -> tuple[dict[Variable, Floats], dict[Variable, Floats]]:
+    """The upper logits of values to condition on, and the lower ones where a margin has atoms."""
+    uppers, lowers = {}, {}
+    for variable, x in given.items():
+        margin, own = margins[variable], values.get(variable)
+        x = x if own is None else np.broadcast_to(x, own.shape[1])
+        lower, upper = cell(margin, x, own)
+        only_atoms = isinstance(margin, Margin) and margin.family.is_discrete
+        if (faults := (lower >= upper) & (only_atoms | ~np.isfinite(upper))).any():
+            raise outside(variable, margin, np.extract(faults, x)[0])
+        uppers[variable] = upper
+        if margin.has_atoms:
+            lowers[variable] = lower
+    return uppers, lowers
+
+
+def outside(variable: Variable, margin: AnyMargin, x: float) -> ValueError:
+    """The error for a value about which a margin says nothing."""
+    if isinstance(margin, EmpiricalMargin):
+        return ValueError(
+            f"{x:g} for {variable!r} is outside the observed range, {margin.values[0]:g} to "
+            f"{margin.values[-1]:g}, and ranks do not extrapolate; use parametric margins"
+        )
+    return ValueError(f"{x:g} for {variable!r} is outside the support of its {margin.name} margin")
+
+
+def cell(margin: Any, x: ArrayLike, values: Floats | None) -> tuple[Floats, Floats]:
+    """A margin's lower and upper logits of x, at its own parameters or at others."""
+    return margin.cell(x) if values is None else margin.cell(x, values)
+
+
+def quantile(margin: Any, logits: Floats, values: Floats | None) -> Floats:
+    """A margin's quantiles, at its own parameters or at others."""
+    return margin.from_logit(logits) if values is None else margin.from_logit(logits, values)
+
+
+def _cell_around(margin: AnyMargin, logits: Floats, values: Floats | None) -> tuple[Floats, Floats]:
+    if isinstance(margin, Margin) and margin.family.has_mass_at_zero:  # no quantile is needed
+        lower, upper = cell(margin, np.zeros(1 if values is None else logits.size), values)
+        in_atom = logits <= upper
+    elif values is None:
+        distinct, at = np.unique(margin.from_logit(logits), return_inverse=True)
+        lower, upper = (end[at] for end in margin.cell(distinct))
+        in_atom = lower < upper
+    else:
+        lower, upper = cell(margin, quantile(margin, logits, values), values)
+        in_atom = lower < upper
+    return np.where(in_atom, lower, logits), np.where(in_atom, upper, logits)
