@@ -154,7 +154,7 @@ def test_each_row_can_have_its_own_parameters():
 
 def test_the_distribution_function_sums_the_masses(masses):
     x = np.array([[0, 0, 0], [1, 2, 1], [2.5, np.inf, 0], [3, 0, 4]])
-    exact = [masses[(GRID <= row).all(axis=1)].sum() for row in x]
+    exact = [masses[GRID.le(row).all(axis=1)].sum() for row in x]
     found, error = COUNTS.cdf(x, error=True)
     assert (abs(found - exact) <= 4 * error + 1e-9 * found).all()
 
