@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesvine.families.cells.quadrants import Quadrants, has_quadrants
 from bayesvine.families.family import Family
-from bayesvine.families.rotation import argument_scales, edge_formula, reflections
+from bayesvine.families.rotation import argument_scales, edge_formula, reflections, reverses
 from bayesvine.numerics.elementary import exp
 from bayesvine.numerics.formula import Expr
-from bayesvine.numerics.program import elementwise
+from bayesvine.numerics.program import single_step
 from bayesvine.numerics.quadrature import integrate
 from bayesvine.numerics.scales import LOGIT, UNIFORM, convert, rescale
 from bayesvine.support.arrays import Floats
@@ -18,7 +19,7 @@ def pair_cdf(family: Family, rotation: int, params: Floats, u: Floats, v: Floats
     """C(u, v) for flat arrays strictly inside the unit square."""
     if not family.parameters:
         return u * v
-    if family.cdf is None:
+    if not has_quadrants(family):
         result, doubtful = np.empty(u.size), np.ones(u.size, dtype=bool)
     else:
         result, doubtful = _closed_form(family, rotation, params, u, v)
@@ -34,21 +35,13 @@ def pair_cdf(family: Family, rotation: int, params: Floats, u: Floats, v: Floats
 def _closed_form(
     family: Family, rotation: int, params: Floats, u: Floats, v: Floats
 ) -> tuple[Floats, np.ndarray]:
-    """The values by inclusion and exclusion, and where that has cancelled too many digits."""
+    """The quadrant that the rotation brings to the origin, and where that has cancelled."""
     first, second = argument_scales(family, rotation)
-    a, b = rescale(u, UNIFORM, first), rescale(v, UNIFORM, second)
-    formula = edge_formula(family, rotation, ("cdf",))
-    corner = rescale(elementwise(formula, a, b, params=params), family.scale, UNIFORM)
-    match reflections(rotation):
-        case True, True:
-            result = np.minimum(u, v) - (1 - np.maximum(u, v)) + corner
-        case True, False:
-            result = v - corner
-        case False, True:
-            result = u - corner
-        case _:
-            result = corner
-    return result, result < 1e-4 * corner
+    point = np.array([rescale(u, UNIFORM, first), rescale(v, UNIFORM, second)])
+    values = family.exchanged(params.tolist()) if reverses(rotation) else params
+    masses = single_step(Quadrants(family), 2, len(params), 8).evaluate(point, values)
+    value, size = masses.reshape(2, 2, 2, -1)[tuple(map(int, reflections(rotation)))]
+    return value, ~(value > 1e-3 * size)
 
 
 @dataclass(frozen=True)

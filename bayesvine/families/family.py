@@ -66,8 +66,9 @@ class Family:
     # Parameters whose tau is roughly the argument, rises with it, and spans all that it can be.
     typical: Callable[[float], Sequence[float]]
     tail_dependence: Callable[..., TailDependence] = lambda *params: TailDependence()
-    # Without these two, hfunc1 is inverted and integrated numerically.
+    # Without it, hfunc1 is inverted numerically.
     hinv1: Callable[..., Expr] | None = None
+    # Without this or `apart`, hfunc1 is integrated numerically.
     cdf: Callable[..., Expr] | None = None
     # P(U <= a, V > b) as a plain probability, where u - cdf would cancel. It can stand alone.
     apart: Callable[..., Expr] | None = None

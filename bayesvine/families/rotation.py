@@ -38,8 +38,8 @@ def argument_scales(family: Family, rotation: int) -> tuple[Scale, Scale]:
 class EdgeFormula(FamilyFormula):
     """Some of a family's functions as one formula, called with ``(a, b, *params)``.
 
-    `results` holds the names ``log_density``, ``hfunc1``, ``hfunc2``, ``hinv1``, ``hinv2`` or
-    ``cdf``. Invalid parameters give a log-density of -inf, and harmless values for the rest.
+    `results` holds the names ``log_density``, ``hfunc1``, ``hfunc2``, ``hinv1`` or ``hinv2``.
+    Invalid parameters give a log-density of -inf, and harmless values for the rest.
     """
 
     exchanged: bool

@@ -32,6 +32,7 @@ def cases(
     by_row = any(param.varying for param in params)
     shapes = tuple(Shape(f, len(inputs), len(params), params_by_row=by_row) for f in formulas)
     call = node("cases", *conditions, *inputs, *params, payload=_Callees(shapes, rare))
+    call.varying = True  # kernels are called in the row loop, even on constants
     return [node("result", call, payload=(k, None)) for k in range(len(_traced(shapes[0])[1]))]
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import bayesvine as bv
 from bayesvine.families import FAMILIES
-from bayesvine.numerics.cases import with_fallback
+from bayesvine.numerics.cases import cases, with_fallback
 from bayesvine.numerics.elementary import exp, log
 from bayesvine.numerics.formula import matrix_product, where
 from bayesvine.numerics.program import Builder, elementwise, single_step
@@ -104,3 +104,24 @@ def test_forking_after_a_threaded_call():
     expected = threaded_total()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply_async(threaded_total).get(timeout=120) == expected
+
+
+def test_cases_have_several_results_and_their_derivatives():
+    def above(x, rate):
+        return [rate * log(x), x * x]
+
+    def below(x, rate):
+        return [rate * rate * x, 3.0]
+
+    def branching(x, rate):
+        return cases([(x > 1, above), (x < 0, below)], [x], [rate])
+
+    x = np.linspace(-2, 3, 100)
+    high, low = x > 1, x < 0
+    logs = np.log(np.where(high, x, 1))
+    result = single_step(branching, 1, 1, 2).pullback(
+        x[None], [0.5], keep_outputs=True, in_inputs=True
+    )
+    assert np.allclose(result.outputs, [0.5 * logs + low * x / 4, high * x * x + 3 * low])
+    assert np.allclose(result.inputs[0], high * (0.5 / x + 2 * x) + low / 4)
+    assert np.allclose(result.params, (logs + low * x).sum())

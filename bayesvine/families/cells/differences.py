@@ -131,7 +131,8 @@ def _given(cell: Cell, point: Expr, split: Split, params: Sequence[Expr]) -> Exp
     trusted = below.trusted & above.trusted
     doubtful = ~trusted & is_finite(point)
     (usual,) = only_where(trusted, _Share(family), [below.value, above.value])
-    return usual + integrals.given_cell(family, doubtful, cell.logits(doubtful), point, params)
+    exact = integrals.given_cell(family, doubtful, cell.logits(doubtful), point, params)
+    return where(trusted, usual, exact)
 
 
 def given_cell(cell: Cell, point: Expr, params: Sequence[Expr]) -> Expr:
