@@ -97,7 +97,7 @@ def gaussian_apart(x: Expr, y: Expr, rho: Expr, slopes: Sequence[Expr]) -> Expr:
 
 
 def student_apart(x: Expr, y: Expr, rho: Expr, nu: Expr, slopes: Sequence[Expr]) -> Expr:
-    """Student's mass at two quantiles, given its slopes in them."""
+    """Student's mass at two quantiles, given its slopes in them; NaN if their squares may overflow."""
     wedge, start = _wedge(x, y, rho, nu)
     # Below the floor the integrand is nearly t^nu, which a power of the nodes makes a polynomial.
     floor = wedge.d / sqrt((10 + 0.5 * nu) * (nu + wedge.d * wedge.d + wedge.s * wedge.s))
@@ -106,5 +106,6 @@ def student_apart(x: Expr, y: Expr, rho: Expr, nu: Expr, slopes: Sequence[Expr])
     shares = [(exp(power * math.log(node)), weight / node) for node, weight in _RULE]
     last = wedge.rule([(end * share, power * share * weight) for share, weight in shares])
     value, in_nu = ((a + end * b) / math.pi for a, b in zip(marched, last, strict=True))
+    value = where(wedge.d + wedge.s < 1e100, value, math.nan)
     in_rho = _slope_in_rho(wedge, start, rho)
     return with_slopes(value, [(x, slopes[0]), (y, slopes[1]), (rho, in_rho), (nu, in_nu)])

@@ -150,6 +150,16 @@ def test_the_ends_of_a_narrow_cell_share_the_slope_of_its_point():
     assert_allclose(slopes.inputs[[0, 2], 1:], slopes.inputs[0, 0] / 2, rtol=1e-4)
 
 
+@pytest.mark.slow
+def test_student_cells_whose_quantiles_overflow():
+    copula = PairCopula("student", [0.3, 0.5])
+    x = native_cells(copula, [((1e-77, 1e-76), (0, 1e-75)), ((1e-27, 1e-26), (0, 1e-25))])
+    result = pair_program(copula, 5).pullback(x, copula.values, keep_outputs=True, by_row=True)
+    # This far out, the mass is proportional to the scale of both cells.
+    assert -np.diff(result.outputs[0]) == pytest.approx(np.log(1e50), abs=1e-6)
+    assert_allclose(result.params[:, 0], result.params[:, 1], rtol=1e-5)
+
+
 def test_a_row_depends_on_its_own_parameters_and_not_on_its_neighbours():
     copula, thetas = PairCopula("gumbel"), np.resize([1.3, 4.0, 60.0], len(PAIRS))
     program, x = pair_program(copula, 5), native_cells(copula, PAIRS)
