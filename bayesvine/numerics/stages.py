@@ -1,7 +1,7 @@
 """Programs with pauses, in which Python computes what no formula can, such as a table's look-up."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, NoReturn
@@ -60,8 +60,11 @@ class Stages:
         slots = defaultdict(lambda: np.zeros(inputs.shape[1]), enumerate(inputs))
         for work, reads, writes in self._stages:
             rows = [slots[slot] for slot in reads]
-            paused = isinstance(work, Pause)
-            results = resume(work.key, *rows) if paused else work.evaluate(np.array(rows), params)
+            results: Iterable[Floats] = (
+                resume(work.key, *rows)
+                if isinstance(work, Pause)
+                else work.evaluate(np.array(rows), params)
+            )
             for slot, row in zip(writes, results, strict=True):
                 slots[slot] = slots[slot] + row if slot in self._totals else row
         return np.array([slots[slot] for slot in self._program.outputs])

@@ -16,6 +16,7 @@ from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale, rescale
 from bayesvine.support.arrays import Floats, Indices
 from bayesvine.vine import particles
 from bayesvine.vine.boxes import Box, box_order, sobol_blocks, weigh
+from bayesvine.vine.edge import Variable
 from bayesvine.vine.integrand import Variables
 from bayesvine.vine.tempering import paths_in_noise
 
@@ -100,7 +101,8 @@ class _Points:
         """The noise, its scale, and the log-ratio of its proper density to its actual one."""
         if self._tilt is None:
             return self._noise, UNIFORM, 0.0
-        moved, mean, factor = (part[cases] for part in self._tilt)
+        moved = self._tilt.moved[cases]
+        mean, factor = self._tilt.mean[cases], self._tilt.factor[cases]
         leading, scores = mean + factor @ self._steps, self._scores.repeat(cases.size, axis=1)
         log_ratio = -0.5 * (leading**2 + math.log(2 * math.pi)).sum(axis=1) - self._log_density
         log_ratio += np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
@@ -132,14 +134,16 @@ def _find_tilt(box: Box, order: Variables, noise: Floats, rng: np.random.Generat
 
 def _tightest_first(box: Box) -> Variables:
     """Starting with the tightest bound leaves the least to chance."""
-    odds = {v: -np.median(np.clip(x, -1e300, 1e300)) for v, x in box.above.items()}
-    for v, x in box.below.items():
-        odds[v] = min(odds.get(v, math.inf), np.median(np.clip(x, -1e300, 1e300)))
+    odds: dict[Variable, float] = {}
+    for sign, bounds in ((-1, box.above), (1, box.below)):
+        for v, logits in bounds.items():
+            typical = float(np.quantile(logits, 0.5, method="lower"))
+            odds[v] = min(odds.get(v, math.inf), sign * typical)
     return tuple(sorted(odds, key=odds.__getitem__))
 
 
 def _unbounded(box: Box) -> Box:
-    """Infinite bounds would cost as much as real ones. The cases stay as many."""
+    """The same cases, with only their given values."""
     given = {v: np.broadcast_to(x, box.n_cases) for v, x in box.given.items()}
     return replace(box, above={}, below={}, given=given)
 

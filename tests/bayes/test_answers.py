@@ -185,6 +185,22 @@ def test_a_sampled_interval_holds_the_truth(sampled):
     assert result.lower < 1 - 2 * u + u ** np.sqrt(2) < result.upper < 1.7 * result.lower
 
 
+def test_answers_with_dry_days_follow_each_draws_mass_at_zero():
+    vine, shares = GAUSSIAN.with_params([0.8, 0.8, 0]), np.array([0.3, 0.5])
+    margins = [bv.Margin("exponential", {"scale": 1, "p0": p0}, ["scale"]) for p0 in shares]
+    models = [bv.VineDistribution(vine, margin) for margin in margins]
+    draws = stated(
+        vine, [vine.params] * 2, np.outer(shares, [1] * 3), models[1].simulate(300, seed=1)
+    )
+    draws.attrs["margins"] = json.dumps([margins[0].to_dict()] * 3)
+    all_dry = np.array([model.pdf([0, 0, 0])[0] for model in models])
+    assert_allclose(probability(draws, below=1e-12).values, all_dry, rtol=1e-5)
+    rows, exact = bv.posterior_predictive(draws, 4000, given={"a": 0}, seed=1), all_dry / shares
+    assert_allclose(probability(draws, below=1e-12, given={"a": 0}).values, exact, rtol=1e-5)
+    assert (rows == 0).all(axis=1).mean() == pytest.approx(exact.mean(), abs=4 * 0.5 / 4000**0.5)
+    assert bv.predictive_check(draws, replicates=100, seed=1)["pvalue"].min() > 0.02
+
+
 def test_an_event_too_rare_to_count_says_so(normal):
     with pytest.warns(BayesvineWarning, match="none of the points"):
         probability(normal, lambda x: x["a"] > 9)
