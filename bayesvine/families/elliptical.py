@@ -97,7 +97,7 @@ def gaussian_apart(x: Expr, y: Expr, rho: Expr, slopes: Sequence[Expr]) -> Expr:
 
 
 def student_apart(x: Expr, y: Expr, rho: Expr, nu: Expr, slopes: Sequence[Expr]) -> Expr:
-    """Student's mass at two quantiles, given its slopes in them; NaN if their squares may overflow."""
+    """Student's mass at two quantiles, given its slopes in them; NaN if they are too large."""
     wedge, start = _wedge(x, y, rho, nu)
     # Below the floor the integrand is nearly t^nu, which a power of the nodes makes a polynomial.
     floor = wedge.d / sqrt((10 + 0.5 * nu) * (nu + wedge.d * wedge.d + wedge.s * wedge.s))

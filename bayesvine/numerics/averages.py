@@ -157,7 +157,7 @@ def _panel(integrand: _Integrand, n_factors: int, left: Expr, size: Expr, peak: 
         scaled = (total * shrink + term for total, term in zip(sums, terms, strict=True))
         return k + 1, maximum(top, value), *scaled
 
-    start = (0.0, peak, *[ZERO] * (2 + n_factors))
+    start: tuple[Value, ...] = (0.0, peak, *[ZERO] * (2 + n_factors))
     return iterate(step, start, until=lambda k, *rest: k > _ORDER, limit=_ORDER + 1)[1:]
 
 

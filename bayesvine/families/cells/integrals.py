@@ -11,6 +11,7 @@ from bayesvine.numerics.averages import NARROW, is_finite, log_average, log_widt
 from bayesvine.numerics.cases import only_where
 from bayesvine.numerics.elementary import expm1, log, softplus
 from bayesvine.numerics.formula import Expr, Value, where
+from bayesvine.numerics.kernels import Formula
 from bayesvine.numerics.scales import LOGIT, convert
 
 Logits = tuple[Expr, Expr]
@@ -42,9 +43,7 @@ def given_cell(
     return _call(needed, _Given(family), [*cell, point], params)
 
 
-def _call(
-    needed: Expr, formula: FamilyFormula, inputs: Sequence[Value], params: Sequence[Expr]
-) -> Expr:
+def _call(needed: Expr, formula: Formula, inputs: Sequence[Value], params: Sequence[Expr]) -> Expr:
     return only_where(needed, formula, inputs, params, rare=True)[0]
 
 
