@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesvine.margins import Margin
 from bayesvine.model.data import Data
+from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.observations import checked_data
 from bayesvine.model.storage import restore
 from bayesvine.support.arrays import Floats
@@ -55,13 +56,9 @@ class Posterior:
             v: data.by_variable[k].empirical(weights[data.present[k]]) for v, k in wanted.items()
         }
 
-    def from_logits(self, logits: Floats, picks: np.ndarray) -> Floats:
-        """Rows on the data's scale, each under the margins of its own draw."""
-        if not self.margins:
-            pairs = zip(self.margins_at(0).values(), logits, strict=True)
-            return np.array([margin.from_logit(row) for margin, row in pairs])
-        parts = zip(self.margins, logits, self.margin_values, strict=True)
-        return np.array([margin.from_logit(row, values[:, picks]) for margin, row, values in parts])
+    def distribution_at(self, pick: int) -> VineDistribution:
+        """The model of one draw."""
+        return VineDistribution(self.vine.with_params(self.theta[pick]), self.margins_at(pick))
 
     def spread(self, count: int) -> np.ndarray:
         """The numbers of `count` draws, evenly spaced along the chains, repeated if need be."""

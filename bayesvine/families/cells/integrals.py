@@ -10,6 +10,7 @@ from bayesvine.families.family import Family, FamilyFormula
 from bayesvine.numerics.averages import NARROW, is_finite, log_average, log_width
 from bayesvine.numerics.compiler.cases import only_where
 from bayesvine.numerics.compiler.formula import Expr, Value, where
+from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.scales import LOGIT, convert
 from bayesvine.numerics.special.elementary import expm1, log, softplus
 
@@ -42,9 +43,7 @@ def given_cell(
     return _call(needed, _Given(family), [*cell, point], params)
 
 
-def _call(
-    needed: Expr, formula: FamilyFormula, inputs: Sequence[Value], params: Sequence[Expr]
-) -> Expr:
+def _call(needed: Expr, formula: Formula, inputs: Sequence[Value], params: Sequence[Expr]) -> Expr:
     return only_where(needed, formula, inputs, params, rare=True)[0]
 
 
