@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.bayes.sampling.draws import Posterior
-from bayesvine.margins import pseudo_observations
 from bayesvine.model.copula_scale import atoms_of
+from bayesvine.model.data import Data
 from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
@@ -31,7 +31,7 @@ def predictive_check(
 
     The statistics are Kendall's tau of every pair, and the share of rows in which the variables
     lie in a tail together. Both rest on ranks, so they check the copula and not the margins.
-    Each replicate has the size and the ties of the data.
+    Each replicate has the size, the ties, the gaps and the weights of the data.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def predictive_check(
     """
     tail = (1 - check_level(level)) / 2
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
-    vine, ranks = posterior.vine, pseudo_observations(posterior.columns)
+    vine, data, ranks = posterior.vine, posterior.data, posterior.data.mean_ranks
     if replicates is None:
         replicates = int(np.clip(2 * _WORK // (ranks.size * (vine.dim - 1)), *_REPLICATES))
     ordered, replicate, rows = np.sort(ranks), np.empty_like(ranks), []
@@ -69,9 +69,10 @@ def predictive_check(
         atoms = atoms_of(posterior.margins_at(pick, only=with_atoms), {})
         box = Box(vine.form, posterior.theta[pick], atoms=atoms)
         drawn = draw_logits(vine, box, ranks.shape[1], rng)
-        np.put_along_axis(replicate, drawn.argsort(), ordered, axis=1)
-        rows.append(_statistics(replicate))
-    observed, simulated = _statistics(ranks), np.array(rows)
+        order = np.where(data.present, drawn, np.nan).argsort()  # gaps last, as in `ordered`
+        np.put_along_axis(replicate, order, ordered, axis=1)
+        rows.append(_statistics(replicate, data))
+    observed, simulated = _statistics(ranks, data), np.array(rows)
     as_far = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
     lower, upper = np.quantile(simulated, [tail, 1 - tail], axis=0)
     return pd.DataFrame(_labels(vine.variables), columns=["statistic", "label"]).assign(
@@ -83,21 +84,23 @@ def predictive_check(
     )
 
 
-def _needed(dim: int) -> int:
-    """How many variables make an exceedance a joint one."""
-    return dim if dim <= _MOST_FOR_ALL else (dim + 1) // 2
+def _needed(dim: int, present: Any) -> Any:
+    """How many of the variables that are present make an exceedance a joint one."""
+    return np.maximum(present if dim <= _MOST_FOR_ALL else (present + 1) // 2, 2)
 
 
-def _statistics(ranks: Floats) -> Floats:
-    dim = len(ranks)
+def _statistics(ranks: Floats, data: Data) -> Floats:
+    dim, present = len(ranks), data.present.sum(axis=0)
     in_tails = [*(ranks > 1 - tail for tail in _TAILS), *(ranks < tail for tail in _TAILS)]
-    shares = [np.mean(in_tail.sum(axis=0) >= _needed(dim)) for in_tail in in_tails]
-    return np.concatenate([tau_matrix(ranks)[np.triu_indices(dim, 1)], shares])
+    weights = data.row_weights.max(axis=0) * (present > 1)
+    shares = [(x.sum(axis=0) >= _needed(dim, present)) @ weights / weights.sum() for x in in_tails]
+    taus = tau_matrix(np.nan_to_num(ranks), None if data.is_plain else data.row_weights)
+    return np.concatenate([taus[np.triu_indices(dim, 1)], shares])
 
 
 def _labels(variables: Any) -> list[tuple[str, str]]:
     dim = len(variables)
-    who = "all" if _needed(dim) == dim else f"at least {_needed(dim)} of {dim}"
+    who = "all" if _needed(dim, dim) == dim else f"at least {_needed(dim, dim)} of {dim}"
     return [
         *(("tau", f"{a},{b}") for a, b in itertools.combinations(variables, 2)),
         *(("exceedance", f"{who} above their {1 - tail:.0%} quantile") for tail in _TAILS),

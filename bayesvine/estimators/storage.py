@@ -61,7 +61,6 @@ def from_dict(content: Any) -> Fit:
 def to_dict(fit: Fit) -> dict[str, Any]:
     """The fit as plain data."""
     problem, margins, bootstrap = fit.problem, fit.estimate.margins, vars(fit).get("bootstrap")
-    columns = problem.data.columns
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -78,7 +77,7 @@ def to_dict(fit: Fit) -> dict[str, Any]:
         "prior_curvature": None if fit.prior_curvature is None else fit.prior_curvature.tolist(),
         "bootstrap": bootstrap and asdict(bootstrap) | {"values": bootstrap.values.tolist()},
         "observations": describe(problem.data),
-        "data": np.where(np.isnan(columns), None, columns).tolist(),
+        "data": np.ma.masked_invalid(problem.data.columns).tolist(),
     }
 
 

@@ -64,12 +64,15 @@ def middle_logit(ends: Floats, scale: Scale) -> Floats:
     return single_step(_Middle(scale), 2).evaluate(ends)[0]
 
 
-def logits_in(copula: PairCopula, arguments: Floats) -> Floats:
+def logits_in(copula: PairCopula, arguments: Floats) -> tuple[Floats, Floats]:
     """An edge's two arguments as logits. A cell has that of its middle."""
-    pairs = enumerate(copula.scales)
-    if len(arguments) == WITH_CELLS:
-        return np.array([middle_logit(arguments[[k, k + 2]], scale) for k, scale in pairs])
-    return np.array([rescale(arguments[k], scale, LOGIT) for k, scale in pairs])
+    first, second = (
+        middle_logit(arguments[[k, k + 2]], scale)
+        if len(arguments) == WITH_CELLS
+        else rescale(arguments[k], scale, LOGIT)
+        for k, scale in enumerate(copula.scales)
+    )
+    return first, second
 
 
 @cache

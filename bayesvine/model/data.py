@@ -73,12 +73,11 @@ class Data:
     @cached_property
     def by_variable(self) -> tuple[Column, ...]:
         """Each variable in the rows in which it is present."""
-        parts = zip(self.columns, self.flags, self.row_weights, strict=True)
+        atoms = self.atoms or [()] * len(self.variables)
+        parts = self.variables, self.columns, self.flags, self.row_weights, atoms, self.present
         return tuple(
-            Column(variable, *(x[rows] for x in own), self.atoms[k] if self.atoms else ())
-            for k, (variable, own, rows) in enumerate(
-                zip(self.variables, parts, self.present, strict=True)
-            )
+            Column(variable, x[rows], flags[rows], weights[rows], own)
+            for variable, x, flags, weights, own, rows in zip(*parts, strict=True)
         )
 
     @cached_property

@@ -48,12 +48,12 @@ def label_parameters(vine: Vine, margins: Sequence[Margin] | None) -> list[Label
     # A bare "nu" is the copula's if it has one, even where the margins are Student's too.
     taken = {label for item in found for label in item.labels}
     for variable, margin in zip(vine.variables, margins or (), strict=False):
-        for parameter in (margin.parameters[k] for k in margin.free):
-            name = parameter.name
+        for k in margin.free:
+            name = margin.parameters[k].name
             own, *others = _labels((str(variable), f"margin {margin.name}", "margins"), name)
             labels = (own, *(label for label in others if label not in taken))
             value = margin.params[name] if name in margin.given else None
-            found.append(Labelled(parameter, value, margin, labels))
+            found.append(Labelled(margin.parameters[k], value, margin, labels))
     return found
 
 

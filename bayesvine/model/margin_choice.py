@@ -29,8 +29,8 @@ def margins_for(data: Data, margins: Any) -> tuple[Data, tuple[Margin, ...]]:
             margin = choose_margin(*cells, wide=wide) if is_auto else as_margin(entry)
         if margin.family.is_discrete and column.atoms != "all":
             data = data.with_atoms(k, "all")
-        elif margin.family.has_mass_at_zero and not column.atoms:
-            data = data.with_atoms(k, (0.0,))
+        elif margin.family.has_mass_at_zero:
+            data = data if column.atoms else data.with_atoms(k, (0.0,))
         elif (column.is_atom & cells.is_zero).any():
             if margin.family.support != POSITIVE:
                 raise ValueError(

@@ -1,5 +1,6 @@
 """`Observations`: a table, with what is known about each of its cells."""
 
+import math
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -201,7 +202,8 @@ def _column_atoms(atoms: Any) -> Atoms:
         return "all"
     listed = [] if atoms is None else np.ravel(np.asarray(atoms, dtype=object)).tolist()
     if any(
-        isinstance(x, bool) or not isinstance(x, numbers.Real) or not np.isfinite(x) for x in listed
+        isinstance(x, bool) or not isinstance(x, numbers.Real) or not math.isfinite(x)
+        for x in listed
     ):
         raise ValueError(f"atoms must be a finite number, a list of them or 'all', not {atoms!r}")
     return tuple(sorted(set(map(float, listed))))

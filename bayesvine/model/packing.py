@@ -45,4 +45,4 @@ class Packing:
 
     def unpack(self, results: Floats) -> Floats:
         """Weighted results of the packed rows, along the last axis, for all the rows."""
-        return results if self.weights is None else results[..., self.places] * self.shares
+        return results if self.shares is None else results[..., self.places] * self.shares

@@ -29,12 +29,13 @@ class Ranking:
     def tau(self, other: "Ranking", weights: Floats | None = None) -> float:
         """Kendall's tau with another column; 0 if either is constant."""
         if weights is None:
-            pairs, count, weights = self._plain_pairs * other._plain_pairs, _count, _EQUAL
+            pairs, count = self._plain_pairs * other._plain_pairs, _count
         else:
             pairs, count = self._untied_pairs(weights) * other._untied_pairs(weights), _weigh
         if pairs <= 0:
             return 0.0
-        return count(self.order, self.levels, other.levels, weights) / math.sqrt(pairs)
+        own = _EQUAL if weights is None else weights
+        return count(self.order, self.levels, other.levels, own) / math.sqrt(pairs)
 
     def _untied_pairs(self, weights: Floats | None) -> float:
         counts = np.bincount(self.levels, weights)

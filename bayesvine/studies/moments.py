@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesvine.margins import Margin
-from bayesvine.model.margin_table import MarginTable
+from bayesvine.model.data import Data
+from bayesvine.model.margin_table import MarginTable, logit_sources
 from bayesvine.numerics.scales import LOGIT, NORMAL
 from bayesvine.numerics.sobol import sobol_points
 from bayesvine.support.arrays import Floats
@@ -78,9 +79,9 @@ class Moments:
         if self.margins is None or not any(len(margin.free) for margin in self.margins):
             return (np.empty((0, logits.shape[1])),) * 2
         columns = np.array([m.from_logit(x) for m, x in zip(self.margins, logits, strict=True)])
-        table = MarginTable(self.margins, columns, [(k, LOGIT) for k in range(len(columns))])
-        own, joint = (table.row_scores(table.values, pulled) for pulled in (0 * slopes, slopes))
-        return own[table.free], joint[table.free]
+        data = Data(self.vine.variables, columns)
+        table = MarginTable(self.margins, data, logit_sources(data))
+        return table.row_scores(table.values, 0 * slopes), table.row_scores(table.values, slopes)
 
 
 def normal_points(dim: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -10,6 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bayesvine.margins import Margin, resolve_margins, stacy_jacobian, to_stacy
+from bayesvine.model.data import Data
+from bayesvine.model.margin_choice import margins_for
 
 STACY = {"gamma": 1.2, "beta": 4.0, "p": 0.75}
 
@@ -130,13 +132,14 @@ def test_functions_keep_the_shape_and_refuse_bad_values():
 
 
 COLUMNS = np.array([[0.5, 0.2, 0.9, 0.4], [1.0, 2.0, 0.0, -3.0]])
+DATA = Data(("a", "b"), COLUMNS, index=pd.Index(["Mon", "Tue", "Wed", "Thu"]))
 
 
 def test_margins_for_all_by_variable_or_in_order():
     mixed = (Margin("uniform"), Margin("student", {"nu": 4}, fixed="nu"))
-    assert resolve_margins("normal", COLUMNS, "ab") == (Margin("normal"),) * 2
-    assert resolve_margins({"b": mixed[1], "a": "uniform"}, COLUMNS, "ab") == mixed
-    assert resolve_margins(["uniform", mixed[1]], None, "ab") == mixed
+    assert margins_for(DATA, "normal")[1] == (Margin("normal"),) * 2
+    assert margins_for(DATA, {"b": mixed[1], "a": "uniform"})[1] == mixed
+    assert resolve_margins(["uniform", mixed[1]], "ab") == mixed
 
 
 @pytest.mark.parametrize(
@@ -154,4 +157,4 @@ def test_margins_for_all_by_variable_or_in_order():
 )
 def test_bad_margins(margins, message):
     with pytest.raises(ValueError, match=message):
-        resolve_margins(margins, COLUMNS, "ab", rows=["Mon", "Tue", "Wed", "Thu"])
+        margins_for(DATA, margins)

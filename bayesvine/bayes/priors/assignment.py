@@ -70,7 +70,6 @@ def _around_estimate(parameter: MarginParameter, estimate: float, x: Floats) -> 
     """A wide prior that moves with the data's units."""
     if parameter.interval.lower == 0:
         return Prior("Normal", mu=math.log(estimate), sigma=_LOG_WIDTH, on="log")
-    x = x[np.isfinite(x)]  # a gap or an open-ended cell has no size, and an atom at 0 no logarithm
     deviations = np.log(x[x > 0]) if parameter.role == "log_location" else x - estimate
     largest = np.abs(deviations).max()  # keeps the squares within the range of a float
     spread = largest * np.std(deviations / largest)

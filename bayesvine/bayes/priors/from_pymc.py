@@ -16,6 +16,7 @@ from pytensor.graph.traversal import explicit_graph_inputs
 
 from bayesvine.bayes.priors.stated import Prior
 from bayesvine.bayes.pymc.compat import quiet
+from bayesvine.bayes.pymc.program_ops.caching import despite_the_cache
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, unknown
 from bayesvine.support.progress import announce
@@ -94,8 +95,14 @@ def compiled_log_density(priors: tuple[Prior, ...]) -> Callable[[Floats], tuple[
     quantities = pt.tensor(dtype="float64", shape=(len(priors),))
     total = log_density(priors, quantities)
     gradient = pt.grad(total, quantities, disconnected_inputs="ignore")
-    with quiet():
-        function = pm.compile([quantities], [total, gradient], trust_input=True)
+
+    def compiled() -> Any:
+        with quiet():
+            function = pm.compile([quantities], [total, gradient], trust_input=True)
+            function(np.zeros(len(priors)))  # Numba reads its cache on the first call
+        return function
+
+    function = despite_the_cache(compiled)
     lock = threading.Lock()
 
     def value_and_gradient(values: Floats) -> tuple[Any, Floats]:

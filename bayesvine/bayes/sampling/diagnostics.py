@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesvine.bayes.sampling.draws import posterior_variables
 from bayesvine.support.arrays import Floats
 from bayesvine.support.phrases import label_listing
 
@@ -50,9 +51,9 @@ def diagnose(draws: Any) -> Diagnostics:
     >>> list(checks.table.columns), checks.divergences, checks.warnings
     (['r_hat', 'ess_bulk', 'ess_tail'], 0, ())
     """
-    if not hasattr(draws, "posterior"):
+    if not (variables := posterior_variables(draws)):
         raise ValueError("draws must be the result of a sampler, with a group named posterior")
-    labels, values = _flattened(draws["posterior"])
+    labels, values = _flattened(variables)
     table = pd.DataFrame(_measures(values), pd.Index(labels, name="param"))
     statistics = draws["sample_stats"] if hasattr(draws, "sample_stats") else {}
     divergences, too_deep = (
@@ -67,7 +68,7 @@ def diagnose(draws: Any) -> Diagnostics:
 def _flattened(posterior: Any) -> tuple[list[str], Floats]:
     """Every sampled scalar's label, and its draws in an array of shape (chains, draws, scalars)."""
     labels, blocks = [], []
-    for name, variable in posterior.data_vars.items():
+    for name, variable in posterior.items():
         if fixed := json.loads(variable.attrs.get("fixed", "[]")):
             variable = variable.drop_sel(param=fixed, errors="ignore")
         variable = variable.transpose("chain", "draw", ...)

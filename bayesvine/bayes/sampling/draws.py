@@ -72,7 +72,7 @@ def stored_vine(draws: Any) -> Vine:
 
 def theta_draws(draws: Any, vine: Vine, name: str = "theta") -> Floats:
     """The copula's parameters, with the chains one after another."""
-    variables = _variables(draws)
+    variables = posterior_variables(draws)
     if name not in variables:
         raise unknown("variable of the posterior:", name, variables)
     theta, respell = variables[name], respelling(vine)
@@ -81,7 +81,7 @@ def theta_draws(draws: Any, vine: Vine, name: str = "theta") -> Floats:
     return _table(theta, vine.param_names)
 
 
-def _variables(draws: Any) -> Mapping[Any, xr.DataArray]:
+def posterior_variables(draws: Any) -> Mapping[Any, xr.DataArray]:
     """The posterior's variables, from all the groups, from that group, or from one variable."""
     if isinstance(draws, xr.DataArray):
         return {draws.name: draws}
@@ -93,7 +93,7 @@ def _variables(draws: Any) -> Mapping[Any, xr.DataArray]:
 
 def _record(draws: Any) -> Mapping[str, Any]:
     """The attributes that describe the model. Release 0.2.0 kept them on the root alone."""
-    for holder in (_variables(draws).get("theta"), getattr(draws, "root", draws)):
+    for holder in (posterior_variables(draws).get("theta"), getattr(draws, "root", draws)):
         if "vine" in getattr(holder, "attrs", {}):
             record = holder.attrs  # type: ignore[union-attr]
             check_format_version("draws", int(record.get("format_version", 1)), FORMAT_VERSION)
@@ -157,7 +157,7 @@ def _margin_values(
         for k in margin.free
     ]
     if free:
-        if "margins" not in (variables := _variables(draws)):
+        if "margins" not in (variables := posterior_variables(draws)):
             raise ValueError("draws has lost its variable margins; select it along with theta")
         sampled = _table(variables["margins"], [label for label, _ in free])
         for (_, row), values in zip(free, sampled.T, strict=True):

@@ -1,5 +1,6 @@
 """Goodness of fit: under the true model, the Rosenblatt transform gives independent uniforms."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +16,15 @@ from bayesvine.estimators.checks.outcome import (
 from bayesvine.estimators.covariance.bootstrap import converged_estimate, simulated_problem
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
+from bayesvine.numerics.scales import UNIFORM
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level
 from bayesvine.support.parallel.replicates import run_replicates
-from bayesvine.support.seeds import Seed
-from bayesvine.vine.programs.transforms import rosenblatt
+from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.vine import Variable, Vine
+from bayesvine.vine.programs.transforms import randomised_rosenblatt
+from bayesvine.vine.programs.walk import TreeWalk
 
 _DEGREES = np.arange(1, 5)
 _CELLS_PER_PASS = 2**16
@@ -42,6 +46,7 @@ def gof_test(
     ----------
     fit
         Any fit to independent rows but a MAP. Parametric margins are tested along with the vine.
+        An atom gives a random point of its cell. With gaps, each edge is judged on its own rows.
     statistic
         ``smooth`` looks at each transformed variable and each pair, in a time that is linear in
         the rows. ``cvm`` is the Cramer-von Mises distance from the independence copula; its time
@@ -65,17 +70,19 @@ def gof_test(
     check_level(level)
     if fit.method == "map":
         raise ValueError("a MAP estimate has no bootstrap; test the fit by 'sp' or 'ml'")
+    fit.problem.data.check_limits()
+    root = root_seed(seed)
     task = _Statistic(fit.problem, fit.estimate, statistic)
     run = run_replicates(
         task,
         check_count("replicates", replicates, 2),
-        seed=seed,
+        seed=root,
         executor=executor,
         description="goodness of fit",
         progress=progress,
     ).require(2, "the bootstrap")
     warn_of_bootstrap(run, fit)
-    observed = task.of(fit.problem, fit.estimate)
+    observed = task.of(fit.problem, fit.estimate, np.random.default_rng([1, root]))
     pvalue = monte_carlo_pvalue(observed, run.values)
     sentence = "The data is no further from the fitted model than samples from it are."
     if is_rejected(pvalue, level):
@@ -86,18 +93,18 @@ def gof_test(
     return TestResult("Goodness of fit", observed, None, pvalue, sentence, replicates, failures)
 
 
-def smooth_statistic(uniforms: Floats) -> float:
+def smooth_statistic(uniforms: Floats, weights: Floats) -> float:
     """Neyman's smooth statistic for each variable and each pair, with low degrees weighted most."""
     dim, n_rows = uniforms.shape
     legendre = np.polynomial.legendre.legvander(2 * uniforms - 1, _DEGREES[-1])[..., 1:]
     # Orthonormal on (0, 1) but for a weight of 1 / degree in the squares.
     basis = (legendre * np.sqrt((2 * _DEGREES + 1) / _DEGREES)).swapaxes(1, 2).reshape(-1, n_rows)
-    products = (basis @ basis.T).reshape(dim, len(_DEGREES), dim, len(_DEGREES))
+    products = ((basis * weights) @ basis.T).reshape(dim, len(_DEGREES), dim, len(_DEGREES))
     pairs = np.triu((products**2).sum(axis=(1, 3)), 1).sum()
-    return float((basis.sum(axis=1) ** 2).sum() + pairs) / n_rows
+    return float(((basis @ weights) ** 2).sum() + pairs) / float(weights @ weights)
 
 
-def cramer_von_mises(uniforms: Floats) -> float:
+def cramer_von_mises(uniforms: Floats, weights: Floats) -> float:
     """The integral of n times the squared gap between the empirical and the independent cdf."""
     dim, n_rows = uniforms.shape
     above, step, pairs = 1 - uniforms, max(1, _CELLS_PER_PASS // n_rows), 0.0
@@ -105,9 +112,10 @@ def cramer_von_mises(uniforms: Floats) -> float:
         volumes = np.ones((1, 1))
         for column in above:
             volumes = volumes * np.minimum.outer(column[start : start + step], column)
-        pairs += volumes.sum()
-    cross = np.prod((1 - uniforms**2) / 2, axis=0).sum()
-    return float(n_rows * 3.0**-dim - 2 * cross + pairs / n_rows)
+        pairs += float(weights[start : start + step] @ volumes @ weights)
+    cross = np.prod((1 - uniforms**2) / 2, axis=0) @ weights
+    total = weights.sum()
+    return float((total**2 * 3.0**-dim - 2 * total * cross + pairs) / (weights @ weights))
 
 
 _STATISTICS = {"smooth": smooth_statistic, "cvm": cramer_von_mises}
@@ -121,8 +129,35 @@ class _Statistic:
 
     def __call__(self, rng: np.random.Generator) -> float:
         sample = simulated_problem(self.problem, self.estimate, rng)
-        return self.of(sample, converged_estimate(sample))
+        return self.of(sample, converged_estimate(sample), rng)
 
-    def of(self, problem: Problem, estimate: Estimate) -> float:
-        columns, scale = problem.copula_data(estimate.margins)
-        return _STATISTICS[self.name](rosenblatt(estimate.vine, columns, scale))
+    def of(self, problem: Problem, estimate: Estimate, rng: np.random.Generator) -> float:
+        data, statistic = problem.data, _STATISTICS[self.name]
+        table, scale = problem.copula_data(estimate.margins)
+        if data.layout.gaps:
+            walk = TreeWalk(table, data.variables, scale, data.layout)
+            return sum(statistic(*pair) for pair in _by_edge(estimate.vine, walk, rng))
+        uniforms = randomised_rosenblatt(estimate.vine, table, data.layout, rng, scale)
+        return statistic(uniforms, data.row_weights[0])
+
+
+def _by_edge(
+    vine: Vine, walk: TreeWalk, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Each edge's own two independent uniforms, and their weights. Few rows may be complete."""
+
+    def uniforms(variable: Variable, given: Sequence[Variable]) -> Floats:
+        upper, lower = (end(variable, given, UNIFORM) for end in (walk.value, walk.lower))
+        return lower + (upper - lower) * rng.random(upper.size)
+
+    for tree in vine.trees:
+        firsts = [uniforms(edge.first, edge.given) for edge in tree]
+        for edge in tree:
+            walk.pass_on(edge, walk.arguments(edge), None)
+        walk.advance(tree)
+        for edge, first in zip(tree, firsts, strict=True):
+            pair = np.array([first, uniforms(edge.second, (edge.first, *edge.given))])
+            weights = walk.weights(edge.variables)
+            weights = np.ones(first.size) if weights is None else weights
+            if weights.any():
+                yield pair[:, weights > 0], weights[weights > 0]

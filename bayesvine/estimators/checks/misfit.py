@@ -250,9 +250,12 @@ def _checked_partner(suspect: _Suspect, fit: Fit, sp: Fit | None) -> Fit:
         raise ValueError("the two fits must have the same vine, and share and fix the same values")
     if not ours.data.equals(sp.problem.data):
         raise ValueError("the two fits must be to the same data")
-    if fit.method == "ssp" and not np.array_equal(
-        *(p.copula_data(p.margins)[0] for p in (ours, sp.problem))
-    ):
+    tables = [
+        problem.copula_data(problem.margins)[0]
+        for problem in (ours, sp.problem)
+        if fit.method == "ssp"
+    ]
+    if tables and not np.array_equal(tables[0], tables[1]):
         raise ValueError("the two fits must have the same ranks: use the same ties, margins, seed")
     return sp
 

@@ -147,7 +147,7 @@ def _margin_slopes(model: Model, estimate: Estimate) -> list[tuple[slice, Floats
     places = [*pairwise(accumulate((len(margin.free) for margin in estimate.margins), initial=0))]
     is_lower = np.broadcast_to((np.arange(len(owners)) >= dim)[:, None], (len(owners), data.n_rows))
     sides = [~is_lower, is_lower][: 1 + bool(data.layout.cells)]
-    slopes = [table.row_scores(table.values, side, own=0.0) for side in sides]
+    slopes = [table.row_scores(table.values, side.astype(float), own=0.0) for side in sides]
     return [
         (slice(count + start, count + stop), slopes[row >= dim][start:stop])
         for row, (start, stop) in enumerate(places[k] for k in owners)

@@ -36,8 +36,8 @@ def tau_equation(copula: PairCopula, arguments: Floats) -> tuple[Floats, Floats,
     A row moves the sample's tau by twice its concordance, which tends to 4 C(u, v) - 2u - 2v + 1.
     """
     logits, given = logits_in(copula, arguments), weights_in(arguments)
-    weights = np.ones(logits.shape[1]) if given is None else given
-    scores = 2 * concordance(logits[0], logits[1], weights)
+    weights = np.ones(arguments.shape[1]) if given is None else given
+    scores = 2 * concordance(*logits, weights)
     scores = weights * (scores - np.average(scores, weights=weights))
     u, v = rescale(logits, LOGIT, UNIFORM)
     in_uniforms = weights * (8 * np.array([copula.hfunc1(u, v), copula.hfunc2(u, v)]) - 4)

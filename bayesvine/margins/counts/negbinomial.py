@@ -28,7 +28,7 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [(mean, by_moments), (mean, 1.0)]
 
 
-FAMILY = count_family(
+FAMILY: MarginFamily = count_family(
     "negbinomial",
     (MEAN, _DISPERSION),
     negbinomial_log_mass,

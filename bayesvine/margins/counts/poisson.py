@@ -3,7 +3,7 @@
 from bayesvine.margins.counts.whole_numbers import MEAN, count_family
 from bayesvine.numerics.special.counts import poisson_log_mass, poisson_logit
 
-FAMILY = count_family(
+FAMILY: MarginFamily = count_family(
     "poisson",
     (MEAN,),
     poisson_log_mass,

@@ -26,4 +26,6 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [(shape, mean / shape)]
 
 
-FAMILY = MarginFamily("gamma", (SHAPE, SCALE), POSITIVE, *gengamma.through(_prentice), _starts)
+FAMILY: MarginFamily = MarginFamily(
+    "gamma", (SHAPE, SCALE), POSITIVE, *gengamma.through(_prentice), _starts
+)

@@ -41,4 +41,6 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [moments(x, known.get("loc"))]
 
 
-FAMILY = MarginFamily("normal", (LOC, SCALE), REAL, log_density, logit, quantile, _starts)
+FAMILY: MarginFamily = MarginFamily(
+    "normal", (LOC, SCALE), REAL, log_density, logit, quantile, _starts
+)

@@ -169,16 +169,18 @@ def test_the_smooth_statistic_is_its_definition(dim, rows, seed):
         for k, b in terms
         if j < k
     )
-    assert smooth_statistic(u) == pytest.approx(rows * (singles + pairs))
+    assert smooth_statistic(u, np.ones(u.shape[1])) == pytest.approx(rows * (singles + pairs))
 
 
 def test_cramer_von_mises_is_its_integral():
     u = np.random.default_rng(1).random((3, 300))
-    assert cramer_von_mises(u[:1]) == pytest.approx(stats.cramervonmises(u[0], "uniform").statistic)
+    assert cramer_von_mises(u[:1], np.ones(u.shape[1])) == pytest.approx(
+        stats.cramervonmises(u[0], "uniform").statistic
+    )
     points = stats.qmc.Sobol(3, rng=1).random(2**14)
     empirical = (u.T[None] <= points[:, None]).all(axis=2).mean(axis=1)
     integral = 300 * np.mean((empirical - points.prod(axis=1)) ** 2)
-    assert cramer_von_mises(u) == pytest.approx(integral, rel=0.01)
+    assert cramer_von_mises(u, np.ones(u.shape[1])) == pytest.approx(integral, rel=0.01)
 
 
 @pytest.mark.parametrize("statistic", ["smooth", "cvm"])

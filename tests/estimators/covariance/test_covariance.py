@@ -77,7 +77,9 @@ def test_influence_predicts_what_dropping_rows_does(options):
     actual, predicted = [], []
     for start in range(0, 1200, 120):
         kept = np.delete(np.arange(len(u)), np.s_[start : start + 120])
-        moved = estimate(replace(result.problem, data=Data(columns[:, kept], Ties()))).values
+        moved = estimate(
+            replace(result.problem, data=Data(result.vine.variables, columns[:, kept]))
+        ).values
         actual.append(moved - result.estimate.values)
         predicted.append(influence[:, kept].mean(axis=1))
     error = np.linalg.norm(np.subtract(actual, predicted), axis=0)
@@ -137,7 +139,9 @@ def test_rank_correction_is_its_double_sum(values, ties):
     u = pseudo_observations(np.array([values], dtype=float), ties)
     slopes = np.cos(np.arange(len(values)))
     expected = (u[0][:, None] <= u[0]) @ slopes / len(values)
-    actual = RankCorrection(u).total(np.array([0]), slopes[None])
+    actual = RankCorrection(Data((0,), np.array([values], dtype=float), Ties(ties))).total(
+        np.array([0]), slopes[None]
+    )
     assert_allclose(actual, expected - expected.mean(), atol=1e-12)
 
 

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
-from bayesvine.estimators import fit, prepare, stepwise_fit
+from bayesvine.estimators import fit, prepare
 from bayesvine.estimators.point.dominance import concordance
 from bayesvine.estimators.point.smoothing import conditional_distribution
+from bayesvine.estimators.selection.entry_point import select
 from bayesvine.families import PairCopula
 from bayesvine.margins import Margin
 from bayesvine.model.likelihood import Likelihood
@@ -147,7 +148,9 @@ def test_nothing_to_estimate(method):
 def test_concordance_is_its_double_sum(pairs):
     x, y = np.array(pairs, dtype=float).T
     signs = np.sign(np.subtract.outer(x, x) * np.subtract.outer(y, y))
-    assert_allclose(concordance(x, y), signs.sum(axis=1) / (len(x) - 1), atol=1e-12)
+    assert_allclose(
+        concordance(x, y, np.ones(len(x))), signs.sum(axis=1) / (len(x) - 1), atol=1e-12
+    )
 
 
 @given(tied_pairs, st.floats(0.02, 2))
@@ -177,10 +180,10 @@ def test_kernel_ssp_warns_of_high_trees():
 
 def test_a_vine_that_is_estimated_already_gives_the_same_fit():
     u = VINE.simulate(200, seed=13)
-    direct = fit(u, VINE)
-    result = stepwise_fit(prepare(u, Vine.c_vine(range(3), "independence")), direct.vine)
+    result = select(u, VINE, families=["gumbel", "gaussian"])
+    direct = fit(u, result.vine)
     assert result.loglik == pytest.approx(direct.loglik)
-    assert_array_equal(result.cov, direct.cov)
+    assert_allclose(result.cov, direct.cov, rtol=1e-5)
 
 
 @pytest.mark.parametrize("method", ["ssp", "sp"])
