@@ -28,6 +28,7 @@ from .families import PairCopula as PairCopula
 from .families import TailDependence as TailDependence
 from .margins import Margin as Margin
 from .model.distribution import VineDistribution as VineDistribution
+from .model.ensemble import Ensemble as Ensemble
 from .model.observations import Observations as Observations
 from .report import Comparison as Comparison
 from .report import compare as compare
