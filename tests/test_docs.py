@@ -1,6 +1,8 @@
 """The manual stays true to the package."""
 
 import re
+import subprocess
+import sys
 import textwrap
 from pathlib import Path
 
@@ -44,9 +46,28 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_reference_lists_every_public_name():
-    text = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in bv.__all__ if not re.search(rf"`{name}\b", text)] == []
+def test_the_pages_that_the_code_names_exist():
+    sources = [*ROOT.glob("bayesvine/**/*.py"), *ROOT.glob("notebooks/*.ipynb")]
+    text = "".join(path.read_text("utf-8") for path in [*sources, *ROOT.glob("models/**/*.toml")])
+    named = set(re.findall(r"docs/[\w/-]+\.md", text))
+    assert named
+    assert [page for page in named if not (ROOT / page).exists()] == []
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {bv.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_site_builds_strictly_with_every_public_name_and_formula(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True)
+    api = (tmp_path / "reference/api.html").read_text("utf-8")
+    assert [name for name in bv.__all__ if f'id="bayesvine.{name}"' not in api] == []
+    site = "".join(page.read_text("utf-8") for page in tmp_path.rglob("*.html"))
+    displayed = sum(page.read_text("utf-8").count("$$") for page in ROOT.glob("docs/**/*.md")) / 2
+    assert site.count('<div class="formula"><math') == displayed > 0
+    assert not re.findall(r'<(?:script|link|img)[^>]*(?:src|href)="(?:https?:)?//', site)
 
 
 def test_the_example_of_a_new_family_works(monkeypatch):

@@ -28,7 +28,7 @@ class Prior:
     on
         What has that distribution: the ``"parameter"`` itself; its ``"log"``; the edge's
         Kendall's ``"tau"``, for one-parameter families and correlations; or the ``"strength"``
-        that every copula parameter has (see docs/bayes.md).
+        that every copula parameter has (see docs/reference/posteriors.md).
     **params
         The named distribution's parameters, as PyMC calls them.
 

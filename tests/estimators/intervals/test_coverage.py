@@ -1,4 +1,4 @@
-"""The study behind the coverage that docs/methods.md states. Run it with -s to see the figures."""
+"""The study behind the coverage in docs/reference/estimators.md. -s shows the figures."""
 
 import itertools
 

@@ -1,0 +1,48 @@
+# `mkdocs serve` shows the manual, and `mkdocs build` writes it to build/manual.
+# There is no list of pages: a file in docs/guide or docs/reference appears in the order of its name.
+# The guide is numbered: 10 to 30 are the basics, 40 to 70 further tasks, and 80 on the advanced ones.
+site_name: bayesvine
+site_dir: build/manual
+use_directory_urls: false  # so that the pages open from a folder, without a server
+strict: true
+validation:
+  absolute_links: warn
+  anchors: warn
+  unrecognized_links: warn
+
+theme:
+  name: material
+  font: false  # the theme's own would be fetched from the network
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [site/style.css]
+hooks: [docs/site/hooks.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+markdown_extensions:
+  - admonition
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
