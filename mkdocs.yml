@@ -1,6 +1,5 @@
 # `mkdocs serve` shows the manual, and `mkdocs build` writes it to build/manual.
 # There is no list of pages: a file in docs/guide or docs/reference appears in the order of its name.
-# The guide is numbered: 10 to 30 are the basics, 40 to 70 further tasks, and 80 on the advanced ones.
 site_name: bayesvine
 site_dir: build/manual
 use_directory_urls: false  # so that the pages open from a folder, without a server
