@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayesvine.estimators.intervals.parameters import delta_errors, parameter_intervals
 from bayesvine.margins import Margin, stacy_jacobian
 from bayesvine.numerics.interval import POSITIVE, Parameter
+from bayesvine.options import LEVEL
 from bayesvine.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class FittedMargin:
         """The covariance of the margin's own parameters."""
         return pd.DataFrame(self._cov, list(self.margin.params), list(self.margin.params))
 
-    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+    def conf_int(self, level: float = LEVEL) -> pd.DataFrame:
         """Intervals, which for positive parameters are symmetric on the log scale."""
         params, own = self.params, self._fit._uncertainty.part(self._place)
         parameters = [*self.margin.parameters, *(Parameter(x, POSITIVE) for x in self._derived)]
@@ -79,7 +80,7 @@ class FittedMargin:
         ends = parameter_intervals(parameters, params.to_numpy(), errors, rows, level)
         return pd.DataFrame(ends, params.index, ["lower", "upper"])
 
-    def table(self, level: float = 0.95) -> pd.DataFrame:
+    def table(self, level: float = LEVEL) -> pd.DataFrame:
         """The estimates, standard errors and intervals."""
         return self.params.to_frame().join(self.se).join(self.conf_int(level))
 

@@ -24,7 +24,6 @@ from bayesvine.estimators.intervals.dependence import dependence_table, vine_int
 from bayesvine.estimators.intervals.parameters import Uncertainty
 from bayesvine.estimators.point.methods import row_loglik
 from bayesvine.estimators.problem import Estimate, Problem
-from bayesvine.estimators.summary import Summary, summarise
 from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.observations import Observations, observations_of
 from bayesvine.options import LEVEL, CovarianceOptions
@@ -35,6 +34,8 @@ from bayesvine.vine import Vine
 
 if TYPE_CHECKING:
     from bayesvine.estimators.covariance.bootstrap import Bootstrap
+    from bayesvine.estimators.storage import StoredFit
+    from bayesvine.estimators.summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -206,8 +207,10 @@ class Fit:
         """Each edge's Kendall's tau and four tail dependences, with their intervals."""
         return dependence_table(self.vine, self._covariance[0], self._uncertainty, level)
 
-    def summary(self, level: float = LEVEL) -> Summary:
+    def summary(self, level: float = LEVEL) -> "Summary":
         """The estimates with their intervals, as text that a notebook shows as tables."""
+        from bayesvine.estimators.summary import summarise
+
         return summarise(self, level)
 
     def row_loglik(self) -> Floats:
@@ -254,14 +257,40 @@ class Fit:
         """Write the fit as versioned JSON. The file holds the data too."""
         from bayesvine.estimators import storage
 
-        storage.save(self, path)
+        storage.save(self._stored(), path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Fit":
         """Read what `save` wrote."""
         from bayesvine.estimators import storage
 
-        return storage.load(path)
+        return Fit._restored(storage.load(path))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, as plain data."""
+        from bayesvine.estimators import storage
+
+        return storage.to_dict(self._stored())
+
+    @staticmethod
+    def from_dict(record: Any) -> "Fit":
+        """The inverse of `to_dict`."""
+        from bayesvine.estimators import storage
+
+        return Fit._restored(storage.parse(record))
+
+    def _stored(self) -> "StoredFit":
+        from bayesvine.estimators.storage import StoredFit
+
+        bootstrap = vars(self).get("bootstrap")  # saving must not start one
+        return StoredFit(self.problem, self.estimate, self.options, self.prior_curvature, bootstrap)
+
+    @staticmethod
+    def _restored(stored: "StoredFit") -> "Fit":
+        fit = Fit(stored.problem, stored.estimate, stored.options, stored.prior_curvature)
+        if stored.bootstrap is not None:
+            vars(fit)["bootstrap"] = stored.bootstrap
+        return fit
 
     @property
     def _index(self) -> pd.Index:

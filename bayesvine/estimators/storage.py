@@ -9,28 +9,38 @@ import math
 import os
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvine.estimators.covariance.bootstrap import Bootstrap
 from bayesvine.estimators.covariance.choice import covariance_options
-from bayesvine.estimators.point.methods import stacked_values
+from bayesvine.estimators.point.methods import row_loglik, stacked_values
 from bayesvine.estimators.problem import Estimate, Problem, prepare
-from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
 from bayesvine.model.constraints import Constraints
 from bayesvine.model.storage import describe, restore
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
-from bayesvine.vine.files import storage as vine_storage
+from bayesvine.vine import Vine
 
 FORMAT, FORMAT_VERSION = "bayesvine.fit", 2
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+class StoredFit(NamedTuple):
+    """What the file holds of a fit."""
+
+    problem: Problem
+    estimate: Estimate
+    options: CovarianceOptions
+    prior_curvature: Floats | None
+    bootstrap: Bootstrap | None
+
+
+def save(fit: StoredFit, path: str | os.PathLike[str]) -> None:
     """Write the file, or leave what was there."""
     entries = (
         f" {json.dumps(key)}: {json.dumps(value, allow_nan=False, ensure_ascii=False)}"
@@ -39,13 +49,13 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     write_atomically(path, "{\n" + ",\n".join(entries) + "\n}\n")
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str]) -> StoredFit:
     """Read a file, and refuse one that is damaged or too new."""
     with explaining(f"cannot load a fit from {path}"):
-        return from_dict(parse_json(Path(path).read_bytes()))
+        return parse(parse_json(Path(path).read_bytes()))
 
 
-def from_dict(content: Any) -> Fit:
+def parse(content: Any) -> StoredFit:
     """The inverse of `to_dict`. The data may be an array."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"it is not a saved fit, which would have the format {FORMAT!r}")
@@ -58,30 +68,30 @@ def from_dict(content: Any) -> Fit:
         raise ValueError(f"it is damaged: {error}") from None
 
 
-def to_dict(fit: Fit) -> dict[str, Any]:
+def to_dict(fit: StoredFit) -> dict[str, Any]:
     """The fit as plain data."""
-    problem, margins, bootstrap = fit.problem, fit.estimate.margins, vars(fit).get("bootstrap")
+    problem, estimate, options, curvature, bootstrap = fit
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "method": problem.method,
-        "loglik": fit.loglik,
-        "converged": fit.converged,
-        "vine": vine_storage.to_dict(fit.vine),
-        "margins": margins and [margin.to_dict() for margin in margins],
+        "loglik": estimate.loglik,
+        "converged": estimate.converged,
+        "vine": estimate.vine.to_dict(),
+        "margins": estimate.margins and [margin.to_dict() for margin in estimate.margins],
         "constraints": asdict(problem.constraints),
         "ties": problem.data.ties.rule,
         "tie_seed": problem.data.ties.seed,
         "smoothing": problem.smoothing,
-        "covariance": asdict(fit.options),
-        "prior_curvature": None if fit.prior_curvature is None else fit.prior_curvature.tolist(),
+        "covariance": asdict(options),
+        "prior_curvature": None if curvature is None else curvature.tolist(),
         "bootstrap": bootstrap and asdict(bootstrap) | {"values": bootstrap.values.tolist()},
         "observations": describe(problem.data),
         "data": np.ma.masked_invalid(problem.data.columns).tolist(),
     }
 
 
-def _fit(content: dict[str, Any]) -> Fit:
+def _fit(content: dict[str, Any]) -> StoredFit:
     if not isinstance(content["converged"], bool):
         raise ValueError("the entry 'converged' must be true or false")
     problem = _problem(content)
@@ -89,25 +99,23 @@ def _fit(content: dict[str, Any]) -> Fit:
     found = Estimate(
         problem.vine, problem.margins, values, float(content["loglik"]), content["converged"]
     )
-    curvature = content["prior_curvature"]
-    fit = Fit(
-        problem,
-        found,
-        covariance_options(problem, **content["covariance"]),
-        None if curvature is None else _matrix(curvature, *[problem.constraints.n_free] * 2),
-    )
-    if not math.isclose(fit.row_loglik().sum(), fit.loglik, rel_tol=1e-7, abs_tol=1e-5):
+    options = covariance_options(problem, **content["covariance"])
+    if (curvature := content["prior_curvature"]) is not None:
+        curvature = _matrix(curvature, *[problem.constraints.n_free] * 2)
+    loglik = row_loglik(problem, values).sum()
+    if not math.isclose(loglik, found.loglik, rel_tol=1e-7, abs_tol=1e-5):
         raise ValueError("its data and its estimates do not give its log-likelihood")
+    bootstrap = None
     if (stored := content["bootstrap"]) is not None:
         replicates = _matrix(stored["values"], len(stored["values"]), len(values))
-        vars(fit)["bootstrap"] = Bootstrap(
+        bootstrap = Bootstrap(
             replicates, tuple(stored["reasons"]), stored["kind"], stored["block_length"]
         )
-    return fit
+    return StoredFit(problem, found, options, curvature, bootstrap)
 
 
 def _problem(content: dict[str, Any]) -> Problem:
-    vine, margins = vine_storage.from_dict(content["vine"]), content["margins"]
+    vine, margins = Vine.from_dict(content["vine"]), content["margins"]
     margins = margins and tuple(Margin(**margin) for margin in margins)
     stored, values = content["constraints"], stacked_values(vine, margins)
     constraints = Constraints.numbered(stored["sources"], map(float, stored["offsets"]))

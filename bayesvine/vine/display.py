@@ -1,20 +1,16 @@
 """A vine as a table, for a terminal or a notebook."""
 
-from __future__ import annotations
-
 import html
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from bayesvine.families import PairCopula
-    from bayesvine.vine.vine import Vine
+from bayesvine.families import PairCopula
+from bayesvine.vine.bare import BareVine
 
 _MOST_ROWS = 60
 
 
-def edge_table(vine: Vine, limit: int | None = None) -> pd.DataFrame:
+def edge_table(vine: BareVine, limit: int | None = None) -> pd.DataFrame:
     """One row per edge, up to the limit."""
     rows = [
         (edge.tree, edge.label, edge.copula.family, _params(edge.copula), edge.copula.tau)
@@ -23,7 +19,7 @@ def edge_table(vine: Vine, limit: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["tree", "edge", "family", "params", "tau"])
 
 
-def as_text(vine: Vine) -> str:
+def as_text(vine: BareVine) -> str:
     """The heading and the table as plain text."""
     table = edge_table(vine, _MOST_ROWS)
     table["tau"] = [f"{tau:6.3f}" for tau in table["tau"]]
@@ -33,7 +29,7 @@ def as_text(vine: Vine) -> str:
     return "\n".join([_heading(vine), *lines])
 
 
-def as_html(vine: Vine) -> str:
+def as_html(vine: BareVine) -> str:
     """The same for a notebook."""
     table = edge_table(vine, _MOST_ROWS).to_html(index=False, float_format="{:.3f}".format)
     return f"<p>{html.escape(_heading(vine))}</p>{table}"
@@ -44,7 +40,7 @@ def _params(copula: PairCopula) -> str:
     return ", ".join(f"{name}={value:.4g}" for name, value in pairs)
 
 
-def _heading(vine: Vine) -> str:
+def _heading(vine: BareVine) -> str:
     trees = f"{vine.n_trees} of {vine.dim - 1}" if vine.n_trees < vine.dim - 1 else vine.n_trees
     text = f"Vine: variables {vine.dim}, trees {trees}, parameters {len(vine.parameters)}"
     if len(vine.edges) > _MOST_ROWS:

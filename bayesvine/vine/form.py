@@ -2,48 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayesvine.families import CopulaParameter
 from bayesvine.vine.edge import Variable
-from bayesvine.vine.programs.density import Density
-from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.structure import sampling_order
 
 if TYPE_CHECKING:
-    from bayesvine.vine.vine import Vine
+    from bayesvine.vine.bare import BareVine
 
 
 class Form:
     """A structure with its families. `vine` is one vine of this form."""
 
-    def __init__(self, vine: Vine) -> None:
+    def __init__(self, vine: BareVine) -> None:
         self.vine = vine
         self._key = (
             vine.variables,
             tuple((e.first, e.second, e.given, e.copula.family) for e in vine.edges),
         )
         self._hash = hash(self._key)
-        self._densities: dict[Layout, Density] = {}
+        self.densities: dict[Hashable, Any] = {}  # by layout, as `Vine.density_for` builds them
 
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Form) and self._key == other._key
-
-    @cached_property
-    def density(self) -> Density:
-        """The programs of the log-density."""
-        return self.density_for(PLAIN_LAYOUT)
-
-    def density_for(self, layout: Layout) -> Density:
-        """The programs of the log-density, for tables with this layout."""
-        if layout not in self._densities:
-            self._densities.setdefault(layout, Density(self.vine, layout))
-        return self._densities[layout]
 
     @cached_property
     def order(self) -> tuple[Variable, ...]:

@@ -1,31 +1,27 @@
 """Matching labelled values with a vine's parameters."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayesvine.support.labels import in_order, label_text
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import edge_label
 
-if TYPE_CHECKING:
-    from bayesvine.vine.vine import Vine
 
-
-def params_in_order(values: Any, vine: Vine, whole: str) -> list[Any] | None:
+def params_in_order(values: Any, vine: BareVine, whole: str) -> list[Any] | None:
     """Labelled values in the order of ``vine.param_names``; None if they have no labels."""
     return in_order(values, vine.form.param_names, "parameter", whole, respelling(vine))
 
 
-def respelling(vine: Vine) -> Callable[[Any], Any]:
+def respelling(vine: BareVine) -> Callable[[Any], Any]:
     """A function from a label to the vine's own for that parameter. It leaves others alone."""
     own, others = cache(lambda: set(vine.form.param_names)), cache(lambda: _other_spellings(vine))
     return lambda label: label if label in own() else others().get(_key(label_text(label)), label)
 
 
-def _other_spellings(vine: Vine) -> dict[Hashable, str]:
+def _other_spellings(vine: BareVine) -> dict[Hashable, str]:
     """The other ways to write each label, where they can mean only one parameter."""
     spellings = []
     for edge, part in zip(vine.edges, vine.param_slices, strict=True):

@@ -15,7 +15,7 @@ from bayesvine.support.labels import is_position, label_text
 from bayesvine.vine.edge import Edge, Variable
 
 if TYPE_CHECKING:
-    from bayesvine.vine.vine import Vine
+    from bayesvine.vine.bare import BareVine
 
 
 class Forest:
@@ -113,7 +113,7 @@ def _check_members(edge: Edge, known: set[Variable]) -> None:
         raise ValueError(f"the edge {edge.label} has {stranger!r}, which is not in the first tree")
 
 
-def sampling_order(vine: Vine, first: Collection[Variable] = ()) -> tuple[Variable, ...] | None:
+def sampling_order(vine: BareVine, first: Collection[Variable] = ()) -> tuple[Variable, ...] | None:
     """An order in which each variable can be drawn given those before it.
 
     It starts with the variables `first`, and is None if the structure has no such order. Where it
@@ -123,7 +123,7 @@ def sampling_order(vine: Vine, first: Collection[Variable] = ()) -> tuple[Variab
     return next((order for order in orders if order is not None), None)
 
 
-def _peel(vine: Vine, kept: set[Variable], side: int | None) -> tuple[Variable, ...] | None:
+def _peel(vine: BareVine, kept: set[Variable], side: int | None) -> tuple[Variable, ...] | None:
     """Remove one variable after another, each time one whose removal leaves a vine."""
     position = {variable: k for k, variable in enumerate(vine.variables)}
     own: dict[Variable, set[int]] = {variable: set() for variable in position}
@@ -156,7 +156,9 @@ def _peel(vine: Vine, kept: set[Variable], side: int | None) -> tuple[Variable, 
     return None if own else tuple(reversed(removed))
 
 
-def drawing_edges(vine: Vine, order: Sequence[Variable]) -> dict[Variable, list[tuple[int, int]]]:
+def drawing_edges(
+    vine: BareVine, order: Sequence[Variable]
+) -> dict[Variable, list[tuple[int, int]]]:
     """For each variable, the edges that tie it to those before it, as (edge index, its side)."""
     rank = {variable: k for k, variable in enumerate(order)}
     columns: dict[Variable, list[tuple[int, int]]] = {variable: [] for variable in order}

@@ -5,35 +5,33 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesvine.families import CopulaParameter, PairCopula
+from bayesvine.families import PairCopula
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
-from bayesvine.vine import builders, display
+from bayesvine.vine import builders
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.builders import Families
 from bayesvine.vine.edge import Edge, Variable
-from bayesvine.vine.form import Form, shared
 from bayesvine.vine.parameter_labels import params_in_order
 from bayesvine.vine.programs import transforms
 from bayesvine.vine.programs.cell_tables import cell_table
 from bayesvine.vine.programs.density import Density
-from bayesvine.vine.programs.layout import Layout
-from bayesvine.vine.structure import arrange, check_regular, split_trees
+from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.tables import copula_columns, given_values, labelled, like
 
 Path = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Vine:
+class Vine(BareVine):
     """A regular vine copula, possibly truncated. Build one with `d_vine`, `c_vine` or `from_edges`.
 
     Attributes
@@ -56,21 +54,17 @@ class Vine:
     (100,)
     """
 
-    edges: tuple[Edge, ...]
-    variables: tuple[Variable, ...]
-
-    def __init__(self, edges: Iterable[Edge], variables: Iterable[Variable]) -> None:
-        by_tree = tuple(sorted(edges, key=lambda edge: len(edge.given)))
-        self.__dict__.update(edges=by_tree, variables=arrange(variables))
-        check_regular(self.edges, self.variables)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Vine, (self.edges, self.variables)
 
     def __repr__(self) -> str:
+        from bayesvine.vine import display
+
         return display.as_text(self)
 
     def _repr_html_(self) -> str:
+        from bayesvine.vine import display
+
         return display.as_html(self)
 
     @classmethod
@@ -107,66 +101,15 @@ class Vine:
         """
         return cls(*builders.listed(edges))
 
-    @cached_property
-    def form(self) -> Form:
-        """What this vine shares with all of the same structure and families."""
-        return shared(Form(self))
-
-    @property
-    def dim(self) -> int:
-        """The number of variables."""
-        return len(self.variables)
-
-    @property
-    def n_trees(self) -> int:
-        """The number of trees kept."""
-        return self.edges[-1].tree if self.edges else 0
-
-    @cached_property
-    def trees(self) -> tuple[tuple[Edge, ...], ...]:
-        """The edges of each tree."""
-        return split_trees(self.edges)
-
-    @property
-    def order(self) -> tuple[Variable, ...]:
-        """The order of the Rosenblatt transform: each variable is conditioned on those before."""
-        return self.form.order
-
-    @cached_property
-    def params(self) -> Floats:
-        """The parameters by tree, then edge, as a read-only array."""
-        array = np.array([value for edge in self.edges for value in edge.copula.values])
-        array.flags.writeable = False
-        return array
-
-    @property
-    def param_names(self) -> list[str]:
-        """Labels such as ``a,d|b,c:rho``."""
-        return list(self.form.param_names)
-
-    @property
-    def parameters(self) -> tuple[CopulaParameter, ...]:
-        """Each parameter's range."""
-        return self.form.parameters
-
-    @property
-    def param_slices(self) -> tuple[slice, ...]:
-        """Where each edge's parameters lie in `params`."""
-        return self.form.param_slices
-
-    @cached_property
-    def param_edges(self) -> tuple[Edge, ...]:
-        """Each parameter's edge."""
-        return tuple(edge for edge in self.edges for _ in edge.copula.values)
-
     @property
     def density(self) -> Density:
         """The compiled log-density, for the estimators and the PyTensor Ops."""
-        return self.form.density
+        return self.density_for(PLAIN_LAYOUT)
 
     def density_for(self, layout: Layout) -> Density:
         """The same for a table with cells, gaps or weights."""
-        return self.form.density_for(layout)
+        built = self.form.densities
+        return built.get(layout) or built.setdefault(layout, Density(self.form.vine, layout))
 
     def with_params(self, params: ArrayLike | Mapping[str, float]) -> Vine:
         """The same vine with other parameters: by label, or in the order of `param_names`."""
@@ -205,6 +148,8 @@ class Vine:
 
     def table(self) -> pd.DataFrame:
         """Each edge's tree, label, family, parameters and Kendall's tau."""
+        from bayesvine.vine import display
+
         return display.edge_table(self)
 
     def logpdf(self, u: Any, *, lower: Any = None) -> Floats:
@@ -340,7 +285,20 @@ class Vine:
         """Read a file that `save` wrote."""
         from bayesvine.vine.files import storage
 
-        return storage.load(path)
+        return cls._of(storage.load(path))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, as plain data."""
+        from bayesvine.vine.files import storage
+
+        return storage.to_dict(self)
+
+    @classmethod
+    def from_dict(cls, record: Any) -> Vine:
+        """The inverse of `to_dict`."""
+        from bayesvine.vine.files import storage
+
+        return cls._of(storage.parse(record))
 
     def to_pyvinecopulib(self, *, discrete: Iterable[Variable] = ()) -> Any:
         """The ``pyvinecopulib.Vinecop`` with the same density; its columns follow `variables`.
@@ -367,7 +325,7 @@ class Vine:
         """
         from bayesvine.vine.files import exchange
 
-        return exchange.from_pyvinecopulib(model, names=names)
+        return cls._of(exchange.from_pyvinecopulib(model, names=names))
 
     @classmethod
     def from_r_matrices(
@@ -382,7 +340,11 @@ class Vine:
         """The vine of the four matrices in an ``RVineMatrix`` of R's VineCopula."""
         from bayesvine.vine.files.r_matrices import from_r_matrices
 
-        return from_r_matrices(matrix, family, par, par2, names=names)
+        return cls._of(from_r_matrices(matrix, family, par, par2, names=names))
+
+    @classmethod
+    def _of(cls, bare: BareVine) -> Vine:
+        return cls(bare.edges, bare.variables)
 
 
 def check_vine(vine: Any, what: str = "vine") -> Vine:

@@ -17,7 +17,6 @@ from bayesvine.model.storage import restore
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_format_version, unknown
 from bayesvine.vine import Vine
-from bayesvine.vine.files import storage
 from bayesvine.vine.parameter_labels import respelling
 
 FORMAT_VERSION = 2
@@ -67,7 +66,7 @@ class Posterior:
 
 def stored_vine(draws: Any) -> Vine:
     """The vine that `sample` recorded."""
-    return storage.from_dict(json.loads(_record(draws)["vine"]))
+    return Vine.from_dict(json.loads(_record(draws)["vine"]))
 
 
 def theta_draws(draws: Any, vine: Vine, name: str = "theta") -> Floats:

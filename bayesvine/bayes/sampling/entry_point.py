@@ -21,7 +21,6 @@ from bayesvine.support.parallel.threads import map_threads, thread_count
 from bayesvine.support.progress import progress_bar
 from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine import Vine
-from bayesvine.vine.files import storage
 
 
 def sample(
@@ -167,7 +166,7 @@ def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
         format_version=FORMAT_VERSION,
         posterior=target.kind,
         sampler=sampler,
-        vine=json.dumps(storage.to_dict(target.start.vine)),
+        vine=json.dumps(target.start.vine.to_dict()),
         margins=json.dumps(margins),
         priors=json.dumps({term.label: repr(term.prior) for term in target.prior.terms}),
     )

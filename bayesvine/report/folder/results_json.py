@@ -8,11 +8,11 @@ import pandas as pd
 
 from bayesvine.data import Spec
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
-from bayesvine.estimators import storage as fit_storage
+from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.running.rows import COLUMNS, as_table
-from bayesvine.vine.files import storage as vine_storage
+from bayesvine.vine import Vine
 
 _TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics")
 _NOT_FINITE = "float"
@@ -20,11 +20,11 @@ _NOT_FINITE = "float"
 
 def to_dict(comparison: Comparison) -> dict[str, Any]:
     """Plain data. The fits leave out their copies of the table that was analysed."""
-    fits = {method: fit_storage.to_dict(fit) for method, fit in comparison.fits.items()}
+    fits = {method: fit.to_dict() for method, fit in comparison.fits.items()}
     return {
         "tables": {name: _rows(getattr(comparison, name)) for name in _TABLES},
         "fits": {method: fit | {"data": None} for method, fit in fits.items()},
-        "vine": vine_storage.to_dict(comparison.vine),
+        "vine": comparison.vine.to_dict(),
         "fitted_margins": [margin.to_dict() for margin in comparison.fitted_margins],
         "analysis": asdict(comparison.analysis),
         "sampling": asdict(comparison.sampling),
@@ -32,7 +32,7 @@ def to_dict(comparison: Comparison) -> dict[str, Any]:
         "auto_margins": comparison.auto_margins,
         "warnings": comparison.warnings,
         "notes": comparison.notes,
-        "truth": comparison.truth and vine_storage.to_dict(comparison.truth),
+        "truth": comparison.truth and comparison.truth.to_dict(),
         # Users edit spec.toml for their next run, so the spec that was run is kept here too.
         "spec": comparison.spec and comparison.spec.to_toml(),
     }
@@ -40,14 +40,12 @@ def to_dict(comparison: Comparison) -> dict[str, Any]:
 
 def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
     """The arguments of `Comparison` that the record holds."""
-    vine = vine_storage.from_dict(record["vine"])
+    vine = Vine.from_dict(record["vine"])
     data = data[list(map(str, vine.variables))].set_axis(list(vine.variables), axis="columns")
     columns = {"data": data.to_numpy().T}
     return {
         **{name: _table(name, record["tables"][name]) for name in _TABLES},
-        "fits": {
-            name: fit_storage.from_dict(fit | columns) for name, fit in record["fits"].items()
-        },
+        "fits": {name: Fit.from_dict(fit | columns) for name, fit in record["fits"].items()},
         "data": data,
         "vine": vine,
         "fitted_margins": tuple(Margin(**margin) for margin in record["fitted_margins"]),
@@ -57,7 +55,7 @@ def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
         "auto_margins": record["auto_margins"],
         "warnings": tuple(record["warnings"]),
         "notes": tuple(record["notes"]),
-        "truth": record["truth"] and vine_storage.from_dict(record["truth"]),
+        "truth": record["truth"] and Vine.from_dict(record["truth"]),
         "spec": record["spec"] and Spec.from_toml(record["spec"]),
     }
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bayesvine.numerics.scales import LOGIT, NORMAL, rescale
 from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.errors import unknown, warn
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.conditional import particles
 from bayesvine.vine.conditional.particles import Mixing, Path
 from bayesvine.vine.conditional.route import find_route
@@ -19,14 +20,13 @@ from bayesvine.vine.conditional.tempering import paths_in_noise, paths_to
 from bayesvine.vine.edge import Variable
 from bayesvine.vine.programs.boxes import Box, weigh
 from bayesvine.vine.programs.transforms import conditional_program, draw, normal_noise
-from bayesvine.vine.vine import Vine
 
 _PARTICLES_AT_ONCE = 2**16
 _FEWEST_PARTICLES, _AMPLE_PARTICLES = 64, 4096  # for each distinct condition
 _FEWEST_CHAINS = 1024  # in a batch, to tell whether they mix
 
 
-def draw_logits(vine: Vine, box: Box, n: int, rng: np.random.Generator) -> Floats:
+def draw_logits(vine: BareVine, box: Box, n: int, rng: np.random.Generator) -> Floats:
     """Draws of shape (variables, n) at the given values of a box with no bounds, and 1 or n cases.
 
     A variable with atoms has a logit somewhere inside the cell that was drawn.
@@ -48,7 +48,7 @@ def draw_logits(vine: Vine, box: Box, n: int, rng: np.random.Generator) -> Float
 
 
 def draw_given(
-    vine: Vine,
+    vine: BareVine,
     n: int,
     given: Mapping[Variable, ArrayLike],
     rng: np.random.Generator,
@@ -76,7 +76,7 @@ def draw_given(
     return program.evaluate(logits, values)[:-1], mixing
 
 
-def _held_logits(vine: Vine, n: int, given: Mapping[Variable, ArrayLike]) -> Floats:
+def _held_logits(vine: BareVine, n: int, given: Mapping[Variable, ArrayLike]) -> Floats:
     """The given values in the order of the vine's variables, of shape (given, n)."""
     for variable, logit in given.items():
         if variable not in vine.variables:

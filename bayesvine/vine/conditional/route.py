@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Variable
 from bayesvine.vine.form import Form
 from bayesvine.vine.structure import sampling_order
-from bayesvine.vine.vine import Vine
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Route:
     which start with different given variables. `given` and `hidden` hold positions.
     """
 
-    vine: Vine
+    vine: BareVine
     orders: tuple[tuple[Variable, ...], ...]
     given: list[int]
     hidden: list[int]
@@ -45,7 +45,7 @@ def find_route(form: Form, given: frozenset[Variable]) -> Route:
     return Route(vine, tuple(orders), held, hidden)
 
 
-def _smallest_vine(vine: Vine, given: frozenset[Variable]) -> set[Variable]:
+def _smallest_vine(vine: BareVine, given: frozenset[Variable]) -> set[Variable]:
     """The fewest variables that include the given ones and form a vine by themselves."""
     kept, edges = set(vine.variables), list(vine.edges)
     while True:
@@ -58,7 +58,7 @@ def _smallest_vine(vine: Vine, given: frozenset[Variable]) -> set[Variable]:
         edges = [edge for edge in edges if edge.first in kept and edge.second in kept]
 
 
-def _earliest_order(vine: Vine, preferred: Sequence[Variable]) -> tuple[Variable, ...]:
+def _earliest_order(vine: BareVine, preferred: Sequence[Variable]) -> tuple[Variable, ...]:
     """An order that starts with as many of these variables as one pass over them finds."""
     first: list[Variable] = []
     best = vine.order

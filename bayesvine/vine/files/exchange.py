@@ -15,9 +15,9 @@ from bayesvine.families.registry import spell
 from bayesvine.support.errors import explaining, unknown
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Edge, edge_label
 from bayesvine.vine.files.r_matrices import variable_names
-from bayesvine.vine.vine import Vine
 
 
 class _PeerFamily(NamedTuple):
@@ -42,7 +42,7 @@ _PEER = {
 _OURS = {peer.name: name for name, peer in _PEER.items()}
 
 
-def to_pyvinecopulib(vine: Vine, discrete: Iterable[Hashable] = ()) -> Any:
+def to_pyvinecopulib(vine: BareVine, discrete: Iterable[Hashable] = ()) -> Any:
     """The same density as a ``pyvinecopulib.Vinecop``, whose columns are `vine.variables`."""
     text = json.dumps(_peer_record(vine, discrete))
     try:
@@ -56,7 +56,7 @@ def to_pyvinecopulib(vine: Vine, discrete: Iterable[Hashable] = ()) -> Any:
 
 
 def write_pyvinecopulib(
-    vine: Vine, path: str | os.PathLike[str], discrete: Iterable[Hashable] = ()
+    vine: BareVine, path: str | os.PathLike[str], discrete: Iterable[Hashable] = ()
 ) -> None:
     """Write a file for ``pyvinecopulib.Vinecop.from_file``."""
     if Path(path).suffix == ".cbor":
@@ -64,7 +64,7 @@ def write_pyvinecopulib(
     write_atomically(path, json.dumps(_peer_record(vine, discrete)) + "\n")
 
 
-def from_pyvinecopulib(model: Any, *, names: Sequence[Hashable] | None = None) -> Vine:
+def from_pyvinecopulib(model: Any, *, names: Sequence[Hashable] | None = None) -> BareVine:
     """The vine of a ``Vinecop`` or ``Bicop``, or of its JSON: a path, the text or the data."""
     if hasattr(model, "to_json"):
         model = model.to_json()
@@ -78,7 +78,7 @@ def from_pyvinecopulib(model: Any, *, names: Sequence[Hashable] | None = None) -
         return _from_record(model, names)
 
 
-def _var_types(vine: Vine, discrete: Any) -> dict[Hashable, str]:
+def _var_types(vine: BareVine, discrete: Any) -> dict[Hashable, str]:
     types = dict.fromkeys(vine.variables, "c")
     several = isinstance(discrete, Iterable) and not isinstance(discrete, str)
     for variable in discrete if several else [discrete]:
@@ -88,7 +88,7 @@ def _var_types(vine: Vine, discrete: Any) -> dict[Hashable, str]:
     return types
 
 
-def _peer_record(vine: Vine, discrete: Iterable[Hashable]) -> dict[str, Any]:
+def _peer_record(vine: BareVine, discrete: Iterable[Hashable]) -> dict[str, Any]:
     order, types = vine.order[::-1], _var_types(vine, discrete)
     column = {variable: e for e, variable in enumerate(order)}
     label = {variable: k + 1 for k, variable in enumerate(vine.variables)}
@@ -151,12 +151,12 @@ def _check_bounds(edge: Edge, copula: PairCopula) -> None:
             raise ValueError(f"{problem}: {name} = {value} is outside its bounds [{low}, {high}]")
 
 
-def _from_record(record: Any, names: Sequence[Hashable] | None) -> Vine:
+def _from_record(record: Any, names: Sequence[Hashable] | None) -> BareVine:
     if not isinstance(record, Mapping) or not {"structure", "fam"} & record.keys():
         raise ValueError("expected a Vinecop or a Bicop, or the JSON of one")
     if "fam" in record:
         pair = variable_names(names, 2)
-        return Vine([Edge(pair[0], pair[1], (), _our_copula(record))], pair)
+        return BareVine([Edge(pair[0], pair[1], (), _our_copula(record))], pair)
     labels, partners = _structure(record["structure"])
     variables = variable_names(names, len(labels))
     order = [variables[label - 1] for label in labels]
@@ -172,7 +172,7 @@ def _from_record(record: Any, names: Sequence[Hashable] | None) -> Vine:
             with explaining(f"the edge {edge_label(*ends)}"):
                 entry = field(field(stored, f"tree{t}"), f"pc{e}")
                 edges.append(Edge(*ends, _our_copula(entry)))
-    return Vine(edges, variables)
+    return BareVine(edges, variables)
 
 
 def _structure(record: Any) -> tuple[list[int], list[list[int]]]:

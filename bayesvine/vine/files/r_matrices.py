@@ -10,9 +10,9 @@ from bayesvine.families.registry import spell
 from bayesvine.families.rotation import reverses
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import explaining
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Edge
 from bayesvine.vine.structure import plain_variable
-from bayesvine.vine.vine import Vine
 
 _SYMMETRIC = {0: "independence", 1: "gaussian", 2: "student", 5: "frank"}
 _ROTATING = {3: "clayton", 4: "gumbel", 6: "joe", 7: "bb1", 8: "bb6", 9: "bb7", 10: "bb8"}
@@ -30,7 +30,7 @@ def from_r_matrices(
     par: ArrayLike,
     par2: ArrayLike | None = None,
     names: Sequence[Hashable] | None = None,
-) -> Vine:
+) -> BareVine:
     """The vine of R's triangular ``Matrix``, ``family``, ``par`` and ``par2``.
 
     R's variable k becomes k - 1, or ``names[k - 1]``. R writes a truncated vine with trees of
@@ -60,7 +60,7 @@ def from_r_matrices(
             a, *given = (variables[k - 1] for k in labels[i:, j])
             edges.append(Edge(a, variables[labels[j, j] - 1], tuple(given[::-1]), copula))
     try:
-        return Vine(edges, variables)
+        return BareVine(edges, variables)
     except ValueError as error:
         raise ValueError(
             f"the R matrix is not a regular vine: {error}. R fills a matrix column by column, so a "

@@ -10,14 +10,14 @@ from bayesvine.families import PairCopula
 from bayesvine.support.errors import check_format_version, explaining
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Edge
 from bayesvine.vine.structure import InOrder, plain_variable
-from bayesvine.vine.vine import Vine
 
 FORMAT, FORMAT_VERSION = "bayesvine.vine", 2
 
 
-def save(vine: Vine, path: str | os.PathLike[str]) -> None:
+def save(vine: BareVine, path: str | os.PathLike[str]) -> None:
     """Write the vine with one edge a line. A failure leaves any earlier file as it was."""
     record = to_dict(vine)
     edges = ",\n".join(f"    {_json(edge)}" for edge in record.pop("edges"))
@@ -25,13 +25,13 @@ def save(vine: Vine, path: str | os.PathLike[str]) -> None:
     write_atomically(path, f'{{\n{head}  "edges": [\n{edges}\n  ]\n}}\n')
 
 
-def load(path: str | os.PathLike[str]) -> Vine:
+def load(path: str | os.PathLike[str]) -> BareVine:
     """Read what `save` wrote."""
     with explaining(f"cannot load a vine from {path}"):
-        return from_dict(parse_json(Path(path).read_bytes()))
+        return parse(parse_json(Path(path).read_bytes()))
 
 
-def to_dict(vine: Vine) -> dict[str, Any]:
+def to_dict(vine: BareVine) -> dict[str, Any]:
     """The vine as plain data."""
     return {
         "format": FORMAT,
@@ -51,7 +51,7 @@ def to_dict(vine: Vine) -> dict[str, Any]:
     }
 
 
-def from_dict(record: Any) -> Vine:
+def parse(record: Any) -> BareVine:
     """The inverse of `to_dict`."""
     _check_format(record)
     variables = [plain_variable(variable) for variable in field(record, "variables", list)]
@@ -59,7 +59,7 @@ def from_dict(record: Any) -> Vine:
     for number, entry in enumerate(field(record, "edges", list), start=1):
         with explaining(f"its edge {number} is damaged"):
             edges.append(_edge(entry))
-    return Vine(edges, InOrder(variables) if record["format_version"] > 1 else variables)
+    return BareVine(edges, InOrder(variables) if record["format_version"] > 1 else variables)
 
 
 def _check_format(record: Any) -> None:

@@ -17,9 +17,9 @@ from scipy import special
 from bayesvine.families import PairCopula
 from bayesvine.support.arrays import Floats
 from bayesvine.support.colours import GREY, INK
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.plots.tree_drawing import NEGATIVE, PLAIN, POSITIVE, TreeDrawing
-from bayesvine.vine.vine import Vine
 
 Trees = int | Iterable[int] | None
 
@@ -32,7 +32,7 @@ _SHARES, _SHADES = (
 _SHOWN_SCORE = 3.5
 
 
-def plot_trees(vine: Vine, trees: Trees = None) -> Figure:
+def plot_trees(vine: BareVine, trees: Trees = None) -> Figure:
     """The trees, with each edge's family and Kendall's tau.
 
     `trees` is a count of first trees, or a list of their numbers, from 1. The default is as many
@@ -57,7 +57,7 @@ def plot_trees(vine: Vine, trees: Trees = None) -> Figure:
     return figure
 
 
-def plot_contours(vine: Vine, trees: Trees = None) -> Figure:
+def plot_contours(vine: BareVine, trees: Trees = None) -> Figure:
     """Each pair-copula's density with standard normal margins, as regions of highest density.
 
     Every tree starts a new row, and `trees` is as in `plot_trees`.
@@ -86,7 +86,7 @@ def plot_contours(vine: Vine, trees: Trees = None) -> Figure:
     return figure
 
 
-def _chosen_trees(vine: Vine, trees: Trees) -> list[int]:
+def _chosen_trees(vine: BareVine, trees: Trees) -> list[int]:
     if not vine.n_trees:
         raise ValueError("the vine has no trees to plot")
     sizes = [len(tree) for tree in vine.trees]
@@ -121,7 +121,7 @@ def _pack(
     return corners, (right, bottom)
 
 
-def _heading(vine: Vine, edge: Edge) -> str:
+def _heading(vine: BareVine, edge: Edge) -> str:
     given = ", ".join(map(str, edge.given))
     place = f"tree {edge.tree}" + (f", given {given}" if given else "")
     lines = textwrap.wrap(place, 30, max_lines=3, placeholder=" …")

@@ -9,9 +9,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from bayesvine.support.colours import BLUE, GREY, INK, VERMILION
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.plots.tree_layout import lay_out
-from bayesvine.vine.vine import Vine
 
 POSITIVE, NEGATIVE = BLUE, VERMILION
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name may hold $ or _
@@ -28,7 +28,7 @@ class TreeDrawing:
     All lengths are in inches. An edge's label lies on its last stretch, in its child's own lane.
     """
 
-    def __init__(self, vine: Vine, number: int) -> None:
+    def __init__(self, vine: BareVine, number: int) -> None:
         self._title = f"Tree {number} of {vine.n_trees}"
         self._edges = {_nodes(edge): edge for edge in vine.trees[number - 1]}
         self._names = _node_names(vine, number)
@@ -94,7 +94,7 @@ def _nodes(edge: Edge) -> tuple[Node, Node]:
     return frozenset((edge.first, *edge.given)), frozenset((edge.second, *edge.given))
 
 
-def _node_names(vine: Vine, number: int) -> dict[Node, str]:
+def _node_names(vine: BareVine, number: int) -> dict[Node, str]:
     if number == 1:
         return {frozenset([v]): textwrap.fill(str(v), _LINE_LENGTH) for v in vine.variables}
     names = {}

@@ -8,16 +8,16 @@ from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Variable
 from bayesvine.vine.programs.boxes import Atoms, Box, box_order, sobol_blocks, weigh
-from bayesvine.vine.vine import Vine
 
 SCRAMBLINGS = 16
 _NUMBERS_AT_ONCE = 2**21
 
 
 def cdf(
-    vine: Vine, bounds: Floats, atoms: Mapping[Variable, Atoms], points: int, seed: Seed
+    vine: BareVine, bounds: Floats, atoms: Mapping[Variable, Atoms], points: int, seed: Seed
 ) -> tuple[Floats, Floats]:
     """P(U <= u) for bounds of shape (variables, rows), and its standard error.
 
@@ -41,7 +41,7 @@ def cdf(
 
 
 def _estimates(
-    vine: Vine, bounds: Floats, atoms: Mapping[Variable, Atoms], noise: Floats
+    vine: BareVine, bounds: Floats, atoms: Mapping[Variable, Atoms], noise: Floats
 ) -> Floats:
     """One estimate per row and scrambling."""
     estimates = np.empty((bounds.shape[1], SCRAMBLINGS))

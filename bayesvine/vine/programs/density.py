@@ -1,21 +1,17 @@
 """The vine log-density as a program."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayesvine.numerics.compiler.program import Program
 from bayesvine.numerics.scales import Scale, rescale
 from bayesvine.support.arrays import Floats
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.programs.wiring import Wiring, marginal, without_independence
-
-if TYPE_CHECKING:
-    from bayesvine.vine.vine import Vine
 
 
 class Density:
@@ -25,7 +21,7 @@ class Density:
     variables are all present.
     """
 
-    def __init__(self, vine: Vine, layout: Layout = PLAIN_LAYOUT) -> None:
+    def __init__(self, vine: BareVine, layout: Layout = PLAIN_LAYOUT) -> None:
         layout.check(vine.dim)
         self._vine, self.layout = vine, layout
         self._entries: dict[Scale, Program] = {}

@@ -1,10 +1,7 @@
 """The Rosenblatt transform and its inverse, on arrays of shape (variables, rows)."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,20 +11,18 @@ from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Conversion, Scale,
 from bayesvine.numerics.special.elementary import logaddexp
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_threads, row_parts
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Conditional, Variable
+from bayesvine.vine.form import Form
 from bayesvine.vine.programs.layout import Layout
 from bayesvine.vine.programs.wiring import Wiring, marginal
 from bayesvine.vine.structure import drawing_edges
-
-if TYPE_CHECKING:
-    from bayesvine.vine.form import Form
-    from bayesvine.vine.vine import Vine
 
 Order = Sequence[Variable] | None
 
 
 def rosenblatt(
-    vine: Vine,
+    vine: BareVine,
     columns: Floats,
     source: Scale = UNIFORM,
     target: Scale = UNIFORM,
@@ -39,7 +34,7 @@ def rosenblatt(
 
 
 def randomised_rosenblatt(
-    vine: Vine,
+    vine: BareVine,
     table: Floats,
     layout: Layout,
     rng: np.random.Generator,
@@ -73,7 +68,7 @@ def logit_between(start: Tails, stop: Tails, share: Tails) -> Expr:
 
 
 def inverse_rosenblatt(
-    vine: Vine,
+    vine: BareVine,
     columns: Floats,
     source: Scale = UNIFORM,
     target: Scale = UNIFORM,
@@ -86,7 +81,7 @@ def inverse_rosenblatt(
 
 
 def draw(
-    vine: Vine,
+    vine: BareVine,
     n: int,
     rng: np.random.Generator,
     target: Scale = UNIFORM,
@@ -105,7 +100,7 @@ def normal_noise(rng: np.random.Generator, dim: int, n: int) -> Floats:
     return noise
 
 
-def conditional_program(vine: Vine, order: Order, given_positions: Collection[int]) -> Program:
+def conditional_program(vine: BareVine, order: Order, given_positions: Collection[int]) -> Program:
     """Draw the variables in order, holding some at given values.
 
     The inputs are logits: a given variable's value, and noise for the others. The outputs are all
@@ -115,7 +110,7 @@ def conditional_program(vine: Vine, order: Order, given_positions: Collection[in
     return _inverse(vine.form, tuple(order or vine.order), LOGIT, LOGIT, frozenset(given_positions))
 
 
-def innovation(vine: Vine, variable: Variable, edges: list[tuple[int, int]]) -> Conditional:
+def innovation(vine: BareVine, variable: Variable, edges: list[tuple[int, int]]) -> Conditional:
     """A variable given all that it depends on among those before it."""
     if not edges:
         return marginal(variable)

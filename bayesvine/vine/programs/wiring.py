@@ -1,19 +1,14 @@
 """Connecting edges into a program: which slot holds which conditional probability."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from bayesvine.families.cells.edge import LOWER, pair_formula
 from bayesvine.numerics.compiler.formula import ONE, Expr
 from bayesvine.numerics.compiler.program import Builder
 from bayesvine.numerics.scales import Conversion, Scale
+from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import HFUNC, HINV, Conditional, Edge, Variable
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
-
-if TYPE_CHECKING:
-    from bayesvine.vine.vine import Vine
 
 
 def marginal(variable: Variable) -> Conditional:
@@ -43,7 +38,7 @@ def _product(first: Expr, second: Expr) -> Expr:
 class Wiring:
     """Adds a vine's steps to a builder. Nothing is computed or converted twice, or for nothing."""
 
-    def __init__(self, vine: Vine, n_inputs: int, layout: Layout = PLAIN_LAYOUT) -> None:
+    def __init__(self, vine: BareVine, n_inputs: int, layout: Layout = PLAIN_LAYOUT) -> None:
         self._layout = layout
         self._positions = {variable: k for k, variable in enumerate(vine.variables)}
         self._with_cells = {vine.variables[k] for k in layout.cells}

@@ -90,5 +90,5 @@ def test_a_wrong_type_anywhere_is_a_value_error(wrong):
             if type(wrong) is not float or type(right) is not float:
                 part[key] = wrong
                 with pytest.raises(ValueError, match=r"vine|entry|variable|parameters"):
-                    storage.from_dict(record)
+                    Vine.from_dict(record)
                 part[key] = right
