@@ -159,7 +159,8 @@ class Compiled:
     @cached_property
     def dispatcher(self) -> Any:
         """The function itself, which other Numba code can call."""
-        name = f"{self._function.__module__}.{self._function.__name__}.nbc"
+        variant = hashlib.sha256(repr(self._signature).encode()).hexdigest()[:8]
+        name = f"{self._function.__module__}.{self._function.__name__}.{variant}.nbc"
         path = cache_home() / "numba" / source_digest() / name
         with compile_lock, _jit_enabled():
             dispatcher = numba.njit(nogil=True, error_model="numpy")(self._function)

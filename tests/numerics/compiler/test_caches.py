@@ -144,3 +144,9 @@ def test_all_that_numba_compiles_or_freezes_is_in_the_key():
     assert len({path.parent for path in needed}) > 1
     assert needed - hashed <= {PACKAGE / "support" / "arrays.py"}  # names for annotations
     assert len(hashed) < len(list(PACKAGE.rglob("*.py"))) / 5
+
+
+def test_each_signature_of_a_function_has_its_own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESVINE_CACHE", str(tmp_path))
+    assert native.Compiled(twice, (types.int64,), "a test")(1) == 2
+    assert native.Compiled(twice, (types.float64,), "a test")(1.5) == 3
