@@ -5,6 +5,7 @@ site_dir: build/manual
 use_directory_urls: false  # so that the pages open from a folder, without a server
 strict: true
 validation:
+  omitted_files: warn
   absolute_links: warn
   anchors: warn
   unrecognized_links: warn
@@ -35,8 +36,14 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
-            filters: ["!^_"]
+            docstring_options:
+              warn_missing_types: false
+              warn_unknown_params: false  # PyMC makes a distribution in __new__, which is not read
+            extensions: [docs/site/docstrings.py]
+            filters:
+              - "!^_"
+              # These serve the package itself, and are no part of what stays compatible.
+              - "!^(density|density_for|draw|form|formula|log_density|scales)$"
             heading_level: 3
             inherited_members: true
             members_order: source
@@ -45,4 +52,5 @@ plugins:
             show_bases: false
             show_root_full_path: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false

@@ -75,6 +75,7 @@ def test_the_site_builds_strictly_with_every_public_name_and_formula(tmp_path):
     subprocess.run(command, cwd=ROOT, check=True)
     api = (tmp_path / "reference/api.html").read_text("utf-8")
     assert [name for name in bv.__all__ if f'id="bayesvine.{name}"' not in api] == []
+    assert "Ties.rule" not in re.sub(r"<[^>]*>", "", api)  # a default is shown as its value
     site = "".join(page.read_text("utf-8") for page in tmp_path.rglob("*.html"))
     displayed = sum(page.read_text("utf-8").count("$$") for page in ROOT.glob("docs/**/*.md")) / 2
     assert site.count('<div class="formula"><math') == displayed > 0

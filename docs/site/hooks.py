@@ -28,12 +28,18 @@ HEADINGS = {
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
-def on_files(files: Any, **_: Any) -> Any:
-    """Put the architecture after the guide and the reference."""
-    architecture = files.get_file_from_path("architecture.md")
-    files.remove(architecture)
-    files.append(architecture)
-    return files
+def on_config(config: Any) -> None:
+    """List the pages of the guide and of the reference by their files' names."""
+    docs = Path(config.docs_dir)
+    sections = [
+        {
+            folder.capitalize(): sorted(
+                f"{folder}/{page.name}" for page in docs.glob(f"{folder}/*.md")
+            )
+        }
+        for folder in ("guide", "reference")
+    ]
+    config.nav = [{"Overview": "index.md"}, *sections, {"Development": ["architecture.md"]}]
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
