@@ -25,6 +25,12 @@ def covariance_options(problem: Problem, seed: Seed = None, **options: Any) -> C
             f"cov_type='information' is valid for the method 'ml' only, not {problem.method!r}; "
             "use 'sandwich'"
         )
+    layout = problem.data.layout
+    if cov_type == "information" and (layout.gaps or layout.weighted):
+        raise ValueError(
+            "cov_type='information' is not valid with gaps or weights, where the likelihood's "
+            "curvature is not the estimate's precision; use 'sandwich'"
+        )
     if problem.method == "kernel-ssp":
         if cov_type == "hac":
             raise ValueError(
