@@ -87,6 +87,8 @@ class Column:
 
     def ranks(self, ties: Ties, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
         """The upper and the lower end of each row on the copula scale."""
+        if not self.values.size:
+            return self.values, self.values
         return cell_ranks(self.keys, self.is_cell, self.weights, ties.rule, rng)
 
     def empirical(self, factors: Floats | float = 1.0) -> EmpiricalMargin:

@@ -174,7 +174,8 @@ def checked_data(
     data = table._data
     # A row of positions, so that columns are matched exactly as those of any table are.
     numbering = pd.DataFrame([range(len(data.variables))], columns=list(data.variables))
-    at = as_columns(numbering, variables)[:, 0].astype(int)
+    is_array = data.index is None and data.variables == tuple(range(len(data.variables)))
+    at = as_columns(numbering.to_numpy() if is_array else numbering, variables)[:, 0].astype(int)
     return replace(
         data,
         variables=variables,

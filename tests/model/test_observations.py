@@ -51,6 +51,25 @@ def test_a_plain_table_means_the_same_as_observations():
     )
 
 
+def test_an_array_follows_the_vines_variables():
+    data, _ = record("dry")
+    for vine in (VINE, bv.Vine.d_vine([2, 0, 1], "frank")):
+        named = bv.Observations(data.table.set_axis(list(vine.variables), axis=1), atoms=0)
+        array = bv.Observations(data.table.to_numpy(), atoms=0)
+        assert bv.fit(array, vine).params.equals(bv.fit(named, vine).params)
+
+
+def test_a_column_of_gaps_has_no_ranks():
+    upper, lower = bv.Observations([[1, np.nan], [2, np.nan]]).pseudo_observations()
+    assert_allclose([upper, lower], [[[1 / 3, np.nan], [2 / 3, np.nan]]] * 2)
+
+
+@pytest.mark.parametrize("kind", ["gaps", "weights"])
+def test_the_information_is_no_covariance_with_gaps_or_weights(kind):
+    with pytest.raises(ValueError, match="not valid with gaps or weights"):
+        fit(kind, "ml").with_cov("information")
+
+
 def test_ranks_of_atoms_traces_and_gaps():
     table = pd.DataFrame({"x": [0, 0, 0.1, 0.1, 5, np.nan], "y": [1, 2, 2, 9, 9, 3]})
     flags = {"x": [0, 0, -1, 0, 0, 0], "y": [0, 0, 0, 1, 1, 0]}
