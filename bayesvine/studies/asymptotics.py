@@ -226,5 +226,10 @@ def _check_regular(vine: Vine) -> None:
 
 def _check_regular_margins(margins: tuple[Margin, ...]) -> None:
     for margin in margins:
+        if margin.has_atoms:
+            raise ValueError(
+                f"this {margin.name} margin has atoms, and efficiencies are integrated for "
+                "continuous margins only; a study of the kind 'coverage' simulates the spreads"
+            )
         if margin.name == "gev" and len(margin.free) and margin.values[-1] <= -0.5:
             raise ValueError("a gev margin with a shape of -0.5 or less has infinite information")

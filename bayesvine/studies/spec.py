@@ -3,6 +3,7 @@
 # `setting` returns a dataclasses.field, not a shared default.
 # ruff: noqa: RUF009
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
@@ -23,6 +24,7 @@ from bayesvine.data.specs.sections import SamplingSpec
 from bayesvine.data.specs.toml_files import read_toml, write_toml
 from bayesvine.data.specs.vine import VineSpec
 from bayesvine.estimators.problem import METHODS as ESTIMATORS
+from bayesvine.options import LEVEL
 from bayesvine.studies.truth import Truth, true_margins
 from bayesvine.support.errors import check_choice, check_format_version, explaining, unknown
 from bayesvine.vine import Vine
@@ -32,8 +34,10 @@ METHODS = (*ESTIMATORS, "posterior-joint", "posterior-calibrated", "posterior-ra
 INTERVALS = ("sandwich", "hac", "information", "parametric", "nonparametric", "block")
 TESTS = ("ifm-sp", "ml-sp", "ssp-sp", "gof")
 
+_WIDEST_SPREAD = 3  # of the log-weights, at which 8000 rows say as much as one
 _MODEL = ("label", "vine", "params", "margins")
-_SAMPLES = ("samples", "rows", "autocorrelation", "fit_vine", "fit_margins", "replicates", "level")
+_RECORDING = ("autocorrelation", "gaps", "censored", "weights")
+_SAMPLES = ("samples", "rows", *_RECORDING, "fit_vine", "fit_margins", "replicates", "level")
 KEYS = {
     "gaussian": (*_MODEL, "points"),
     "efficiency": (*_MODEL, "points", "by_tree", "published", "samples", "rows"),
@@ -61,6 +65,25 @@ def _autocorrelation(key: str, value: Any) -> float:
     return float(value)
 
 
+def _gaps(key: str, value: Any) -> Any:
+    check = rules.by_name(rules.probability) if isinstance(value, Mapping) else rules.probability
+    return check(key, value)
+
+
+def _limits(key: str, value: Any) -> dict[str, float]:
+    rules.check_keys(key, value, ("below", "above"))
+    limits = rules.by_name(rules.number)(key, value)
+    if not limits or limits.get("below", -math.inf) >= limits.get("above", math.inf):
+        raise ValueError(f"{key} needs a limit below, a limit above, or both in that order of size")
+    return limits
+
+
+def _spread(key: str, value: Any) -> float:
+    if not 0 < rules.number(key, value) <= _WIDEST_SPREAD:
+        raise rules.wrong(key, f"above 0 and at most {_WIDEST_SPREAD}", value)
+    return float(value)
+
+
 def _some_of(choices: tuple[str, ...]) -> rules.Check:
     return rules.list_of(rules.one_of(*choices), distinct=True)
 
@@ -76,13 +99,16 @@ class Case:
     samples: int | None = setting(None, rules.count(2))
     rows: int = setting(1000, rules.count(10))
     autocorrelation: float = setting(0.0, _autocorrelation)
+    gaps: float | dict[str, float] | None = setting(None, _gaps)
+    censored: dict[str, dict[str, float]] | None = setting(None, rules.by_name(_limits))
+    weights: float | None = setting(None, _spread)
     fit_vine: VineSpec | None = setting(None, rules.record(VineSpec))
     fit_margins: MarginsSpec | MarginSpec | None = setting(None, _margins)
     methods: tuple[str, ...] = setting(("ssp", "sp", "ifm", "ml"), _some_of(METHODS))
     intervals: tuple[str, ...] = setting(("sandwich",), _some_of(INTERVALS))
     tests: tuple[str, ...] = setting(TESTS[:3], _some_of(TESTS))
     replicates: int = setting(200, rules.count(2))
-    level: float = setting(0.95, rules.probability)
+    level: float = setting(LEVEL, rules.probability)
     sampling: SamplingSpec = setting(SamplingSpec(), rules.record(SamplingSpec))
     points: int | None = setting(None, rules.count(64))
     by_tree: bool = setting(False, rules.flag)
@@ -113,7 +139,13 @@ class Case:
         with explaining("params"):
             vine = vine.with_params(values)
         with explaining("margins"):
-            return Truth(vine, true_margins(margins, vine.variables), self.autocorrelation)
+            margins = true_margins(margins, vine.variables)
+        limits = {
+            variable: (own.get("below", -math.inf), own.get("above", math.inf))
+            for variable, own in _by_variable(self.censored, vine, "censored").items()
+        }
+        gaps = _by_variable(self.gaps, vine, "gaps")
+        return Truth(vine, margins, self.autocorrelation, gaps, limits, self.weights or 0.0)
 
     def fitted_vine(self) -> Vine:
         """The vine that is fitted: the true structure and families, unless `fit_vine` is set."""
@@ -217,6 +249,14 @@ def _given(spec: VineSpec, key: str) -> Vine:
     if vine is None:
         raise ValueError(f"{key} needs order and families, or edges: a study selects no vine")
     return vine
+
+
+def _by_variable(value: Any, vine: Vine, key: str) -> dict[Any, Any]:
+    """A setting for some variables or for all, in the vine's order."""
+    if not isinstance(value, dict):
+        return {} if value is None else dict.fromkeys(vine.variables, value)
+    rules.check_keys(key, value, map(str, vine.variables))
+    return {variable: value[str(variable)] for variable in vine.variables if str(variable) in value}
 
 
 def _build_margins(margins: MarginsSpec | MarginSpec, vine: Vine, key: str) -> Any:

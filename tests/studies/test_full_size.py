@@ -3,6 +3,7 @@
 import pytest
 
 import bayesvine as bv
+from bayesvine.studies import load_study
 
 pytestmark = pytest.mark.slow
 
@@ -11,6 +12,11 @@ def run(name):
     result = bv.run_study(name, progress=False)
     assert not result.warnings
     return result.table
+
+
+@pytest.fixture(scope="module")
+def whole_record():
+    return run("whole-record")
 
 
 def test_example_4_3_simulated_at_the_papers_size():
@@ -51,3 +57,18 @@ def test_the_calibrated_and_joint_posteriors_cover():
         assert ((rows["coverage"] - 0.95).abs() < 3.5 * rows["error"]).all()
         assert rows["coverage"].mean() == pytest.approx(0.95, abs=0.02)
     assert table.query("method == 'posterior-ranks' and tree == 1")["coverage"].mean() < 0.92
+
+
+@pytest.mark.parametrize("case", load_study("whole-record").cases, ids=lambda case: case.label)
+def test_intervals_cover_in_a_whole_record(case, whole_record):
+    rows = whole_record[whole_record["case"] == case.label]
+    means = rows.groupby("method")["coverage"].mean()
+    assert set(means.index) == {"ssp", "sp", "ifm", "ml"}
+    assert means.between(0.935, 0.965).all()
+    assert rows["coverage"].min() >= 0.91
+
+
+def test_the_posteriors_cover_with_dry_days_and_gaps():
+    table = run("whole-record-posterior")
+    assert len(table) == 2 * 3
+    assert ((table["coverage"] - 0.95).abs() < 3.5 * table["error"]).all()

@@ -98,6 +98,12 @@ def test_intervals_cover_in_the_precipitation_model():
     assert len(result.plot().axes) == 2
 
 
+def test_every_kind_of_record_is_estimated_without_bias():
+    table = bv.run_study(smaller("whole-record", methods=("ssp",)), samples=20).table
+    assert table["case"].nunique() == 5
+    assert (table["bias"].abs() < 3.5 * table["mean_se"] / 20**0.5).all()
+
+
 def test_hac_restores_the_coverage_that_the_sandwich_loses():
     spec = smaller("serial-dependence", slice(1, 2), intervals=("sandwich", "hac"), samples=150)
     means = bv.run_study(spec).table.groupby("interval")["coverage"].mean()
@@ -187,6 +193,11 @@ def test_every_built_in_spec_survives_being_written(tmp_path, name):
         ('kind = "coverage"', 'kind = "efficiency"', "unknown key for the kind 'efficiency'"),
         ("rows = 150", "row = 150", "case 2.*did you mean 'rows'"),
         ("rows = 150", "autocorrelation = 1", "between -1 and 1"),
+        ("rows = 150", "gaps = 1", "between 0 and 1"),
+        ("rows = 150", "gaps.nowhere = 0.1", "unknown key in .gaps.: 'nowhere'"),
+        ("rows = 150", "censored.x = { below = 2, above = 1 }", "in that order"),
+        ("rows = 150", "censored.x = { under = 2 }", "unknown key"),
+        ("rows = 150", "weights = 0", "above 0"),
         ("rows = 150", "params = [0.5]", "params"),
         ("rows = 150", "params = { rho = 0.5 }", "params"),
         ("rows = 150", 'intervals = "information"', "for ml alone"),

@@ -12,6 +12,7 @@ from bayesvine.options import BOOTSTRAPS
 from bayesvine.studies.kinds.shared import Trial, needs_samples, pivot, quietly
 from bayesvine.studies.runner import Runner
 from bayesvine.studies.spec import Case
+from bayesvine.studies.truth import Sample
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
 
@@ -27,6 +28,8 @@ def check(case: Case) -> None:
     for method, interval in _combinations(case):
         if interval == "information" and method != "ml":
             raise ValueError(f"the interval 'information' is for ml alone, not for {method}")
+        if interval == "information" and (case.gaps or case.weights):
+            raise ValueError("the interval 'information' is not valid with gaps or weights")
         if method == "kernel-ssp" and interval not in BOOTSTRAPS:
             raise ValueError(f"kernel-ssp has only bootstrap intervals, not {interval!r}")
     for method, figures in (case.published or {}).items():
@@ -134,7 +137,7 @@ class _Intervals:
         return fit.params, fit.se, ends["lower"], ends["upper"], bool(fit.warnings)
 
     def _posterior(
-        self, data: pd.DataFrame, method: str, covariance: dict[str, Any], rng: np.random.Generator
+        self, data: Sample, method: str, covariance: dict[str, Any], rng: np.random.Generator
     ) -> tuple:
         from bayesvine.bayes.sampling.entry_point import sample
 

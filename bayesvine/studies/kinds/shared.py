@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesvine.estimators import RANK_METHODS, Fit, Problem, estimate, prepare
 from bayesvine.studies.spec import Case
-from bayesvine.studies.truth import Truth
+from bayesvine.studies.truth import Sample, Truth
 from bayesvine.support.errors import BayesvineWarning
 from bayesvine.vine import Vine
 
@@ -35,11 +35,11 @@ class Trial:
         """The ``margins=`` that a method takes."""
         return None if method in _ON_RANKS and self.margins != "uniform" else self.margins
 
-    def problem(self, data: pd.DataFrame, method: str) -> Problem:
+    def problem(self, data: Sample, method: str) -> Problem:
         """The problem of estimating from one sample."""
         return prepare(data, self.vine, method=method, margins=self.margins_for(method))
 
-    def fit(self, data: pd.DataFrame, method: str) -> Fit:
+    def fit(self, data: Sample, method: str) -> Fit:
         """A converged fit. It issues no warning, since thousands would say nothing."""
         problem = self.problem(data, method)
         result = Fit(problem, estimate(problem))
