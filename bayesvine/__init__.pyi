@@ -1,3 +1,4 @@
+from .answers.answer import Answer as Answer
 from .answers.events import event_probability as event_probability
 from .answers.predictions import posterior_dependence as posterior_dependence
 from .answers.predictions import posterior_predictive as posterior_predictive

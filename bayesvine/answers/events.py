@@ -1,52 +1,35 @@
-"""The probability of a joint event, with its posterior interval."""
+"""The probability of a joint event, with its interval."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
+from bayesvine.answers.answer import Answer, by_row
+from bayesvine.answers.arguments import Thresholds, stated_event
+from bayesvine.answers.asking import Question, ask
+from bayesvine.answers.models import models_of
+from bayesvine.model.events import EventIntegrator
+from bayesvine.options import LEVEL
+from bayesvine.support.seeds import Seed, generator
 
-from bayesvine.bayes.sampling.draws import Posterior
-from bayesvine.model.copula_scale import outside
-from bayesvine.model.distribution import VineDistribution
-from bayesvine.model.events import Event, EventIntegrator
-from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_count, check_level, unknown, warn
-from bayesvine.support.progress import progress_bar
-from bayesvine.vine import Vine
-
-Thresholds = float | Mapping[Any, float] | None
-
-_BLOCKS = 4
-# Posterior draws and points in each. Counting hits needs far more points than weighting does.
-_WEIGHTED, _COUNTED = (1000, 512), (400, 8192)
+_MEMBERS, _MEMBERS_IF_COUNTED = 1000, 400  # counting hits needs far more points than weighting
 
 
-@dataclass(frozen=True, eq=False)
-class EventProbability:
-    """The result of `event_probability`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EventProbability(Answer):
+    """The result of `event_probability`: an `Answer` with one more field.
 
     Attributes
     ----------
     mean
-        The posterior mean: the probability of the event in a new row.
-    lower, upper, level
-        The equal-tailed interval, which shows the uncertainty about the parameters.
-    error
-        The standard error of the numerical integration.
-    values
-        The probability under each posterior draw that was used.
+        The mean over draws or an ensemble, which is the probability of the event in a new row.
+        For a fit it is the estimate. Draws print it, and other models their estimate.
     """
 
-    mean: float
-    lower: float
-    upper: float
-    level: float
-    error: float
-    values: Floats = field(repr=False)
+    mean: Any
 
     def __str__(self) -> str:
-        return f"{self.mean:.3g} ({100 * self.level:g}%: {self.lower:.3g} to {self.upper:.3g})"
+        return self._text(self.mean if self.source == "draws" else self.estimate)
 
 
 def event_probability(
@@ -55,33 +38,48 @@ def event_probability(
     *,
     above: Thresholds = None,
     below: Thresholds = None,
-    given: Mapping[Any, float] | None = None,
-    level: float = 0.95,
+    at_least: Thresholds = None,
+    at_most: Thresholds = None,
+    scale: str = "data",
+    given: Any = None,
+    level: float = LEVEL,
     points: int | None = None,
-    seed: int | np.random.Generator | None = None,
+    members: int | None = None,
+    seed: Seed = None,
     progress: bool = True,
 ) -> EventProbability:
     """The probability of a joint event, such as all stations above 40 mm, with its interval.
 
-    For a posterior on ranks the margins are the data's own columns, and a bootstrap of the rows
-    adds their uncertainty to the interval.
+    The interval includes the uncertainty about the margins, also where they are the data's own
+    columns.
 
     Parameters
     ----------
     draws
-        The result of `sample`.
+        The model: a `VineDistribution`, a `Fit`, the result of `sample`, or an `Ensemble`.
     event
         A function from a table of rows on the data's scale to a truth value for each row, such
         as ``lambda rain: rain.sum(axis=1) > 200``. Its hits are counted, so it suits no rare event.
     above, below
         A threshold for all variables that are not given, or thresholds by variable. All must
-        hold strictly, as must `event`. Their accuracy does not depend on how rare they are.
+        hold strictly, as must `event`, so ``above=0`` is wet everywhere. Their accuracy does not
+        depend on how rare they are.
+    at_least, at_most
+        The same with the threshold included: ``at_most=0`` is dry everywhere.
+    scale
+        With ``"copula"``, thresholds and given values are probabilities: 0.99 stands for each
+        variable's 99% quantile.
     given
-        Values to condition on, by variable.
+        Values to condition on, by variable. A table, here or as thresholds, gets an answer for
+        each of its rows.
     level
         The probability of the interval.
     points
-        The quasi-random points for each posterior draw: 512, or 8192 where hits are counted.
+        The fewest quasi-random points for a member. By default they are added until the numerical
+        error is under 0.5%.
+    members
+        The most distributions from which the interval is taken. By default all of an ensemble,
+        and else 1000, or 400 where hits are counted.
     seed
         An int or a Generator.
     progress
@@ -91,83 +89,24 @@ def event_probability(
     --------
     >>> import bayesvine as bv
     >>> vine = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
-    >>> draws = bv.sample(vine.simulate(500, seed=1), vine, sampler="laplace", draws=50, seed=1)
-    >>> both_high = bv.event_probability(draws, above=0.9, seed=1)
-    >>> both_high.lower < 0.0616 < both_high.upper  # the true value
+    >>> print(bv.event_probability(bv.VineDistribution(vine, "normal"), above=0.9, scale="copula"))
+    0.06157
+    >>> fit = bv.fit(vine.simulate(500, seed=1), vine)
+    >>> both_high = bv.event_probability(fit, above=0.9, seed=1)
+    >>> both_high.lower < 0.0616 < both_high.upper
     True
     """
-    level = check_level(level)
-    posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
-    vine, known = posterior.vine, by_variable(given, posterior.vine, "given")
-    lows, highs = _thresholds(posterior, above, below, known)
-    if not (lows or highs if event is None else callable(event)):
+    rng = generator(seed)
+    models = models_of(draws, members, _MEMBERS if event is None else _MEMBERS_IF_COUNTED, rng)
+    ends = {"above": above, "below": below, "at_least": at_least, "at_most": at_most}
+    stated, index = stated_event(models, given, scale, **ends)
+    if not (stated.bounded if event is None else callable(event)):
         raise ValueError("state the event by above=, below= or a function, such as above=40")
-    counted = event is not None
-    count, default = _COUNTED if counted else _WEIGHTED
-    points = default if points is None else check_count("points", points, _BLOCKS)
-    picks, middle = posterior.spread(min(count, len(posterior.theta))), len(posterior.theta) // 2
-    margins = posterior.margins_at(middle)
-    centre = VineDistribution(vine.with_params(np.median(posterior.theta, axis=0)), margins)
-    integrate = EventIntegrator(Event(lows, highs, known, event), centre, points, _BLOCKS, rng)
-    # The other margins do not bear on the answer, and each takes time to set up.
-    named = lows | highs | known
-    needed = [v for v, margin in margins.items() if counted or v in named or margin.has_atoms]
-
-    def by_block(pick: int) -> Floats:
-        own = margins | posterior.margins_at(pick, rng, needed)
-        return integrate(VineDistribution(vine.with_params(posterior.theta[pick]), own))[0]
-
-    blocks = []
-    with progress_bar(len(picks), "integrating", progress) as bar:
-        for pick in picks:
-            blocks.append(by_block(pick))
-            bar.update()
-    return _summary(np.array(blocks), level, counted=counted)
-
-
-def by_variable(values: Any, vine: Vine, what: str) -> dict[Any, float]:
-    """A user's numbers, one for each of some variables."""
-    if values is None:
-        return {}
-    if not hasattr(values, "keys"):
-        raise ValueError(f"{what} must map variables to values, not {values!r}")
-    for variable, value in (found := dict(values)).items():
-        if variable not in vine.variables:
-            raise unknown(f"variable in {what}:", variable, vine.variables)
-        if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or np.isnan(value):
-            raise ValueError(f"{what}[{variable!r}] must be one number, not {value!r}")
-    return {variable: float(found[variable]) for variable in vine.variables if variable in found}
-
-
-def _thresholds(posterior: Posterior, above: Any, below: Any, given: Mapping) -> tuple[dict, dict]:
-    """The lower and the upper thresholds by variable, on the data's scale."""
-    vine, margins = posterior.vine, posterior.margins_at(0)
-    free = [variable for variable in vine.variables if variable not in given]
-    lows, highs = (
-        by_variable(dict.fromkeys(free, ends) if np.isscalar(ends) else ends, vine, what)
-        for what, ends in (("above", above), ("below", below))
-    )
-    for v in lows | highs:
-        low, high = lows.get(v, -np.inf), highs.get(v, np.inf)
-        if v in given:
-            raise ValueError(f"{v!r} is given, so it takes no threshold")
-        if low >= high:
-            raise ValueError(f"{v!r} cannot be both above {low:g} and below {high:g}")
-        if not posterior.margins and low >= margins[v].values[-1]:
-            raise outside(v, margins[v], low)
-        if not posterior.margins and high <= margins[v].values[0]:
-            raise outside(v, margins[v], high)
-    return lows, highs
-
-
-def _summary(blocks: Floats, level: float, *, counted: bool) -> EventProbability:
-    values = blocks.mean(axis=1)
-    values.flags.writeable = False
-    error = float(blocks.mean(axis=0).std(ddof=1) / np.sqrt(_BLOCKS))
-    advice = "raise points=" + (", or use only above= and below=" if counted else "")
-    if counted and not values.any():
-        warn(f"The event happened at none of the points, so 0 only means small; {advice}.")
-    elif error > values.std() / 3 and error > 0.02 * values.mean():
-        warn(f"The numerical error, {error:.2g}, is large beside the interval; {advice}.")
-    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist()
-    return EventProbability(float(values.mean()), lower, upper, level, error, values)
+    stated = replace(stated, happens=event)
+    question = Question(EventIntegrator(stated, rng), stated.margins_needed)
+    if event is not None:
+        advice = "raise points=, or use only above= and below="
+        question = replace(question, sizes=(1024, question.sizes[1]), advice=advice)
+    found = ask(models, question, rng, level, points, progress)
+    mean = found.estimate if models.has_estimate else found.weights @ found.values
+    return EventProbability._from(found._labelled(index), mean=by_row(mean, index, "mean"))

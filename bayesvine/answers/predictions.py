@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.answers.events import EventProbability, by_variable, event_probability
+from bayesvine.answers.arguments import by_variable
+from bayesvine.answers.events import EventProbability, event_probability
 from bayesvine.answers.predictive_checks import predictive_check
 from bayesvine.bayes.sampling.draws import Posterior, stored_vine, theta_draws
 from bayesvine.estimators.intervals.dependence import MEASURES
@@ -100,8 +101,11 @@ def posterior_predictive(
     0.9
     """
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
-    vine, known = posterior.vine, by_variable(given, posterior.vine, "given")
+    vine, known = posterior.vine, by_variable(given, posterior.vine.variables, "given")
     n = len(posterior.theta) if n is None else check_count("n", n)
+    for variable, x in known.items():
+        if np.shape(x) not in ((), (n,)):
+            raise ValueError(f"given[{variable!r}] must be one number, or {n}")
     picks = np.resize(rng.permutation(len(posterior.theta)), n)
     theta = np.ascontiguousarray(posterior.theta[picks].T)
     sampled = zip(vine.variables, posterior.margin_values, strict=False)

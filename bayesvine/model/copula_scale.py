@@ -1,5 +1,6 @@
 """Carrying bounds, given values and atoms from the data's scale to a vine's logits."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -43,6 +44,24 @@ def given_cells(
         if margin.has_atoms:
             lowers[variable] = lower
     return uppers, lowers
+
+
+def top_of_atoms(margin: AnyMargin) -> float:
+    """The logit above which a margin is continuous."""
+    if not margin.has_atoms:
+        return -math.inf
+    if isinstance(margin, EmpiricalMargin):
+        return float(margin.to_logit(margin.atoms[-1]))
+    return math.inf if margin.family.is_discrete else float(margin.to_logit(0.0))
+
+
+def cell_at(margin: AnyMargin, logits: ArrayLike) -> tuple[Floats, Floats]:
+    """The lower and upper ends of the atom that holds each logit, or that logit twice."""
+    points = np.asarray(logits, dtype=float)
+    if not margin.has_atoms:
+        return points, points
+    lower, upper = _cell_around(margin, points.ravel(), None)
+    return lower.reshape(points.shape), upper.reshape(points.shape)
 
 
 def outside(variable: Variable, margin: AnyMargin, x: float) -> ValueError:

@@ -1,5 +1,7 @@
 """The integrator of events, against the normal distribution that a Gaussian vine can be."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from scipy import integrate, stats
 
 import bayesvine as bv
 from bayesvine.model.events import Event, EventIntegrator
+from bayesvine.vine.programs.box_points import Noise
 
 AIM = 0.005  # the relative error that an answer should have
 
@@ -22,15 +25,16 @@ def middle_given_ends(d, rho, first, last):
     return r * (first + last) / (1 + r**2), np.sqrt((1 - r**2) / (1 + r**2))
 
 
-def integrator(centre, points=8192, **event):
-    return EventIntegrator(Event(**event), centre, points, 16, np.random.default_rng(1))
+def integrator(centre, **event):
+    found = partial(EventIntegrator(Event(**event), np.random.default_rng(1)), noise=Noise(512, 1))
+    found(centre)
+    return found
 
 
 def assert_within_a_small_error(estimates, exact):
-    ratios = estimates / np.reshape(exact, (-1, 1))
-    errors = ratios.std(axis=1, ddof=1) / 4
+    ratios, errors = estimates.value / exact, estimates.error / exact
     assert (errors < AIM).all()
-    assert (abs(ratios.mean(axis=1) - 1) < 5 * errors + 1e-9).all()  # t with 15 degrees
+    assert (abs(ratios - 1) < 5 * errors + 1e-9).all()  # t with 15 degrees
 
 
 @pytest.mark.parametrize(
@@ -64,6 +68,6 @@ def test_five_variables_all_in_one_tail(level):
 
 def test_a_certain_event_and_an_impossible_one():
     model = chain(3, 0.6)
-    found = integrator(model, above={1: [-np.inf, np.inf]}, given={0: 1, 2: 2})(model).mean(axis=1)
+    found = integrator(model, above={1: [-np.inf, np.inf]}, given={0: 1, 2: 2})(model).value
     assert_allclose(found, [1, 0], rtol=AIM)
     assert found[0] <= 1

@@ -12,6 +12,7 @@ import xarray as xr
 from bayesvine.margins import Margin
 from bayesvine.model.data import Data
 from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.ensemble import row_factors
 from bayesvine.model.observations import checked_data
 from bayesvine.model.storage import restore
 from bayesvine.support.arrays import Floats
@@ -43,14 +44,14 @@ class Posterior:
         table = restore(vine.variables, _columns(draws, vine), described)
         return cls(vine, theta, checked_data(table, vine.variables), margins, values)
 
-    def margins_at(self, pick: int, rng: Any = None, only: Any = None) -> dict[Any, Any]:
-        """One draw's margins, or `only` some. On ranks, `rng` gives the rows Bayesian weights."""
+    def margins_at(self, pick: int, seed: int | None = None, only: Any = None) -> dict[Any, Any]:
+        """One draw's margins, or `only` some. On ranks, `seed` gives the rows Bayesian weights."""
         wanted = {v: k for k, v in enumerate(self.vine.variables) if only is None or v in only}
         if self.margins:
             values = self.margin_values
             return {v: self.margins[k].with_values(values[k][:, pick]) for v, k in wanted.items()}
         data = self.data
-        weights = np.ones(data.n_rows) if rng is None else rng.exponential(size=data.n_rows)
+        weights = row_factors(data.n_rows, seed)
         return {
             v: data.by_variable[k].empirical(weights[data.present[k]]) for v, k in wanted.items()
         }

@@ -22,6 +22,9 @@ from bayesvine.vine.structure import sampling_order
 
 Logits = Mapping[Variable, Floats]
 
+# A question about all the pairs of a large vine goes through hundreds of programs in turn.
+_integrand = lru_cache(maxsize=1024)(integrand)
+
 
 class Atoms(NamedTuple):
     """What a vine must know of a margin with atoms.
@@ -77,6 +80,19 @@ class Box:
         """How many boxes this is."""
         return len(self.by_case[0]) if self.by_case else 1
 
+    def union(self) -> list["Box"]:
+        """Disjoint boxes that make up passing any bound, if no variable has two."""
+        passed: list[Box] = []
+        above: dict[Variable, Floats] = {}
+        below: dict[Variable, Floats] = {}
+        for v, x in self.above.items():
+            passed.append(replace(self, above={v: x}, below=dict(below)))
+            below[v] = x
+        for v, x in self.below.items():
+            passed.append(replace(self, above=dict(above), below=below | {v: x}))
+            above[v] = x
+        return passed
+
     def select(self, cases: Any) -> "Box":
         """Some of the cases."""
         if not self.by_case:
@@ -118,7 +134,7 @@ def weigh(
     def cell_around(variable: Variable, logits: Floats) -> tuple[Floats, Floats]:
         return box.atoms[variable].cell_around(logits, by_point(box.atoms[variable].values))
 
-    stages = integrand(box.form, order, box.roles, tuple(box.atoms), scale, whole)
+    stages = _integrand(box.form, order, box.roles, tuple(box.atoms), scale, whole)
     outputs = stages.evaluate(inputs.reshape(len(inputs), -1), by_point(box.params), cell_around)
     outputs = outputs.reshape(-1, *inputs.shape[1:])
     return Weighted(outputs[0], outputs[1], outputs[2:])
@@ -126,14 +142,17 @@ def weigh(
 
 @lru_cache(maxsize=64)
 def box_order(route: Route, bounded: Variables) -> Variables:
-    """An order that reaches the given variables, then takes these bounded ones while it can."""
-    order, placed = route.orders[0], len(route.given) + len(route.hidden)
-    for variable in bounded:
-        if variable in order[:placed]:
-            continue
-        if later := sampling_order(route.vine, [*order[:placed], variable]):
-            order, placed = (*order[:placed], variable, *later[placed + 1 :]), placed + 1
-    return order
+    """An order that reaches the given variables, then these bounded ones by the shortest way."""
+    vine, order, placed = route.vine, route.orders[0], len(route.given) + len(route.hidden)
+    between = find_route(vine.form, frozenset((*order[:placed], *bounded))).hidden
+    wanted = [*bounded, *(vine.variables[k] for k in between)]
+    while True:
+        waiting = (v for v in wanted if v not in order[:placed])
+        tried = ((v, sampling_order(vine, [*order[:placed], v])) for v in waiting)
+        variable, later = next((pair for pair in tried if pair[1]), (0, None))
+        if later is None:
+            return order
+        order, placed = (*order[:placed], variable, *later[placed + 1 :]), placed + 1
 
 
 def sobol_blocks(dim: int, points: int, blocks: int, rng: np.random.Generator) -> Floats:

@@ -1,153 +1,142 @@
-"""The conditional probability of a box, for many cases and many similar models at once.
+"""The conditional probability of a box, for many cases and many similar vines.
 
 Where variables lie hidden between the given ones, it is the ratio of two integrals over them, with
-and without the bounds. Their weights, and those of a very rare box, can rest on a few points. The
-noise is then moved to where the particle sampler finds the weight, once for all the models.
+and without the bounds.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale, rescale
+from bayesvine.families.cells.quadrants import Quadrants, has_quadrants
+from bayesvine.families.family import Family
+from bayesvine.families.rotation import argument_scales, reflections, reverses
+from bayesvine.numerics.compiler.program import Builder, Program
+from bayesvine.numerics.scales import LOGIT, Conversion
 from bayesvine.support.arrays import Floats, Indices
-from bayesvine.vine.conditional import particles
-from bayesvine.vine.conditional.tempering import paths_in_noise
 from bayesvine.vine.edge import Variable
-from bayesvine.vine.programs.boxes import Box, box_order, sobol_blocks, weigh
-from bayesvine.vine.programs.integrand import Variables
-
-_POINTS_AT_ONCE = 2**16
-_PARTICLES = 128, 1024  # for each case, if there are many and if there are few
-_EVEN = 0.5  # the effective share of the points from which moving them gains nothing
-_WIDTH = 0.6  # of logistic noise, whose variance is then a little above 1
+from bayesvine.vine.form import Form
+from bayesvine.vine.programs.box_points import Noise, PointsByKind, batches
+from bayesvine.vine.programs.boxes import Box
 
 # From some cases and their logits, of shape (variables, cases, points), to each point's value.
 Function = Callable[[Indices, Floats], Floats]
 
+_MOST_CANCELLED = 1e-7  # a closed form that is a difference then keeps about seven digits
+
+
+class Integral(NamedTuple):
+    """A value for each case, and its standard error."""
+
+    value: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, blocks: Floats) -> "Integral":
+        """From independent estimates of shape (cases, scramblings). One alone has no error."""
+        if blocks.shape[1] == 1:
+            return cls(blocks[:, 0], np.zeros(len(blocks)))
+        size = np.abs(blocks).max(axis=1)
+        size[size == 0] = 1.0  # dividing by it keeps squares from underflowing
+        spread = (blocks / size[:, None]).std(axis=1, ddof=1)
+        return cls(blocks.mean(axis=1), size * spread / blocks.shape[1] ** 0.5)
+
 
 class Integrator:
-    """Integrates boxes that are like `centre`, but for their numbers and the vine's families.
+    """Integrates one kind of question, under vines of any structure and families."""
 
-    All of them get the same points, so that the noise does not widen the spread of their results.
-    """
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._points = PointsByKind(rng)
 
-    def __init__(self, centre: Box, points: int, blocks: int, rng: np.random.Generator) -> None:
-        route, self._blocks = centre.route, blocks
-        self._order = box_order(route, _tightest_first(centre))
-        noise = sobol_blocks(len(self._order), points, blocks, rng)[len(centre.given) :]
-        self._inside = _Points(centre, self._order, noise, rng)
-        self._anywhere = None
-        if route.hidden:
-            self._anywhere = _Points(_unbounded(centre), self._order, noise, rng)
+    def __call__(self, box: Box, noise: Noise, function: Function | None = None) -> Floats:
+        """Each case's probability, or mean of a function times being inside, by scrambling.
 
-    def __call__(self, box: Box, function: Function | None = None) -> Floats:
-        """Each case's probability, or mean of a function times being inside, by scrambling."""
-        estimates = np.empty((box.n_cases, self._blocks))
-        for cases in _batches(np.arange(box.n_cases), self._inside.size):
-            own = box if cases.size == box.n_cases else box.select(cases)
-            log_weights, points = self._inside(own, cases, whole=function is not None)
-            if self._anywhere is not None:
-                log_totals = self._anywhere(_unbounded(own), cases)[0]
+        An exact result has one column.
+        """
+        if function is None and (exact := _closed_form(box)) is not None:
+            return exact.reshape(-1, 1)
+        inside, every = self._points[box], np.arange(box.n_cases)
+        if function is None and inside.is_even:
+            return np.exp(inside(box, every, np.full((inside.dim, 1, 1), 0.5))[0])
+        anywhere = self._points[_unbounded(box)] if inside.has_hidden else None
+        uniform, estimates = noise.uniform(inside.dim), np.empty((every.size, noise.blocks))
+        for cases in batches(every, uniform.shape[2]):
+            own = box if cases.size == every.size else box.select(cases)
+            log_weights, points = inside(own, cases, uniform, whole=function is not None)
+            if anywhere is not None:
+                log_totals = anywhere(_unbounded(own), cases, uniform)[0]
                 top = log_totals.max(axis=1, keepdims=True)
-                log_weights, totals = log_weights - top, self._by_block(np.exp(log_totals - top))
+                log_weights, totals = log_weights - top, noise.split(np.exp(log_totals - top))
             weights = np.exp(log_weights)
-            means = self._by_block(weights * function(cases, points) if function else weights)
-            if self._anywhere is not None:
-                # The ratio of the means, and to first order each scrambling's departure from it.
-                total = totals.mean(axis=1, keepdims=True)
-                means = (means + means.mean(axis=1, keepdims=True) * (1 - totals / total)) / total
-            estimates[cases] = means
+            means = noise.split(weights * function(cases, points) if function else weights).mean(2)
+            estimates[cases] = means if anywhere is None else ratio(means, totals.mean(axis=2))
         return estimates
 
-    def _by_block(self, values: Floats) -> Floats:
-        return values.reshape(len(values), self._blocks, -1).mean(axis=2)
+    def union(self, box: Box, noise: Noise) -> Floats:
+        """The same for passing any of the bounds. A sum, unlike 1 - P(none), loses no digits."""
+        first, *others = (self(part, noise) for part in box.union())
+        return sum(others, first)
 
 
-class _Tilt(NamedTuple):
-    """For each case whether its leading noise is moved, and to which mean and spread."""
-
-    moved: np.ndarray
-    mean: Floats
-    factor: Floats
+def ratio(above: Floats, below: Floats) -> Floats:
+    """The ratio of the means over scramblings, and to first order each one's departure from it."""
+    total = below.mean(axis=-1, keepdims=True)
+    return (above + above.mean(axis=-1, keepdims=True) * (1 - below / total)) / total
 
 
-class _Points:
-    """The weighted points of one integral."""
-
-    def __init__(
-        self, centre: Box, order: Variables, noise: Floats, rng: np.random.Generator
-    ) -> None:
-        self._order, self._noise, self.size = order, noise, noise.shape[2]
-        self._has_hidden = bool(centre.route.hidden)
-        self._tilt = _find_tilt(centre, order, noise, rng)
-        if self._tilt is not None:
-            self._scores = rescale(noise, UNIFORM, NORMAL)
-            # Logistic tails are longer than the target's, which keeps the weights bounded.
-            logits = rescale(noise[: self._tilt.mean.shape[1], 0], UNIFORM, LOGIT)
-            densities = -np.logaddexp(0, logits) - np.logaddexp(0, -logits) - math.log(_WIDTH)
-            self._steps, self._log_density = _WIDTH * logits, densities.sum(axis=0)
-
-    def __call__(self, box: Box, cases: Indices, whole: bool = False) -> tuple[Floats, Floats]:
-        noise, scale, log_ratio = self._placed(cases)
-        found = weigh(box, self._order, noise, scale, whole=whole)
-        log_weights = found.log_mass + log_ratio
-        return log_weights + found.log_density if self._has_hidden else log_weights, found.points
-
-    def _placed(self, cases: Indices) -> tuple[Floats, Scale, Floats | float]:
-        """The noise, its scale, and the log-ratio of its proper density to its actual one."""
-        if self._tilt is None:
-            return self._noise, UNIFORM, 0.0
-        moved = self._tilt.moved[cases]
-        mean, factor = self._tilt.mean[cases], self._tilt.factor[cases]
-        leading, scores = mean + factor @ self._steps, self._scores.repeat(cases.size, axis=1)
-        log_ratio = -0.5 * (leading**2 + math.log(2 * math.pi)).sum(axis=1) - self._log_density
-        log_ratio += np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
-        scores[: len(self._steps), moved] = leading[moved].swapaxes(0, 1)
-        return scores, NORMAL, np.where(moved[:, None], log_ratio, 0.0)
+def first_tree_edge(form: Form, pair: Collection[Variable]) -> int | None:
+    """The number of the edge that joins just these variables, if there is one."""
+    for k, edge in enumerate(form.vine.edges[: form.vine.dim - 1] if len(pair) == 2 else ()):
+        if edge.first in pair and edge.second in pair:
+            return k
+    return None
 
 
-def _find_tilt(box: Box, order: Variables, noise: Floats, rng: np.random.Generator) -> _Tilt | None:
-    last = max((order.index(v) for part in box.roles for v in part), default=0)
-    dimensions, count = sum(v not in box.given for v in order[:last]), box.n_cases
-    if not dimensions:
+def _closed_form(box: Box) -> Floats | None:
+    """The mass beyond one bound, or of a quadrant of an edge in the first tree."""
+    bounds, vine = {**box.above, **box.below}, box.form.vine
+    if box.given or box.params.ndim > 1 or len(bounds) < len(box.above) + len(box.below):
         return None
-    # Between given values even weights prove nothing, since no point may have come near the mode.
-    moved = np.ones(count, dtype=bool)
-    if not box.route.hidden:
-        for cases in _batches(np.arange(count), noise.shape[2]):
-            log_mass = np.maximum(weigh(box.select(cases), order, noise).log_mass, -1e300)
-            weights = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
-            moved[cases] = weights.mean(axis=1) ** 2 < _EVEN * (weights**2).mean(axis=1)
-    if not moved.any():
+    k = first_tree_edge(box.form, bounds)
+    if len(bounds) == 1 or (k is not None and not vine.edges[k].copula.values):
+        first, *others = (expit(-x if v in box.above else x) for v, x in bounds.items())
+        return np.asarray(first * others[0] if others else first)
+    if k is None or not has_quadrants((edge := vine.edges[k]).copula.base):
         return None
-    mean, factor = np.zeros((count, dimensions, 1)), np.tile(np.eye(dimensions), (count, 1, 1))
-    size = max(int(np.clip(_POINTS_AT_ONCE // moved.sum(), *_PARTICLES)), 32 * dimensions)
-    for cases in _batches(np.flatnonzero(moved), size):
-        paths = paths_in_noise(box.select(cases), order, dimensions)
-        mean[cases], factor[cases] = particles.moments(paths, size, rng)
-    return _Tilt(moved, mean, factor)
+    family, rotation = edge.copula.base, edge.copula.rotation
+    a, b = bounds[edge.first], bounds[edge.second]
+    logits = np.empty((2, max(np.size(a), np.size(b))))
+    logits[0], logits[1] = a, b
+    if not np.isfinite(logits).all():
+        return None
+    params = box.params[box.form.param_slices[k]].tolist()
+    masses = _quadrants(family, rotation).evaluate(
+        logits, family.exchanged(params) if reverses(rotation) else params
+    )
+    flip_first, flip_second = reflections(rotation)
+    at = 4 * (flip_first ^ (edge.first in box.above)) + 2 * (
+        flip_second ^ (edge.second in box.above)
+    )
+    return masses[at] if (masses[at] > _MOST_CANCELLED * masses[at + 1]).all() else None
 
 
-def _tightest_first(box: Box) -> Variables:
-    """Starting with the tightest bound leaves the least to chance."""
-    odds: dict[Variable, float] = {}
-    for sign, bounds in ((-1, box.above), (1, box.below)):
-        for v, logits in bounds.items():
-            typical = float(np.quantile(logits, 0.5, method="lower"))
-            odds[v] = min(odds.get(v, math.inf), sign * typical)
-    return tuple(sorted(odds, key=odds.__getitem__))
+@cache
+def _quadrants(family: Family, rotation: int) -> Program:
+    """`Quadrants` of the unrotated family, from the logits of a rotated one."""
+    builder = Builder(2, count := len(family.parameters))
+    scales = enumerate(argument_scales(family, rotation))
+    point = [
+        k if scale is LOGIT else builder.call(Conversion(LOGIT, scale), [k])[0]
+        for k, scale in scales
+    ]
+    return builder.build(builder.call(Quadrants(family), point, range(count), results=8))
 
 
 def _unbounded(box: Box) -> Box:
     """The same cases, with only their given values."""
     given = {v: np.broadcast_to(x, box.n_cases) for v, x in box.given.items()}
     return replace(box, above={}, below={}, given=given)
-
-
-def _batches(cases: Indices, points: int) -> Iterator[Indices]:
-    step = max(1, _POINTS_AT_ONCE // points)
-    return (cases[start : start + step] for start in range(0, cases.size, step))

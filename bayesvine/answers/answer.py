@@ -1,0 +1,84 @@
+"""An answer with its interval."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.support.arrays import Floats
+
+BY_CASE = ("estimate", "lower", "upper", "error", "lower_error", "upper_error")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """The result of a question. Its numbers are Series if the question had a table of rows.
+
+    Attributes
+    ----------
+    estimate
+        The answer at a fit's own parameters, or the weighted median over draws or an ensemble.
+    lower, upper, level
+        The equal-tailed interval. That of a `VineDistribution` has no width.
+    error
+        The standard error of the numerical integration.
+    lower_error, upper_error
+        The Monte Carlo errors of the ends, which come from the finite number of members.
+    values, weights
+        The answer under each member, in rows, and the members' weights.
+    source
+        The kind of model: ``distribution``, ``fit``, ``draws`` or ``ensemble``.
+    """
+
+    estimate: Any
+    lower: Any
+    upper: Any
+    level: float
+    error: Any
+    lower_error: Any = field(repr=False)
+    upper_error: Any = field(repr=False)
+    values: Floats = field(repr=False)
+    weights: Floats = field(repr=False)
+    source: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = self.weights.flags.writeable = False
+
+    def __str__(self) -> str:
+        return self._text(self.estimate)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
+    def table(self) -> pd.DataFrame:
+        """The estimate, the ends and the numerical error, with a row for each case."""
+        columns = {name: np.atleast_1d(getattr(self, name)) for name in BY_CASE[:4]}
+        return pd.DataFrame(columns, getattr(self.estimate, "index", None))
+
+    @classmethod
+    def _from(cls, other: "Answer", **more: Any) -> Self:
+        return cls(**{f.name: getattr(other, f.name) for f in fields(Answer)}, **more)
+
+    def _labelled(self, index: pd.Index | None, cases: Any = slice(None)) -> Self:
+        """From arrays to Series of some cases, or with no index to the numbers of the only one."""
+        parts = {name: by_row(getattr(self, name)[cases], index, name) for name in BY_CASE}
+        return replace(self, **parts, values=self.values[:, 0 if index is None else cases])
+
+    def _text(self, shown: Any, unit: str = "") -> str:
+        if np.ndim(shown):
+            return self.table().to_string(float_format="{:.4g}".format, max_rows=20)
+        text = _number(shown, 3 if self.error or self.source == "draws" else 4) + unit
+        if self.source == "distribution":
+            return text
+        ends = f"{_number(self.lower)} to {_number(self.upper)}"
+        return f"{text} ({100 * self.level:g}%: {ends})"
+
+
+def by_row(values: Floats, index: pd.Index | None, name: str) -> Any:
+    """A Series, or with no index the only number."""
+    return float(values[0]) if index is None else pd.Series(values, index, name=name)
+
+
+def _number(x: float, digits: int = 3) -> str:
+    return f"{x:.0f}" if 999.5 <= abs(x) < 1e6 else f"{x:.{digits}g}"

@@ -1,0 +1,165 @@
+"""Quasi-random points in a box, placed where its weight is.
+
+Where variables lie hidden between the given ones, and in a very rare box, the weight can rest on a
+few points. The noise is then moved to where the particle sampler finds the weight, once for all
+the vines of a structure.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, Scale, rescale
+from bayesvine.support.arrays import Floats, Indices
+from bayesvine.vine.conditional import particles
+from bayesvine.vine.conditional.tempering import paths_in_noise
+from bayesvine.vine.edge import Variable
+from bayesvine.vine.programs.boxes import Box, box_order, sobol_blocks, weigh
+from bayesvine.vine.programs.cdf import SCRAMBLINGS
+from bayesvine.vine.programs.integrand import Variables
+
+_POINTS_AT_ONCE = 2**16
+_PARTICLES = 128, 1024  # for each case, if there are many and if there are few
+_PROBES = 512
+_EVEN = 0.5  # the effective share of the points from which moving them gains nothing
+_WIDTH = 0.6  # of logistic noise, whose variance is then a little above 1
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Independent scramblings of `size` Sobol points, made on first use. `used` picks some."""
+
+    size: int
+    seed: int
+    used: range = range(SCRAMBLINGS)
+    _made: dict[int, Floats] = field(default_factory=dict, repr=False)
+
+    @property
+    def blocks(self) -> int:
+        """The number of scramblings in use."""
+        return len(self.used)
+
+    def uniform(self, dim: int) -> Floats:
+        """The scramblings side by side, in the shape (dim, 1, points)."""
+        if dim not in self._made:
+            rng = np.random.default_rng(self.seed)
+            self._made[dim] = sobol_blocks(dim, self.size * SCRAMBLINGS, SCRAMBLINGS, rng)
+        return self._made[dim][..., self.used.start * self.size : self.used.stop * self.size]
+
+    def part(self, number: int, blocks: int) -> "Noise":
+        """So many of the scramblings. Successive numbers take them in turn."""
+        start = self.used.start + number * blocks % self.blocks
+        return replace(self, used=range(start, start + blocks))
+
+    def split(self, values: Floats) -> Floats:
+        """Values with the points along the last axis, as (..., scramblings, size)."""
+        return values.reshape(*values.shape[:-1], self.blocks, -1)
+
+
+class _Tilt(NamedTuple):
+    """For each case whether its leading noise is moved, and to which mean and spread."""
+
+    moved: np.ndarray
+    mean: Floats
+    factor: Floats
+
+
+class Points:
+    """Weighted points in boxes that are like `first`, but for their numbers and families.
+
+    If `first` is one case it stands for all. The variable `early` is drawn as soon as it can be.
+    """
+
+    def __init__(self, first: Box, rng: np.random.Generator, early: Variables = ()) -> None:
+        self.order = order = box_order(first.route, (*_tightest_first(first), *early))
+        self.has_hidden, self.dim = bool(first.route.hidden), len(order) - len(first.given)
+        last = max((order.index(v) for part in first.roles for v in part), default=0)
+        leading = sum(v not in first.given for v in order[:last])
+        self.is_even = not leading  # so that one point gives the box's probability
+        self._tilt = _find_tilt(first, order, leading, rng) if leading else None
+
+    def __call__(
+        self, box: Box, cases: Indices, noise: Floats, scale: Scale = UNIFORM, whole: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The log-weights (cases, points), and if `whole` the logits (variables, cases, points).
+
+        `box` holds just these `cases`. With hidden variables the weights lack a constant factor.
+        """
+        log_ratio: Floats | float = 0.0
+        if self._tilt is not None:
+            at = cases if len(self._tilt.moved) > 1 else np.zeros(noise.shape[1], dtype=np.intp)
+            noise, log_ratio = _moved(_Tilt(*(x[at] for x in self._tilt)), noise, scale)
+            scale = NORMAL
+        found = weigh(box, self.order, noise, scale, whole=whole)
+        log_weights = found.log_mass + log_ratio
+        return log_weights + found.log_density if self.has_hidden else log_weights, found.points
+
+
+class PointsByKind:
+    """The `Points` of each structure and kind of box, placed for the first such box to come."""
+
+    def __init__(self, rng: np.random.Generator, early: Variables = ()) -> None:
+        self._rng, self._early = rng, early
+        self._known: dict[Any, Points] = {}
+
+    def __getitem__(self, box: Box) -> Points:
+        vine = box.form.vine
+        key = vine.variables, tuple((e.first, e.second, e.given) for e in vine.edges), box.roles
+        if key not in self._known:
+            self._known[key] = Points(box, self._rng, self._early)
+        return self._known[key]
+
+
+def batches(cases: Indices, points: int) -> Iterator[Indices]:
+    """The cases in groups whose points fit in the cache."""
+    step = max(1, _POINTS_AT_ONCE // points)
+    return (cases[start : start + step] for start in range(0, cases.size, step))
+
+
+def _moved(tilt: _Tilt, noise: Floats, scale: Scale) -> tuple[Floats, Floats]:
+    """Normal scores, and the log-ratio of their proper density to their actual one."""
+    moved, mean, factor = tilt
+    count = mean.shape[1]
+    # Logistic tails are longer than the target's, which keeps the weights bounded.
+    logits = rescale(noise[:count], scale, LOGIT).swapaxes(0, 1)
+    sizes = np.abs(logits)
+    densities = -sizes - 2 * np.log1p(np.exp(-sizes)) - math.log(_WIDTH)
+    leading = mean + factor @ (_WIDTH * logits)
+    log_ratio = (-0.5 * (leading**2 + math.log(2 * math.pi)) - densities).sum(axis=1)
+    log_ratio += np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+    scores = rescale(noise, scale, NORMAL).repeat(len(moved) // noise.shape[1], axis=1)
+    scores[:count, moved] = leading[moved].swapaxes(0, 1)
+    return scores, np.where(moved[:, None], log_ratio, 0.0)
+
+
+def _find_tilt(box: Box, order: Variables, leading: int, rng: np.random.Generator) -> _Tilt | None:
+    count = box.n_cases
+    # Between given values even weights prove nothing, since no point may have come near the mode.
+    moved = np.ones(count, dtype=bool)
+    if not box.route.hidden:
+        noise = rng.standard_normal((len(order) - len(box.given), 1, _PROBES))
+        for cases in batches(np.arange(count), _PROBES):
+            log_mass = np.maximum(weigh(box.select(cases), order, noise, NORMAL).log_mass, -1e300)
+            weights = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
+            moved[cases] = weights.mean(axis=1) ** 2 < _EVEN * (weights**2).mean(axis=1)
+    if not moved.any():
+        return None
+    mean, factor = np.zeros((count, leading, 1)), np.tile(np.eye(leading), (count, 1, 1))
+    size = max(int(np.clip(_POINTS_AT_ONCE // moved.sum(), *_PARTICLES)), 32 * leading)
+    for cases in batches(np.flatnonzero(moved), size):
+        paths = paths_in_noise(box.select(cases), order, leading)
+        mean[cases], factor[cases] = particles.moments(paths, size, rng)
+    return _Tilt(moved, mean, factor)
+
+
+def _tightest_first(box: Box) -> Variables:
+    """Starting with the tightest bound leaves the least to chance."""
+    odds: dict[Variable, float] = {}
+    for sign, bounds in ((-1, box.above), (1, box.below)):
+        for v, logits in bounds.items():
+            typical = float(np.sort(logits, axis=None)[(np.size(logits) - 1) // 2])
+            odds[v] = min(odds.get(v, math.inf), sign * typical)
+    return tuple(sorted(odds, key=odds.__getitem__))
