@@ -6,8 +6,9 @@ quantities are held as logarithms, and only positive terms are added, so neither
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from bayesvine.families.family import CopulaParameter, Family
 from bayesvine.families.gumbel import log_norm
 from bayesvine.numerics.compiler.formula import Expr
 from bayesvine.numerics.scales import LOGLOG
@@ -54,6 +55,11 @@ class Layered:
 
     outer: Generator
     combine: Callable[[Expr, Expr, Expr], Combined]
+
+    def family(self, name: str, parameters: tuple[CopulaParameter, ...], **rest: Any) -> Family:
+        """The family with these formulas, and the rest of a `Family`'s fields."""
+        formulas = self.log_density, self.hfunc1
+        return Family(name, parameters, LOGLOG, *formulas, cdf=self.cdf, apart=self.apart, **rest)
 
     def hfunc1(self, a: Expr, b: Expr, theta: Expr, delta: Expr) -> Expr:
         """H = psi'(A) A_X / psi'(X)."""

@@ -2,19 +2,11 @@
 
 from bayesvine.families.archimedean import Layered, power_sum
 from bayesvine.families.clayton import CLAYTON_GENERATOR, lower_tail
-from bayesvine.families.family import Family, TailDependence, from_one, from_zero
-from bayesvine.numerics.scales import LOGLOG
+from bayesvine.families.family import TailDependence, from_one, from_zero
 
-_LAYERS = Layered(CLAYTON_GENERATOR, power_sum)
-
-BB1 = Family(
+BB1 = Layered(CLAYTON_GENERATOR, power_sum).family(
     "bb1",
     (from_zero("theta"), from_one("delta")),
-    LOGLOG,
-    _LAYERS.log_density,
-    _LAYERS.hfunc1,
-    cdf=_LAYERS.cdf,
-    apart=_LAYERS.apart,
     tau=lambda theta, delta: 1 - 2 / (delta * (theta + 2)),
     typical=lambda tau: (2 * (1 - tau) ** -0.5 - 2, (1 - tau) ** -0.5),
     tail_dependence=lambda theta, delta: TailDependence(

@@ -2,13 +2,10 @@
 
 from bayesvine.families.archimedean import Layered
 from bayesvine.families.clayton import clayton_sum, lower_tail
-from bayesvine.families.family import Family, TailDependence, from_zero, unit_integral
+from bayesvine.families.family import TailDependence, from_zero, unit_integral
 from bayesvine.families.joe import JOE, JOE_GENERATOR
 from bayesvine.numerics.compiler.formula import Expr
-from bayesvine.numerics.scales import LOGLOG
 from bayesvine.numerics.special.elementary import exp, log_exprel
-
-_LAYERS = Layered(JOE_GENERATOR, clayton_sum)
 
 
 def _log_kendall_gap(t: Expr, theta: Expr, delta: Expr) -> Expr:
@@ -17,14 +14,9 @@ def _log_kendall_gap(t: Expr, theta: Expr, delta: Expr) -> Expr:
     return log_x + log_exprel(-delta * exp(log_x)) + JOE_GENERATOR.log_slope(log_x, theta)
 
 
-BB7 = Family(
+BB7 = Layered(JOE_GENERATOR, clayton_sum).family(
     "bb7",
     (*JOE.parameters, from_zero("delta")),
-    LOGLOG,
-    _LAYERS.log_density,
-    _LAYERS.hfunc1,
-    cdf=_LAYERS.cdf,
-    apart=_LAYERS.apart,
     tau=lambda theta, delta: 1 - 4 * unit_integral(_log_kendall_gap, theta, delta),
     typical=lambda tau: (1 + 1.1 * tau / (1 - tau), 1.2 * tau / (1 - tau)),
     tail_dependence=lambda theta, delta: TailDependence(

@@ -85,11 +85,6 @@ class Family:
     def __repr__(self) -> str:
         return f"<family {self.name}>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from bayesvine.families.registry import family_named
-
-        return family_named, (self.name,)
-
     @property
     def rotates(self) -> bool:
         """Whether rotations are new copulas. The others cover negative dependence themselves."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesvine.families.checks import checked_params, unit_pair
-from bayesvine.families.distribution import pair_cdf
+from bayesvine.families.arguments import checked_params, unit_pair
+from bayesvine.families.cdf import pair_cdf
 from bayesvine.families.family import Family, TailDependence
-from bayesvine.families.inversion import params_from_tau
+from bayesvine.families.from_tau import params_from_tau
 from bayesvine.families.registry import parse, spell
 from bayesvine.families.rotation import (
     EdgeFormula,

@@ -1,5 +1,6 @@
 """The families that exist, and how their names are spelled."""
 
+import copyreg
 import re
 from functools import cache
 from importlib import import_module
@@ -31,6 +32,10 @@ ROTATIONS = (0, 90, 180, 270)
 def family_named(name: str) -> Family:
     """The family with this unrotated name."""
     return FAMILIES[name]
+
+
+# Kernels are cached by a family's identity, so a copy must be the registered one.
+copyreg.pickle(Family, lambda family: (family_named, (family.name,)))
 
 
 def spell(family: Family, rotation: int) -> str:

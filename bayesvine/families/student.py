@@ -18,9 +18,8 @@ from bayesvine.numerics.special.student import log_peak
 from bayesvine.numerics.special.student_scores import deviance, normal_score
 from bayesvine.support.arrays import Floats
 
-_HUGE = (
-    300.0  # past exp(300), log(1 + s^2) is 2 log s, so the rest of an exponent can be added after
-)
+# Past exp(300), log(1 + s^2) is 2 log s, so the rest of an exponent can be added after.
+_HUGE = 300.0
 
 
 def _root(z: Expr, nu: Expr) -> Expr:

@@ -72,10 +72,8 @@ def _log_density(a: Expr, b: Expr, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
 
 def _log_tau_integrand(t: Expr, *params: Expr) -> Expr:
     """Kendall's tau is 1 less the integral of l_x l_y / l^2 along x + y = 1."""
-    point = LOGLOG.tails(t)
-    return _log_slopes(point.log_p, point.log_q, *params) - 2 * _cdf(
-        point.log_p, point.log_q, *params
-    )
+    _, _, a, b = LOGLOG.tails(t)
+    return _log_slopes(a, b, *params) - 2 * _cdf(a, b, *params)
 
 
 def _tail_dependence(psi1: Floats, psi2: Floats, theta: Floats) -> TailDependence:

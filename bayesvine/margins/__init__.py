@@ -2,8 +2,7 @@
 
 from bayesvine.margins.choice import choose_margin
 from bayesvine.margins.empirical import EmpiricalMargin
-from bayesvine.margins.family import MarginFamily, MarginParameter
-from bayesvine.margins.fitting import fit_margin, in_units
+from bayesvine.margins.fitting import fit_margin
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.positive.gengamma import stacy_jacobian, to_stacy
 from bayesvine.margins.ranks import pseudo_observations
@@ -15,12 +14,9 @@ __all__ = [
     "MARGINS",
     "EmpiricalMargin",
     "Margin",
-    "MarginFamily",
-    "MarginParameter",
     "check_support",
     "choose_margin",
     "fit_margin",
-    "in_units",
     "pseudo_observations",
     "resolve_margins",
     "stacy_jacobian",

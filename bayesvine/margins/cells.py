@@ -7,12 +7,9 @@ x is (-inf, x], or (0, x] if 0 is an atom.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesvine.margins.family import MarginFamily
-from bayesvine.support.arrays import Floats
-
-Flags = NDArray[np.bool_]
+from bayesvine.support.arrays import Flags, Floats
 
 
 class Cells(NamedTuple):

@@ -1,7 +1,7 @@
 """The choice between margins, by AIC."""
 
 from bayesvine.margins.cells import Cells
-from bayesvine.margins.fitting import check_enough, fit_cells
+from bayesvine.margins.fitting import check_enough, fit_margin
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.positive.mass_at_zero import P0
 from bayesvine.margins.registry import MARGINS
@@ -41,7 +41,7 @@ def choose_margin(
     scores = {}
     for margin in candidates:
         try:
-            fitted, optimum = fit_cells(margin, cells)
+            fitted, optimum = fit_margin(margin, *cells)
         except ValueError:  # too few rows, or no start has a likelihood that a float can hold
             continue
         pairs = zip(margin.parameters, optimum.values, strict=True)

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
-from bayesvine.margins.cell_formulas import CellDensity, CellDensityAndLogits
-from bayesvine.numerics.compiler.formula import ONE, ZERO, Expr, where
+from bayesvine.numerics.compiler.formula import ONE, ZERO, Expr, maximum, where
 from bayesvine.numerics.interval import POSITIVE, REAL, Interval, Parameter
+from bayesvine.numerics.special.counts import floor
+from bayesvine.numerics.special.elementary import expm1, log, log1p, softplus
 from bayesvine.support.arrays import Floats
 
 # How a parameter moves when the data x becomes a + b x (with a = 0 for positive data):
@@ -19,6 +20,8 @@ from bayesvine.support.arrays import Floats
 #   shape         stays
 Role = Literal["location", "scale", "log_location", "log_scale", "shape"]
 Known = Mapping[str, float]
+# At this width in logits, the midpoint rule and a difference of two tails both keep ten digits.
+_NARROW = 2e-5
 
 
 @dataclass(frozen=True)
@@ -79,12 +82,6 @@ class MarginFamily:
     def __repr__(self) -> str:
         return f"<margin family {self.name}({', '.join(self.param_names)})>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Kernels are cached by a family's identity, so a copy must be the registered one.
-        from bayesvine.margins.registry import find_family
-
-        return find_family, (self.name, self.param_names)
-
     @cached_property
     def param_names(self) -> tuple[str, ...]:
         """The parameters' names, in order."""
@@ -108,65 +105,60 @@ class MarginFamily:
         return valid
 
     @property
-    def formula(self) -> "DensityAndLogit":
-        """``(x, *params) -> (log-density, logit of the distribution function)``."""
-        return DensityAndLogit(self)
-
-    @property
-    def density_formula(self) -> "LogDensity":
-        """``(x, *params) -> log-density``, which is far cheaper than `formula`."""
-        return LogDensity(self)
-
-    @property
-    def quantile_formula(self) -> "Quantile":
-        """``(logit, *params) -> x``."""
-        return Quantile(self)
-
-    @property
-    def cell_formula(self) -> CellDensityAndLogits:
-        """``(upper, lower, *params) -> (log-likelihood, logit at upper, logit at lower)``."""
-        return CellDensityAndLogits(self)
-
-    @property
-    def cell_density_formula(self) -> CellDensity:
-        """``(upper, lower, *params) -> log-likelihood``."""
-        return CellDensity(self)
-
-
-@dataclass(frozen=True)
-class _FamilyFormula:
-    family: MarginFamily
-
-    @property
     def description(self) -> str:
-        return f"the {self.family.name} margin"
+        """What is being compiled, when it is one of the formulas below."""
+        return f"the {self.name} margin"
 
-
-class LogDensity(_FamilyFormula):
-    """The log-density, which is -inf outside the support and for invalid parameters."""
-
-    def __call__(self, x: Expr, *params: Expr) -> Expr:
-        """The formula."""
-        valid = self.family.support.contains(x) & self.family.allows(*params)
-        value = self.family.log_density(x, *params)
+    def density_formula(self, x: Expr, *params: Expr) -> Expr:
+        """The log-density, which is -inf outside the support and for invalid parameters."""
+        valid = self.support.contains(x) & self.allows(*params)
+        value = self.log_density(x, *params)
         # With valid arguments, only a difference of two overflows gives NaN.
         return where(valid & (value > -math.inf), value, -math.inf)
 
+    def formula(self, x: Expr, *params: Expr) -> tuple[Expr, Expr]:
+        """The log-density, and the logit of the distribution function, which costs far more."""
+        outside = where(x <= self.support.lower, -math.inf, math.inf)
+        logit = where(self.support.contains(x), self.logit(x, *params), outside)
+        return self.density_formula(x, *params), logit
 
-class DensityAndLogit(_FamilyFormula):
-    """The log-density, and the logit of the distribution function."""
+    def quantile_formula(self, logit: Expr, *params: Expr) -> Expr:
+        """The quantile at a logit. Unlike `quantile`, it always pickles."""
+        return self.quantile(logit, *params)
 
-    def __call__(self, x: Expr, *params: Expr) -> tuple[Expr, Expr]:
-        """The formula."""
-        support = self.family.support
-        outside = where(x <= support.lower, -math.inf, math.inf)
-        logit = where(support.contains(x), self.family.logit(x, *params), outside)
-        return LogDensity(self.family)(x, *params), logit
+    def cell_density_formula(self, upper: Expr, lower: Expr, *params: Expr) -> Expr:
+        """The log-probability of the cell (lower, upper], or with equal ends the log-density."""
+        value = self._cell_likelihood(upper, lower, *params)
+        return where(self.allows(*params) & (value > -math.inf), value, -math.inf)
+
+    def cell_formula(self, upper: Expr, lower: Expr, *params: Expr) -> tuple[Expr, Expr, Expr]:
+        """The same, and the logits of the distribution function at the upper and lower ends."""
+        high, low = (steady(self.formula(end, *params)[1]) for end in (upper, lower))
+        likelihood = self.cell_density_formula(upper, lower, *params)
+        # Rounding must neither part the ends of a point nor cross those of a narrow cell.
+        return likelihood, high, where((lower < upper) & (low < high), low, high)
+
+    def _cell_likelihood(self, upper: Expr, lower: Expr, *params: Expr) -> Expr:
+        high, low = (steady(self.formula(end, *params)[1]) for end in (upper, lower))
+        if self.positive_part is not None:
+            # Just above the atom the logits hardly move, but those of the positive part do.
+            *others, p0 = params
+            positive = log1p(-p0) + self.positive_part._cell_likelihood(upper, lower, *others)
+            return where((lower < 0) | (upper <= 0), -softplus(-high), positive)
+
+        is_point = upper <= lower
+        # F(b) - F(a) is F(b) (1 - F(a)) (1 - odds(a) / odds(b)), and no factor loses a tail.
+        by_tails = log(-expm1(low - high)) - softplus(-high) - softplus(low)
+        if self.is_discrete:
+            is_single = abs(floor(upper) - maximum(floor(lower), -1) - 1) < 0.5
+            mass = self.density_formula(where(is_point, upper, floor(upper)), *params)
+            return where(is_point | is_single, mass, by_tails)
+        width = where(is_point, 0.0, upper - lower)
+        density = self.density_formula(upper - width / 2, *params)
+        is_narrow = (high - low < _NARROW) & (width < math.inf)
+        return where(is_point, density, where(is_narrow, density + log(width), by_tails))
 
 
-class Quantile(_FamilyFormula):
-    """The quantile at a logit."""
-
-    def __call__(self, logit: Expr, *params: Expr) -> Expr:
-        """The formula."""
-        return self.family.quantile(logit, *params)
+def steady(logit: Expr) -> Expr:
+    """The same logit, with a derivative of 0 instead of NaN where it is infinite."""
+    return where(abs(logit) < math.inf, logit, where(logit < 0, -math.inf, math.inf))

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesvine.margins.cells import Cells, Flags
+from bayesvine.margins.cells import Cells
 from bayesvine.margins.family import MarginFamily
 from bayesvine.margins.margin import Margin
 from bayesvine.margins.suitability import log_likelihoods
 from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.optimise import Optimum, maximise
-from bayesvine.support.arrays import Floats
+from bayesvine.support.arrays import Flags, Floats
 
 _MOST_STARTS, _MOST_ITERATIONS = 3, 200
 # A search stops at a fraction of a standard error, so a magnified likelihood gives 2 more digits.
@@ -27,11 +27,7 @@ def fit_margin(
     the fixed ones too, and the sum of the rows' log-likelihoods times their weights.
     """
     cells = Cells.of(x, lower, weights)
-    return fit_cells(margin, cells.select(cells.weights > 0))
-
-
-def fit_cells(margin: Margin, cells: Cells) -> tuple[Margin, Optimum]:
-    """`fit_margin` for cells with positive weights."""
+    cells = cells.select(cells.weights > 0)
     if not margin.free:
         total = float((log_likelihoods(margin, cells) * cells.weights).sum())
         return margin, Optimum(margin.values, total, True)
@@ -42,18 +38,18 @@ def fit_cells(margin: Margin, cells: Cells) -> tuple[Margin, Optimum]:
     standard = Cells(
         (cells.upper - origin) / unit, (cells.lower - origin) / unit, cells.weights / weight
     )
-    current = in_units(family, margin.values, -origin / unit, 1 / unit)
+    current = _in_units(family, margin.values, -origin / unit, 1 / unit)
     typical = np.append(_sizes(family, standard), standard.upper[_is_dry(family, standard)])
     found = _Likelihood(margin, standard, current).climb_from(_starts(margin, typical, current))
     current[margin.free] = found.values
     values = margin.values
-    values[margin.free] = in_units(family, current, origin, unit)[margin.free]
+    values[margin.free] = _in_units(family, current, origin, unit)[margin.free]
     densities = cells.weights[cells.is_point & ~_is_dry(family, cells)].sum()
     maximum = weight * found.maximum - float(densities) * math.log(unit)
     return margin.with_values(values), Optimum(values, maximum, found.converged)
 
 
-def in_units(family: MarginFamily, values: Floats, origin: float, unit: float) -> Floats:
+def _in_units(family: MarginFamily, values: Floats, origin: float, unit: float) -> Floats:
     """The parameters of origin + unit x, from those of x."""
     shifts = {"location": origin, "log_location": math.log(unit)}
     return np.array(

@@ -1,5 +1,6 @@
 """The parametric margins by name. A new margin is one file and one line here."""
 
+import copyreg
 from collections.abc import Collection
 
 from bayesvine.margins.counts import negbinomial, poisson
@@ -60,3 +61,7 @@ def find_family(name: str, param_names: Collection[str] = ()) -> MarginFamily:
             f"the {name} margin cannot take p0, a mass at 0: only those on x > 0 can ({positive})"
         )
     return _WITH_MASS[family]
+
+
+# Kernels are cached by a family's identity, so a copy must be the registered one.
+copyreg.pickle(MarginFamily, lambda family: (find_family, (family.name, family.param_names)))

@@ -4,11 +4,11 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from bayesvine.margins.cells import Cells, Flags
+from bayesvine.margins.cells import Cells
 from bayesvine.margins.margin import Margin
 from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.interval import POSITIVE
-from bayesvine.support.arrays import Floats, Indices
+from bayesvine.support.arrays import Flags, Floats, Indices
 
 _DECLARE_ZERO = "declare 0 an atom with bv.Observations(table, atoms=0)"
 

@@ -71,10 +71,7 @@ def log_average(
     start, stop = where(rising, low, high), where(rising, high, low)
     at_start, at_stop = _at_both(at_end, start, stop)
     reach = 50 + ceiling - at_start - _log_weight(start)
-    span = _span(
-        where(is_finite(low), low, -reach),
-        where(is_finite(high), high, reach),
-    )
+    span = _span(where(is_finite(low), low, -reach), where(is_finite(high), high, reach))
 
     def integrand(share: Expr) -> tuple[Expr, list[Expr]]:
         logit = start + share * where(rising, span, -span)

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine import margins
+from bayesvine.margins import pseudo_observations as rank_columns
+from bayesvine.options import Ties
 from bayesvine.support.labels import as_frame, column_axis, is_data_array
 from bayesvine.support.seeds import Seed, generator
 from bayesvine.vine.tables import as_columns, own_variables
 
 
-def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) -> Any:
+def pseudo_observations(data: Any, *, ties: str = Ties.rule, seed: Seed = None) -> Any:
     """Each column's ranks over n + 1.
 
     Parameters
@@ -46,7 +47,7 @@ def pseudo_observations(data: Any, *, ties: str = "average", seed: Seed = None) 
         # The columns stay where they are, whatever their labels.
         variables = own_variables(frame)
         table = frame.set_axis(list(variables), axis=1)
-    ranks = margins.pseudo_observations(as_columns(table, variables), ties, generator(seed)).T
+    ranks = rank_columns(as_columns(table, variables), ties, generator(seed)).T
     if frame is None:
         return ranks[:, 0] if np.ndim(data) == 1 else ranks
     if is_data_array(data):

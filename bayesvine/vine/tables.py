@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesvine.families.checks import RANKS_ADVICE
+from bayesvine.families.arguments import RANKS_ADVICE
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import unknown, warn
 from bayesvine.support.labels import (
@@ -110,10 +110,10 @@ def given_values(given: Any, variables: Sequence[Variable], n: int) -> dict[Vari
     return held
 
 
-def labelled(columns: Floats, variables: Sequence[Variable], index: Any = None) -> Any:
+def labelled(columns: Floats, variables: Sequence[Variable]) -> Any:
     """A DataFrame for named variables, else an array of shape (rows, variables)."""
     if isinstance(variables[0], str):
-        return pd.DataFrame(columns.T, columns=list(variables), index=index, copy=False)
+        return pd.DataFrame(columns.T, columns=list(variables), copy=False)
     return columns.T
 
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit, logit
 
 from bayesvine import PairCopula
-from bayesvine.families.cells.conditional import conditional, conditional_inverse
+from bayesvine.families.cells.conditional import conditional_formula
 from bayesvine.families.cells.edge import LOWER, pair_formula, pair_program
 from bayesvine.families.fitting import fit_pair
-from bayesvine.numerics.compiler.program import single_step
+from bayesvine.numerics.compiler.program import elementwise, single_step
 from bayesvine.numerics.scales import LOGIT, rescale
 from tests.families import cell_oracle, oracle
 from tests.families.inputs import native, native_cells
@@ -196,8 +196,9 @@ def test_conditionals_and_their_inverses(name, side):
     levels = np.array([-np.inf, -25, -3, 0.2, 4, 25, np.inf])
     for params in PARAMS[PairCopula(name).base.name][1:4]:
         copula = PairCopula(name, params)
-        values = conditional_inverse(copula, side, levels, upper, lower)
-        reached = conditional(copula, side, values, upper, lower)
+        forward, inverse = (conditional_formula(copula, side, back) for back in (False, True))
+        values = elementwise(inverse, levels, upper, lower, params=copula.values)
+        reached = elementwise(forward, values, upper, lower, params=copula.values)
         assert_allclose(reached, np.broadcast_to(levels, reached.shape), rtol=1e-6, atol=1e-6)
         for k in (1, 7, 15):
             exact = cell_oracle.conditional_logit(copula, side, expit(values[k, 3]), CELLS[k])

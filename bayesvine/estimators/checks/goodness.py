@@ -17,7 +17,7 @@ from bayesvine.estimators.covariance.bootstrap import converged_estimate, simula
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
 from bayesvine.numerics.scales import UNIFORM
-from bayesvine.options import CovarianceOptions
+from bayesvine.options import LEVEL, CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_count, check_level
 from bayesvine.support.parallel.replicates import run_replicates
@@ -35,7 +35,7 @@ def gof_test(
     *,
     statistic: str = "smooth",
     replicates: int = CovarianceOptions.replicates,
-    level: float = 0.95,
+    level: float = LEVEL,
     executor: Any = None,
     seed: Seed = None,
     progress: bool = True,

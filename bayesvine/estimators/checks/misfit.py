@@ -22,6 +22,7 @@ from bayesvine.estimators.point.methods import estimate
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.result import Fit
 from bayesvine.model.checks import check_rows
+from bayesvine.options import LEVEL
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level
 from bayesvine.support.parallel.replicates import run_replicates
@@ -48,7 +49,7 @@ def margins_test(
     fit: Fit,
     sp: Fit | None = None,
     *,
-    level: float = 0.95,
+    level: float = LEVEL,
     replicates: int | None = None,
     executor: Any = None,
     seed: Seed = None,
@@ -89,7 +90,7 @@ def copulas_test(
     fit: Fit,
     sp: Fit | None = None,
     *,
-    level: float = 0.95,
+    level: float = LEVEL,
     replicates: int | None = None,
     executor: Any = None,
     seed: Seed = None,

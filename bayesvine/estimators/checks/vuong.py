@@ -10,6 +10,7 @@ from bayesvine.estimators.covariance.rank_correction import RankCorrection
 from bayesvine.estimators.result import Fit
 from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.scales import UNIFORM
+from bayesvine.options import LEVEL
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice, check_level
 
@@ -17,7 +18,7 @@ _SAME_DENSITY = 1e-5  # the spread of the rows' log-ratios that the optimisers' 
 
 
 def vuong_test(
-    first: Fit, second: Fit, *, correction: str = "none", level: float = 0.95
+    first: Fit, second: Fit, *, correction: str = "none", level: float = LEVEL
 ) -> TestResult:
     """Test whether two models are equally near the truth. Neither need be true.
 

@@ -2,21 +2,16 @@
 
 from dataclasses import dataclass
 
-from numpy.typing import ArrayLike
-
 from bayesvine.families.cells.differences import Cell, given_cell
-from bayesvine.families.cells.edge import is_cell, is_whole
+from bayesvine.families.cells.edge import is_cell, is_whole, unchanged
 from bayesvine.families.family import FamilyFormula
 from bayesvine.families.pair import PairCopula
 from bayesvine.families.rotation import EdgeFormula, argument_scales, edge_formula
 from bayesvine.numerics.averages import is_finite
 from bayesvine.numerics.compiler.cases import cases, only_where
-from bayesvine.numerics.compiler.derivative import with_slopes
 from bayesvine.numerics.compiler.formula import Expr, where
-from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.roots import solve
 from bayesvine.numerics.scales import LOGIT, convert
-from bayesvine.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -48,29 +43,12 @@ class ConditionalFormula(FamilyFormula):
             [convert(value, LOGIT, own), upper, lower],
             safe if self.side else family.exchanged(safe),
         )
-        unchanged = where(is_finite(value), value, with_slopes(value, []))
-        return where(active, convert(result, own, LOGIT), unchanged)
+        return where(active, convert(result, own, LOGIT), unchanged(value))
 
 
 def conditional_formula(copula: PairCopula, side: int, inverse: bool = False) -> ConditionalFormula:
-    """The formula of `conditional`, or of `conditional_inverse`, for use in a program."""
+    """The `ConditionalFormula` of a copula, for use in a program."""
     return ConditionalFormula(copula.base, copula.rotation, side, inverse)
-
-
-def conditional(
-    copula: PairCopula, side: int, value: ArrayLike, other: ArrayLike, other_lower: ArrayLike
-) -> Floats:
-    """F(value | the other argument's cell or point), where `value` is argument `side` (0 or 1)."""
-    formula = conditional_formula(copula, side)
-    return elementwise(formula, value, other, other_lower, params=copula.values)
-
-
-def conditional_inverse(
-    copula: PairCopula, side: int, level: ArrayLike, other: ArrayLike, other_lower: ArrayLike
-) -> Floats:
-    """The value at which `conditional` reaches this level."""
-    formula = conditional_formula(copula, side, inverse=True)
-    return elementwise(formula, level, other, other_lower, params=copula.values)
 
 
 @dataclass(frozen=True)
@@ -82,13 +60,11 @@ class _GivenPoint(FamilyFormula):
         return EdgeFormula(self.family, False, (name,))(a, b, *params)
 
 
-@dataclass(frozen=True)
 class _GivenCell(FamilyFormula):
     def __call__(self, b: Expr, a: Expr, a_lower: Expr, *params: Expr) -> Expr:
         return given_cell(Cell.of(self.family, a, a_lower), b, params)
 
 
-@dataclass(frozen=True)
 class _InverseGivenCell(FamilyFormula):
     def __call__(self, level: Expr, a: Expr, a_lower: Expr, *params: Expr) -> Expr:
         def forward(b: Expr) -> Expr:

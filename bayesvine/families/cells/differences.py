@@ -71,20 +71,17 @@ class Cell(NamedTuple):
         return [where(self.swapped, far, near), where(self.swapped, near, far)]
 
 
-@dataclass(frozen=True)
 class _Logits(FamilyFormula):
     def __call__(self, first: Expr, second: Expr) -> list[Expr]:
         x, y = (convert(end, self.family.scale, LOGIT) for end in (first, second))
         return [where(x < y, x, y), where(x < y, y, x)]
 
 
-@dataclass(frozen=True)
 class _Tails(FamilyFormula):
     def __call__(self, x: Expr) -> list[Expr]:
         return list(self.family.scale.tails(x)[:2])
 
 
-@dataclass(frozen=True)
 class _Conditional(FamilyFormula):
     """The first h-function: on the family's scale, as a probability, and its complement."""
 
@@ -114,7 +111,6 @@ def _transposed(quadrants: Sequence[Mass]) -> list[Mass]:
     return [quadrants[k] for k in (0, 2, 1, 3)]
 
 
-@dataclass(frozen=True)
 class _Share(FamilyFormula):
     """The first of two masses as a share of both, on the family's scale."""
 

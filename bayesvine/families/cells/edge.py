@@ -45,13 +45,15 @@ def _weighted(log_density: Expr, weight: Expr) -> Expr:
 
 
 @dataclass(frozen=True)
-class _Weighted:
+class _Extended:
     plain: EdgeFormula
 
     @property
     def description(self) -> str:
         return self.plain.description
 
+
+class _Weighted(_Extended):
     def __call__(self, a: Expr, b: Expr, weight: Expr, *params: Expr) -> Expr | list[Expr]:
         results = self.plain(a, b, *params)
         pairs = zip(
@@ -61,14 +63,7 @@ class _Weighted:
         return values[0] if len(values) == 1 else values
 
 
-@dataclass(frozen=True)
-class _WithCells:
-    plain: EdgeFormula
-
-    @property
-    def description(self) -> str:
-        return self.plain.description
-
+class _WithCells(_Extended):
     def __call__(
         self, a: Expr, b: Expr, a_lower: Expr, b_lower: Expr, weight: Expr, *params: Expr
     ) -> Expr | list[Expr]:
@@ -90,7 +85,7 @@ class _WithCells:
         )
         same = (a, b, where(a_cell, a_lower, a), where(b_cell, b_lower, b))
         results = [_weighted(log_density + penalty, weight)]
-        results += [where(active, x, _unchanged(y)) for x, y in zip(ends, same, strict=False)]
+        results += [where(active, x, unchanged(y)) for x, y in zip(ends, same, strict=False)]
         values = [results[_RESULTS.index(name)] for name in names]
         return values[0] if len(values) == 1 else values
 
@@ -105,7 +100,8 @@ def is_whole(upper: Expr, lower: Expr) -> Expr:
     return is_cell(upper, lower) & ~is_finite(upper) & ~is_finite(lower)
 
 
-def _unchanged(end: Expr) -> Expr:
+def unchanged(end: Expr) -> Expr:
+    """The same value, with a derivative of 0 where it is infinite."""
     return where(is_finite(end), end, with_slopes(end, []))
 
 

@@ -4,7 +4,6 @@ A cell comes as its two logits, in rising order. A point comes on the family's s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from bayesvine.families.family import Family, FamilyFormula
 from bayesvine.numerics.averages import NARROW, is_finite, log_average, log_width
@@ -47,7 +46,6 @@ def _call(needed: Expr, formula: Formula, inputs: Sequence[Value], params: Seque
     return only_where(needed, formula, inputs, params, rare=True)[0]
 
 
-@dataclass(frozen=True)
 class _LogitH(FamilyFormula):
     """The first h-function as a logit."""
 
@@ -55,7 +53,6 @@ class _LogitH(FamilyFormula):
         return convert(self.family.hfunc1(a, b, *params), self.family.scale, LOGIT)
 
 
-@dataclass(frozen=True)
 class _Density(FamilyFormula):
     """The log-density, with a logit as its first argument."""
 
@@ -63,7 +60,6 @@ class _Density(FamilyFormula):
         return self.family.log_density(convert(logit, LOGIT, self.family.scale), b, *params)
 
 
-@dataclass(frozen=True)
 class _MeanDensity(FamilyFormula):
     def __call__(self, low: Expr, high: Expr, *rest: Expr) -> Expr:
         def log_density(logit: Expr, b: Expr, *params: Expr) -> Expr:
@@ -72,7 +68,6 @@ class _MeanDensity(FamilyFormula):
         return log_average(log_density, low, high, rest)
 
 
-@dataclass(frozen=True)
 class _Strip(FamilyFormula):
     def __call__(self, low: Expr, high: Expr, b: Expr, *params: Expr) -> Expr:
         family = self.family
@@ -88,7 +83,6 @@ class _Strip(FamilyFormula):
         return where(cancels, mean, log_width(below, above) - log_width(low, high))
 
 
-@dataclass(frozen=True)
 class _Box(FamilyFormula):
     def __call__(self, low: Expr, high: Expr, start: Expr, stop: Expr, *params: Expr) -> Expr:
         def strip(logit: Expr, low: Expr, high: Expr, *params: Expr) -> Expr:
@@ -98,7 +92,6 @@ class _Box(FamilyFormula):
         return log_average(strip, start, stop, [low, high, *params], -log_width(low, high))
 
 
-@dataclass(frozen=True)
 class _MeanTail(FamilyFormula):
     """The log of the mean h-function if the sign is 1, and of its complement if it is -1."""
 
@@ -110,7 +103,6 @@ class _MeanTail(FamilyFormula):
         return log_average(log_tail, low, high, rest)
 
 
-@dataclass(frozen=True)
 class _Given(FamilyFormula):
     def __call__(self, low: Expr, high: Expr, b: Expr, *params: Expr) -> Expr:
         tail = _MeanTail(self.family)

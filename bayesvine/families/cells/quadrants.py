@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayesvine.families.family import Family, FamilyFormula
@@ -42,7 +41,6 @@ def _better(first: Mass, second: Mass) -> Mass:
     return either(first.size < second.size, first, second)
 
 
-@dataclass(frozen=True)
 class Quadrants(FamilyFormula):
     """The value and the size of each quadrant's mass at ``(a, b)``.
 

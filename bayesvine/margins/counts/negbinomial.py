@@ -6,7 +6,7 @@ A dispersion of 0 gives the Poisson margin, and a fit can stop there.
 import numpy as np
 
 from bayesvine.margins.counts.whole_numbers import MEAN, count_family
-from bayesvine.margins.family import Known, MarginFamily, MarginParameter, normal_prior
+from bayesvine.margins.family import Known, MarginParameter, normal_prior
 from bayesvine.numerics.interval import Interval
 from bayesvine.numerics.special.counts import negbinomial_log_mass, negbinomial_logit
 from bayesvine.support.arrays import Floats
@@ -28,7 +28,7 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [(mean, by_moments), (mean, 1.0)]
 
 
-FAMILY: MarginFamily = count_family(
+FAMILY = count_family(
     "negbinomial",
     (MEAN, _DISPERSION),
     negbinomial_log_mass,

@@ -1,10 +1,9 @@
 """The Poisson margin, whose variance is its `mean`."""
 
 from bayesvine.margins.counts.whole_numbers import MEAN, count_family
-from bayesvine.margins.family import MarginFamily
 from bayesvine.numerics.special.counts import poisson_log_mass, poisson_logit
 
-FAMILY: MarginFamily = count_family(
+FAMILY = count_family(
     "poisson",
     (MEAN,),
     poisson_log_mass,

@@ -58,6 +58,6 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
     return starts
 
 
-FAMILY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily(
     "egpd", (_KAPPA, SCALE, TAIL_SHAPE), POSITIVE, _log_density, _logit, _quantile, _starts
 )

@@ -24,6 +24,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float]]:
     return [(float(x.mean()),)]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "exponential", (SCALE,), POSITIVE, _log_density, _logit, _quantile, _starts
-)
+FAMILY = MarginFamily("exponential", (SCALE,), POSITIVE, _log_density, _logit, _quantile, _starts)

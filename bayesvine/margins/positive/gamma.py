@@ -26,6 +26,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [(shape, mean / shape)]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "gamma", (SHAPE, SCALE), POSITIVE, *gengamma.through(_prentice), _starts
-)
+FAMILY = MarginFamily("gamma", (SHAPE, SCALE), POSITIVE, *gengamma.through(_prentice), _starts)

@@ -155,10 +155,8 @@ def gamma_shape(gap: float) -> float:
     return (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "gengamma", (MU, SIGMA, _Q), POSITIVE, log_density, logit, quantile, _starts
-)
-STACY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily("gengamma", (MU, SIGMA, _Q), POSITIVE, log_density, logit, quantile, _starts)
+STACY = MarginFamily(
     "gengamma",
     (replace(SHAPE, name="gamma"), replace(SCALE, name="beta"), replace(SHAPE, name="p")),
     POSITIVE,

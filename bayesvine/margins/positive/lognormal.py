@@ -26,6 +26,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [normal.moments(np.log(x), known.get("mu"))]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "lognormal", (MU, SIGMA), POSITIVE, _log_density, _logit, _quantile, _starts
-)
+FAMILY = MarginFamily("lognormal", (MU, SIGMA), POSITIVE, _log_density, _logit, _quantile, _starts)

@@ -9,7 +9,7 @@ from bayesvine.margins.real import pearson3
 from bayesvine.numerics.interval import POSITIVE
 from bayesvine.numerics.special.elementary import exp, log
 
-FAMILY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily(
     "logpearson3",
     (replace(MU, name="mean"), replace(SIGMA, name="sd"), pearson3.SKEW),
     POSITIVE,

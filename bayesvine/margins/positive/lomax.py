@@ -43,6 +43,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [(shape, median / np.expm1(math.log(2) / shape)) for shape in shapes]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "lomax", (_SHAPE, SCALE), POSITIVE, _log_density, _logit, _quantile, _starts
-)
+FAMILY = MarginFamily("lomax", (_SHAPE, SCALE), POSITIVE, _log_density, _logit, _quantile, _starts)

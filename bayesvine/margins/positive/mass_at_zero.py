@@ -2,8 +2,7 @@
 
 import math
 
-from bayesvine.margins.cell_formulas import steady
-from bayesvine.margins.family import DefaultPrior, Known, MarginFamily, MarginParameter
+from bayesvine.margins.family import DefaultPrior, Known, MarginFamily, MarginParameter, steady
 from bayesvine.numerics.compiler.formula import Expr, where
 from bayesvine.numerics.interval import Interval
 from bayesvine.numerics.special.elementary import expm1, log, log1p, log_mix

@@ -41,6 +41,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [(k, np.exp((special.logsumexp(k * logs) - np.log(x.size)) / k)) for k in shapes]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "weibull", (SHAPE, SCALE), POSITIVE, _log_density, _logit, _quantile, _starts
-)
+FAMILY = MarginFamily("weibull", (SHAPE, SCALE), POSITIVE, _log_density, _logit, _quantile, _starts)

@@ -66,6 +66,6 @@ def _starts_at(shape: float, x: Floats, known: Known) -> list[tuple[float, float
     ]
 
 
-FAMILY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily(
     "gev", (LOC, SCALE, TAIL_SHAPE), REAL, _log_density, _logit, _quantile, _starts
 )

@@ -41,6 +41,4 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float]]:
     return [moments(x, known.get("loc"))]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "normal", (LOC, SCALE), REAL, log_density, logit, quantile, _starts
-)
+FAMILY = MarginFamily("normal", (LOC, SCALE), REAL, log_density, logit, quantile, _starts)

@@ -17,7 +17,7 @@ from bayesvine.numerics.special.elementary import expm1, log, log1prel
 from bayesvine.support.arrays import Floats
 
 # From a skew of 2 on, the likelihood is largest with the distribution's end on an observation.
-SKEW: MarginParameter = MarginParameter(
+SKEW = MarginParameter(
     "skew", REAL, (-1.95, 1.95), role="shape", default=0.0, prior=normal_prior(0, 1)
 )
 
@@ -61,7 +61,7 @@ def starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
     return guesses
 
 
-FAMILY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily(
     "pearson3",
     (replace(LOC, name="mean"), replace(SCALE, name="sd"), SKEW),
     REAL,

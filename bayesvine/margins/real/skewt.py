@@ -54,6 +54,6 @@ def _starts(x: Floats, known: Known) -> list[tuple[float, float, float, float]]:
     return starts
 
 
-FAMILY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily(
     "skewt", (LOC, SCALE, student.NU, _SKEW), REAL, _log_density, _logit, _quantile, _starts
 )

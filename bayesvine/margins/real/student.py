@@ -54,6 +54,4 @@ def starts(x: Floats, known: Known) -> list[tuple[float, float, float]]:
     return [(loc, quartile / special.stdtrit(nu, 0.75), nu) for nu in degrees]
 
 
-FAMILY: MarginFamily = MarginFamily(
-    "student", (LOC, SCALE, NU), REAL, log_density, logit, quantile, starts
-)
+FAMILY = MarginFamily("student", (LOC, SCALE, NU), REAL, log_density, logit, quantile, starts)

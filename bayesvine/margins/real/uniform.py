@@ -6,7 +6,7 @@ from bayesvine.numerics.interval import Interval
 from bayesvine.numerics.scales import LOGIT, UNIFORM, convert
 from bayesvine.numerics.special.elementary import expit
 
-FAMILY: MarginFamily = MarginFamily(
+FAMILY = MarginFamily(
     "uniform",
     (),
     Interval(0.0, 1.0),

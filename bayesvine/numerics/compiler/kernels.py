@@ -35,7 +35,8 @@ class Shape:
 
     def load(self, reads: Sequence[Expr], writes: Sequence[Write]) -> int:
         """Compile a kernel of this formula, and return its address."""
-        name = getattr(self.formula, "description", "small formulas")
+        owner = getattr(self.formula, "__self__", self.formula)  # a method is named by its object
+        name = getattr(owner, "description", "small formulas")
         return load_kernel(generate(reads, writes), f"the kernels for {name}")
 
     def forward(self, arguments: list[Expr], values: list[Expr]) -> int:

@@ -24,7 +24,6 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
-import bayesvine
 from bayesvine.support.files import cache_home, read_cached, write_cached
 from bayesvine.support.progress import announce
 
@@ -112,7 +111,7 @@ def numba_sources(package: Path) -> dict[Path, bytes]:
 def source_digest() -> str:
     """A fingerprint of all Numba code, and of the machine and the compiler that it is for."""
     tools = (_MACHINE, sys.version, numba.__version__, np.__version__)
-    sources = b"".join(numba_sources(Path(bayesvine.__file__).parent).values())
+    sources = b"".join(numba_sources(Path(__file__).parents[2]).values())
     return hashlib.sha256(repr(tools).encode() + sources).hexdigest()[:16]
 
 

@@ -7,13 +7,12 @@ dispersion, so values and derivatives stay accurate down to the Poisson limit at
 import math
 from collections.abc import Callable
 
-from bayesvine.numerics.compiler.derivative import derivatives, value_and_slope
+from bayesvine.numerics.compiler.derivative import derivatives, held, value_and_slope
 from bayesvine.numerics.compiler.formula import (
     ONE,
     ZERO,
     Expr,
     iterate,
-    node,
     primitive,
     sqrt,
     symbol,
@@ -136,8 +135,8 @@ def _slope_in_mean(logit: Expr, k: Expr, mean: Expr, dispersion: Expr) -> Expr:
 
 
 def _slope_in_dispersion(logit: Expr, k: Expr, mean: Expr, dispersion: Expr) -> Expr:
-    held = node("copy", dispersion, payload=object())
-    ratio, slope = _tail_ratio(k, mean, held, held)
+    variable = held(dispersion)
+    ratio, slope = _tail_ratio(k, mean, variable, variable)
     rise = slope / ratio + value_and_slope(lambda d: _log_flow(k, mean, d), dispersion)[1]
     return rise * where(_is_lower(k, mean, dispersion), 1 + exp(logit), -1 - exp(-logit))
 

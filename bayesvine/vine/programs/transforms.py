@@ -18,45 +18,27 @@ from bayesvine.vine.programs.layout import Layout
 from bayesvine.vine.programs.wiring import Wiring, marginal
 from bayesvine.vine.structure import drawing_edges
 
-Order = Sequence[Variable] | None
 
-
-def rosenblatt(
-    vine: BareVine,
-    columns: Floats,
-    source: Scale = UNIFORM,
-    target: Scale = UNIFORM,
-    order: Order = None,
-) -> Floats:
-    """Each variable's distribution function given those before it in the order."""
-    program = _forward(vine.form, tuple(order or vine.order), source, target)
-    return program.evaluate(columns, vine.params)
+def rosenblatt(vine: BareVine, columns: Floats) -> Floats:
+    """Each variable's distribution function given those before it in the vine's order."""
+    return _forward(vine.form, (), UNIFORM).evaluate(columns, vine.params)
 
 
 def randomised_rosenblatt(
-    vine: BareVine,
-    table: Floats,
-    layout: Layout,
-    rng: np.random.Generator,
-    source: Scale = UNIFORM,
-    target: Scale = UNIFORM,
-    order: Order = None,
+    vine: BareVine, table: Floats, layout: Layout, rng: np.random.Generator, source: Scale = UNIFORM
 ) -> Floats:
     """`rosenblatt` for a table with cells, each of which gives a uniform draw between its ends.
 
     A result is NaN where its variable, or one that it is conditioned on, is a gap.
     """
     layout.check(vine.dim, len(table))
-    order, dim = tuple(order or vine.order), vine.dim
     noise = rng.logistic(size=(len(layout.cells), table.shape[1]))
-    program = _randomised(vine.form, order, layout.cells, source, target)
-    results = program.evaluate(np.concatenate([table[: layout.n_ends(dim)], noise]), vine.params)
-    for variable, edges in drawing_edges(vine, order).items() if layout.gaps else ():
-        members = {
-            variable,
-            *(v for k, _ in edges for v in (vine.edges[k].first, vine.edges[k].second)),
-        }
-        flags = layout.weight_rows(dim, map(vine.variables.index, members))[layout.weighted :]
+    program = _forward(vine.form, layout.cells, source)
+    ends = table[: layout.n_ends(vine.dim)]
+    results = program.evaluate(np.concatenate([ends, noise]), vine.params)
+    for variable, edges in drawing_edges(vine, vine.order).items() if layout.gaps else ():
+        members = {variable, *(v for k, _ in edges for v in vine.edges[k].variables)}
+        flags = layout.weight_rows(vine.dim, map(vine.variables.index, members))[layout.weighted :]
         results[vine.variables.index(variable), (table[list(flags)] == 0).any(axis=0)] = np.nan
     return results
 
@@ -73,10 +55,9 @@ def inverse_rosenblatt(
     source: Scale = UNIFORM,
     target: Scale = UNIFORM,
     params: Floats | None = None,
-    order: Order = None,
 ) -> Floats:
     """The inverse of `rosenblatt`. `params` may have the shape (params, rows)."""
-    program = _inverse(vine.form, tuple(order or vine.order), source, target, None)
+    program = _inverse(vine.form, vine.order, source, target, None)
     return program.evaluate(columns, vine.params if params is None else params)
 
 
@@ -100,14 +81,16 @@ def normal_noise(rng: np.random.Generator, dim: int, n: int) -> Floats:
     return noise
 
 
-def conditional_program(vine: BareVine, order: Order, given_positions: Collection[int]) -> Program:
+def conditional_program(
+    vine: BareVine, order: Sequence[Variable], given_positions: Collection[int]
+) -> Program:
     """Draw the variables in order, holding some at given values.
 
     The inputs are logits: a given variable's value, and noise for the others. The outputs are all
     the values as logits, then the sum over the given variables of the log-density of each one
     given those before it.
     """
-    return _inverse(vine.form, tuple(order or vine.order), LOGIT, LOGIT, frozenset(given_positions))
+    return _inverse(vine.form, tuple(order), LOGIT, LOGIT, frozenset(given_positions))
 
 
 def innovation(vine: BareVine, variable: Variable, edges: list[tuple[int, int]]) -> Conditional:
@@ -119,22 +102,11 @@ def innovation(vine: BareVine, variable: Variable, edges: list[tuple[int, int]])
 
 
 @lru_cache(maxsize=32)
-def _forward(form: Form, order: tuple[Variable, ...], source: Scale, target: Scale) -> Program:
-    vine = form.vine
-    wiring, drawing = Wiring(vine, vine.dim), drawing_edges(vine, order)
-    for slot, variable in enumerate(vine.variables):
-        wiring.put(marginal(variable), source, slot)
-    results = [innovation(vine, variable, drawing[variable]) for variable in vine.variables]
-    return wiring.builder.build([wiring.get(result, target) for result in results])
-
-
-@lru_cache(maxsize=32)
-def _randomised(
-    form: Form, order: tuple[Variable, ...], cells: tuple[int, ...], source: Scale, target: Scale
-) -> Program:
+def _forward(form: Form, cells: tuple[int, ...], source: Scale) -> Program:
     """The inputs are the upper ends, the lower ends of the cells, and logistic noise for each."""
     vine, n_ends = form.vine, form.vine.dim + len(cells)
-    wiring, drawing = Wiring(vine, n_ends + len(cells), Layout(cells)), drawing_edges(vine, order)
+    wiring = Wiring(vine, n_ends + len(cells), Layout(cells))
+    drawing = drawing_edges(vine, vine.order)
     for slot, k in enumerate([*range(vine.dim), *cells]):
         wiring.put(marginal(vine.variables[k]), source, slot, lower=slot >= vine.dim)
     outputs: list[int] = []
@@ -143,9 +115,9 @@ def _randomised(
         if k in cells:
             ends = wiring.get(result, LOGIT, lower=True), wiring.get(result, LOGIT)
             drawn = wiring.builder.call(_within, [*ends, n_ends + cells.index(k)])
-            outputs += wiring.builder.call(Conversion(LOGIT, target), drawn)
+            outputs += wiring.builder.call(Conversion(LOGIT, UNIFORM), drawn)
         else:
-            outputs.append(wiring.get(result, target))
+            outputs.append(wiring.get(result, UNIFORM))
     return wiring.builder.build(outputs)
 
 

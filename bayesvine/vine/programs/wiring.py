@@ -1,5 +1,6 @@
 """Connecting edges into a program: which slot holds which conditional probability."""
 
+import operator
 from collections.abc import Sequence
 
 from bayesvine.families.cells.edge import LOWER, pair_formula
@@ -29,10 +30,6 @@ def without_independence(edges: Sequence[Edge]) -> dict[Conditional, Conditional
 
 def _one(anything: Expr) -> Expr:
     return ONE
-
-
-def _product(first: Expr, second: Expr) -> Expr:
-    return first * second
 
 
 class Wiring:
@@ -141,5 +138,5 @@ class Wiring:
         for count in range(2, len(rows) + 1):
             if rows[:count] not in self._weights:
                 factors = self._weights[rows[: count - 1]], self._weights[rows[count - 1],]
-                (self._weights[rows[:count]],) = self.builder.call(_product, factors)
+                (self._weights[rows[:count]],) = self.builder.call(operator.mul, factors)
         return self._weights[rows]

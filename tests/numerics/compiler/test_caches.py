@@ -101,7 +101,7 @@ def test_another_machine_has_other_keys(monkeypatch, part):
     ],
 )
 def test_only_an_edit_to_numba_code_renews_the_cache(tmp_path, monkeypatch, code, renews):
-    monkeypatch.setattr(bv, "__file__", str(tmp_path / "__init__.py"))
+    monkeypatch.setattr(native, "__file__", str(tmp_path / "numerics/compiler/native.py"))
     path = tmp_path / "any" / "depth" / "module.py"
     path.parent.mkdir(parents=True)
     path.write_bytes(code.encode())
