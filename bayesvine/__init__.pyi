@@ -16,6 +16,7 @@ from .data import Spec as Spec
 from .data import load_example as load_example
 from .data import load_spec as load_spec
 from .data import read_table as read_table
+from .ensembles.entry_point import ensemble as ensemble
 from .estimators import Fit as Fit
 from .estimators import FittedMargin as FittedMargin
 from .estimators import fit as fit

@@ -1,0 +1,155 @@
+"""`ensemble`: distributions that allow for not knowing the model."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from bayesvine.ensembles.bootstrap import bootstrap_ensemble
+from bayesvine.ensembles.posterior import posterior_ensemble
+from bayesvine.ensembles.task import Task
+from bayesvine.estimators.covariance.bootstrap import block_length_for
+from bayesvine.estimators.covariance.choice import covariance_options
+from bayesvine.estimators.notes import data_notes
+from bayesvine.estimators.problem import Problem
+from bayesvine.estimators.selection.entry_point import prepare_selection
+from bayesvine.estimators.selection.tree_by_tree import select_vine
+from bayesvine.margins.resolve import one_per_variable
+from bayesvine.model.ensemble import METHODS, Ensemble
+from bayesvine.model.observations import Observations
+from bayesvine.options import BOOTSTRAPS, COV_TYPES, CovarianceOptions, Ties
+from bayesvine.support.errors import check_choice, check_count, warn
+from bayesvine.support.parallel.workers import check_executor
+from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.vine import Vine
+
+_MEMBERS = {"posterior": 500, "bootstrap": 300}
+
+
+def ensemble(
+    data: Any,
+    vine: Vine | None = None,
+    *,
+    method: str = "posterior",
+    families: str | Iterable[str] | None = None,
+    criterion: str = "aic",
+    structure: str | Vine = "r",
+    trees: int | str | None = None,
+    margins: Any = None,
+    independence_test: bool | float = False,
+    ties: str = Ties.rule,
+    cov_type: str = CovarianceOptions.cov_type,
+    bandwidth: float | None = None,
+    bootstrap: str | None = None,
+    block_length: int | None = None,
+    replicates: int | None = None,
+    seed: Seed = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> Ensemble:
+    """Distributions that the data may have come from, whatever their families.
+
+    Any question takes the result, and its interval then allows for the choice of the model.
+
+    Parameters
+    ----------
+    data
+        A table or `Observations`, with a row per observation. Every column is used.
+    vine, families, criterion, structure, trees, independence_test, ties
+        As in `select`. In the posterior, the criterion only bears on the structure and depth.
+    method
+        ``posterior`` averages over each edge's family and parameters, on the structure that
+        `select` finds. ``bootstrap`` repeats the whole selection under random weights on the rows.
+    margins
+        As in `select`. With ``"auto"`` the margins' families are uncertain too.
+    cov_type, bandwidth
+        ``"hac"`` allows for serially dependent rows, as ``bootstrap="block"`` does. The
+        `bandwidth` is that of `fit`, and bears on the posterior alone.
+    bootstrap
+        ``nonparametric`` (the default) weights single rows, and ``block`` runs of them.
+        ``parametric`` draws samples from the selected model instead, and so trusts it more.
+    block_length
+        The rows in a block. By default it is found from the data. Giving it implies blocks.
+    replicates
+        The number of members: by default 500 for the posterior, and 300 for the bootstrap.
+    seed
+        An int or a Generator. The result does not depend on the number of workers.
+    executor
+        Where the bootstrap runs: a Dask client or any executor; by default on the local cores.
+        The posterior always runs in this process.
+    progress
+        Whether a long run shows a bar.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> truth = bv.Vine.d_vine(["peak", "volume"], "gumbel").with_params([2.0])
+    >>> data = truth.simulate(300, seed=1)
+    >>> models = bv.ensemble(data, families=["gaussian", "clayton0", "gumbel0"], seed=1)
+    >>> len(models), models.families.loc["peak,volume"].idxmax()
+    (500, 'gumbel')
+    """
+    check_choice("method", method, METHODS)
+    count = _MEMBERS[method] if replicates is None else check_count("replicates", replicates, 2)
+    check_executor(executor)
+    root = root_seed(seed)
+    problem, selection = prepare_selection(
+        data,
+        vine,
+        families=families,
+        criterion=criterion,
+        structure=structure,
+        trees=trees,
+        independence_test=independence_test,
+        margins=margins,
+        ties=ties,
+        seed=root,
+    )
+    options = _options(problem, method, cov_type, bandwidth, bootstrap, block_length)
+    found = select_vine(problem, selection, progress)
+    selected, length = problem.with_vine(found.vine), 1
+    if options.cov_type == "hac":
+        length = block_length_for(selected, options.block_length)
+    entries = one_per_variable(margins, problem.data.variables)
+    is_open = tuple(isinstance(entry, str) and entry == "auto" for entry in entries)
+    wide = isinstance(data, Observations)
+    task = Task(problem, selection, options, is_open, wide, count, length, root)
+    if method == "posterior":
+        result = posterior_ensemble(task, found, progress)
+    else:
+        result = bootstrap_ensemble(task, found, executor, progress)
+    result = replace(result, warnings=(*result.warnings, *data_notes(selected, options)))
+    for note in result.warnings:
+        warn(note)
+    return result
+
+
+def _options(
+    problem: Problem,
+    method: str,
+    cov_type: str,
+    bandwidth: float | None,
+    bootstrap: str | None,
+    block_length: int | None,
+) -> CovarianceOptions:
+    """Every way to ask for blocks becomes ``hac``, and only samples from a model ``bootstrap``."""
+    check_choice("cov_type", cov_type, [name for name in COV_TYPES if name != "information"])
+    if bootstrap is not None:
+        check_choice("kind of bootstrap", bootstrap, BOOTSTRAPS)
+    if block_length is not None:
+        block_length = check_count("block_length", block_length)
+    in_blocks = cov_type == "hac" or bootstrap == "block" or block_length is not None
+    if in_blocks and bootstrap not in (None, "block"):
+        raise ValueError(
+            f"the {bootstrap} bootstrap takes the rows as independent, so it goes with neither "
+            "cov_type='hac' nor block_length; use bootstrap='block'"
+        )
+    if method == "bootstrap" and bandwidth is not None:
+        raise ValueError("bandwidth is an option of the posterior; the bootstrap has block_length")
+    if bootstrap == "parametric":
+        if method != "bootstrap":
+            raise ValueError("bootstrap='parametric' is an option of method='bootstrap'")
+        problem.data.check_limits()
+        return CovarianceOptions("bootstrap")
+    kind = "hac" if in_blocks else "sandwich"
+    options = covariance_options(problem, cov_type=kind, bandwidth=bandwidth)
+    return replace(options, block_length=block_length)

@@ -1,0 +1,113 @@
+"""The families of an edge or a margin as hypotheses, under the default priors."""
+
+import contextlib
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy import special
+
+from bayesvine.bayes.priors.assignment import Term, assign_priors
+from bayesvine.bayes.priors.quantities import Quantity
+from bayesvine.ensembles.importance import LEVELS, Hypothesis
+from bayesvine.families import CopulaParameter, PairCopula
+from bayesvine.families.cells.edge import pair_program
+from bayesvine.families.fitting import fit_pair
+from bayesvine.margins import Margin, fit_margin
+from bayesvine.margins.cells import Cells
+from bayesvine.margins.choice import _candidates
+from bayesvine.margins.fitting import _Likelihood
+from bayesvine.model.constraints import Constraints
+from bayesvine.model.model import Model
+from bayesvine.support.arrays import Floats
+from bayesvine.vine import Edge
+from bayesvine.vine.programs.walk import TreeWalk
+
+
+def edge_hypotheses(
+    walk: TreeWalk, edge: Edge, copulas: Sequence[PairCopula], n_rows: float
+) -> tuple[list[PairCopula], list[Hypothesis]]:
+    """Each copula as fitted, and as a hypothesis. A family's rotations share its probability."""
+    rotations = Counter(copula.base for copula in copulas)
+    fitted, hypotheses = [], []
+    for copula in copulas:
+        arguments = walk.arguments(edge.with_copula(copula))
+        values, maximum, _ = fit_pair(copula, arguments, rough=True)
+        axes = [_strength_axis(parameter) for parameter in copula.base.parameters]
+        loglik = partial(pair_logliks, copula, arguments, n_rows)
+        fitted.append(copula.with_params(values))
+        prior = -math.log(rotations[copula.base])
+        hypotheses.append(Hypothesis(prior, axes, loglik, values, maximum))
+    return fitted, hypotheses
+
+
+def pair_logliks(copula: PairCopula, arguments: Floats, n_rows: float, table: Floats) -> Floats:
+    """The log-likelihood at each row of values. A spike, which `select` refuses, has none."""
+    if not copula.values:
+        return np.zeros(len(table))
+    evaluate, is_spike = pair_program(copula, len(arguments)).evaluate, copula.base.is_spike
+    return np.array(
+        [
+            -np.inf if is_spike(n_rows, *listed) else evaluate(arguments, values).sum()
+            for values, listed in zip(table, table.tolist(), strict=True)
+        ]
+    )
+
+
+@cache
+def _strength_axis(parameter: CopulaParameter) -> Floats:
+    """Uniform on the strength, within the range that fits search."""
+    strength = Quantity(parameter.strength, parameter.interval, parameter.strengths)
+    low, high = map(strength.at, parameter.search)
+    return strength.values(low + (high - low) * LEVELS).clip(*parameter.search)
+
+
+def margin_hypotheses(
+    model: Model, position: int, is_open: bool, wide: bool
+) -> tuple[list[Margin], list[Hypothesis]]:
+    """The model's own margin or, if the choice `is_open`, every one that ``"auto"`` would try."""
+    assert model.margins is not None
+    cells = model.data.by_variable[position].cells
+    fitted, hypotheses = [], []
+    for candidate in _candidates(cells, wide) if is_open else [model.margins[position]]:
+        # As in the choice by AIC, a family with too few rows or no likelihood takes no part.
+        with contextlib.suppress(ValueError) if is_open else contextlib.nullcontext():
+            margin, optimum = fit_margin(candidate, *cells)
+            axes = [_prior_axis(term) for term in _priors(model, position, margin)]
+            loglik = partial(_margin_logliks, _likelihood(margin, cells))
+            fitted.append(margin)
+            hypotheses.append(
+                Hypothesis(0.0, axes, loglik, margin.values[margin.free], optimum.maximum)
+            )
+    return fitted, hypotheses
+
+
+def _likelihood(margin: Margin, cells: Cells) -> _Likelihood:
+    return _Likelihood(margin, cells, margin.values)
+
+
+def _margin_logliks(likelihood: _Likelihood, table: Floats) -> Floats:
+    with np.errstate(all="ignore"):  # most of a wide prior lies where the data is impossible
+        return np.array([likelihood.value_and_gradient(free)[0] for free in table])
+
+
+def _priors(model: Model, position: int, margin: Margin) -> list[Term]:
+    alone = model.margins_alone()
+    margins = list(alone.holding(model.margins).margins or ())
+    margins[position] = margin
+    alone = replace(alone, margins=tuple(margins), constraints=Constraints.none(len(margin.free)))
+    return assign_priors(None, alone, margins)
+
+
+def _prior_axis(term: Term) -> Floats:
+    """The quantiles of a default prior, which is normal or uniform, within the searched range."""
+    ends = np.clip(term.support, *term.parameter.search).tolist()
+    (low, high), params = map(term.quantity.at, ends), dict(term.prior.params)
+    if term.prior.dist == "Uniform":
+        return term.quantity.values(low + (high - low) * LEVELS)
+    low, high = special.ndtr((np.array([low, high]) - params["mu"]) / params["sigma"])
+    scores = special.ndtri(low + (high - low) * LEVELS)
+    return term.quantity.values(params["mu"] + params["sigma"] * scores)

@@ -1,0 +1,185 @@
+"""The posterior over rival hypotheses and their parameters, by adaptive importance sampling.
+
+Each parameter is measured by its prior's distribution function, so every prior is uniform on a
+unit cube, a bound is a face of it, and no direction is vaguer than the cube is wide.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesvine.support.arrays import Floats, Indices
+
+# The prior probabilities at which a parameter's values are tabulated, closest near the ends.
+LEVELS = np.sin(np.linspace(0, np.pi / 2, 2051)[1:-1]) ** 2
+_NEGLIGIBLE = math.log(1e-3)  # a hypothesis that cannot reach this share is not sampled
+_PILOT, _FEWEST = 32, 16  # points for each parameter at first, and the least worth a later round
+_ROUNDS = 2
+_FREEDOM = 4  # of the Student proposals
+_FROM_PRIOR = 0.1  # the share of points that look for other modes
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A family as fitted to some data."""
+
+    log_prior: float
+    axes: Sequence[Floats]  # each parameter's values at the `LEVELS`
+    loglik: Callable[[Floats], Floats]  # at each row of a table of values
+    estimate: Floats
+    maximum: float
+
+
+class Cloud(NamedTuple):
+    """Weighted points, each with its hypothesis's position, its values and its log-likelihood."""
+
+    kinds: Indices
+    values: list[Floats]
+    logliks: Floats
+    weights: Floats
+
+    @property
+    def effective_size(self) -> float:
+        """The number of independent draws as good as these. Points without values are exact."""
+        sampled = self.weights[[values.size > 0 for values in self.values]]
+        return 1 / float(sampled @ sampled) if sampled @ sampled > 0 else math.inf
+
+    def resampled(self, count: int, rng: np.random.Generator) -> "Cloud":
+        """Equally weighted points, taken at even steps so that each hypothesis keeps its share."""
+        steps = (np.arange(count) + rng.random()) / count
+        totals = self.weights.cumsum()
+        at = np.searchsorted(totals, steps * totals[-1])
+        values = [self.values[k] for k in at]
+        return Cloud(self.kinds[at], values, self.logliks[at], np.full(count, 1 / count))
+
+    def by_kind(self) -> list[tuple[int, Indices, Floats]]:
+        """Each hypothesis that has points, with their places and the table of their values."""
+        places = {int(k): np.flatnonzero(self.kinds == k) for k in np.unique(self.kinds)}
+        return [(k, at, np.array([self.values[i] for i in at])) for k, at in places.items()]
+
+
+def joined(clouds: Sequence[Cloud]) -> Cloud:
+    """All the points, with weights that sum to 1."""
+    kinds, values, logliks, weights = zip(*clouds, strict=True)
+    shares = np.concatenate(weights)
+    flat = [point for own in values for point in own]
+    return Cloud(np.concatenate(kinds), flat, np.concatenate(logliks), shares / shares.sum())
+
+
+def sample_hypotheses(
+    hypotheses: Sequence[Hypothesis], power: float, points: int, rng: np.random.Generator
+) -> Cloud:
+    """The posterior with the likelihood to this power. The likely hypotheses get the `points`."""
+    ceilings = np.array([h.log_prior + power * h.maximum for h in hypotheses])
+    samplers, evidence = dict[int, _Sampler](), -math.inf
+    for k in np.argsort(-ceilings, kind="stable").tolist():
+        if not ceilings[k] > evidence + _NEGLIGIBLE:
+            break
+        samplers[k] = sampler = _Sampler(hypotheses[k], power)
+        sampler.extend(_PILOT * len(hypotheses[k].axes), rng)
+        evidence = np.logaddexp(evidence, sampler.log_evidence)
+    if evidence == -math.inf:
+        raise ValueError("none of the families gives the data a positive likelihood")
+    for _ in range(_ROUNDS):
+        # The root favours small shares, which a poor start may have made too small.
+        logs = np.array([sampler.log_evidence for sampler in samplers.values()])
+        needs = np.exp((logs - logs.max()) / 2) * [len(s.centre) for s in samplers.values()]
+        counts = points / _ROUNDS * needs / (needs.sum() or 1.0)
+        for sampler, count in zip(samplers.values(), counts.tolist(), strict=True):
+            if count >= _FEWEST:
+                sampler.adapt()
+                sampler.extend(round(count), rng)
+    top = max(sampler.log_weights.max() for sampler in samplers.values())
+    return joined([samplers[k].cloud(k, top) for k in sorted(samplers)])
+
+
+class _Sampler:
+    """One hypothesis's points, each weighed against the mixture of all the proposals so far."""
+
+    def __init__(self, hypothesis: Hypothesis, power: float) -> None:
+        self._hypothesis, self._power = hypothesis, power
+        pairs = zip(hypothesis.estimate, hypothesis.axes, strict=True)
+        self.centre = np.array([np.interp(value, axis, LEVELS) for value, axis in pairs])
+        dim = len(self.centre)
+        self._spread = self._laplace() if dim else np.empty((0, 0))
+        self._proposals: list[tuple[int, Floats, Floats]] = []
+        self._from_prior = 0
+        # Without parameters there is one exact point.
+        self._points = np.empty((0 if dim else 1, dim))
+        self._logliks = np.full(len(self._points), hypothesis.maximum)
+        self.log_weights = hypothesis.log_prior + power * self._logliks
+
+    @property
+    def log_evidence(self) -> float:
+        return float(np.logaddexp.reduce(self.log_weights))
+
+    def extend(self, count: int, rng: np.random.Generator) -> None:
+        """Add about this many points. Those outside the cube have no weight, and cost nothing."""
+        if not (dim := len(self.centre)):
+            return
+        root, from_prior = np.linalg.cholesky(self._spread), math.ceil(_FROM_PRIOR * count)
+        scales = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        near = self.centre + rng.standard_normal((count, dim)) * scales @ root.T
+        new = np.vstack(
+            [near[(np.abs(near - 0.5) < 0.5).all(axis=1)], rng.random((from_prior, dim))]
+        )
+        self._proposals.append((count, self.centre, np.linalg.inv(root)))
+        self._from_prior += from_prior
+        self._points = np.vstack([self._points, new])
+        logliks = self._hypothesis.loglik(self._values(new))
+        self._logliks = np.append(self._logliks, np.where(np.isfinite(logliks), logliks, -np.inf))
+        densities = (n * _student(self._points - at, inverse) for n, at, inverse in self._proposals)
+        expected = self._from_prior + sum(densities)
+        self.log_weights = (
+            self._hypothesis.log_prior + self._power * self._logliks - np.log(expected)
+        )
+
+    def adapt(self) -> None:
+        """Move the proposal to the points' moments, as far as their effective number warrants."""
+        weights = np.exp(self.log_weights - self.log_evidence)
+        trust = 1 / (1 + 2 * len(self.centre) * weights @ weights)
+        self.centre = weights @ self._points
+        deviations = self._points - self.centre
+        self._spread = trust * (deviations.T * weights) @ deviations + (1 - trust) * self._spread
+
+    def cloud(self, kind: int, top: float) -> Cloud:
+        weights = np.exp(self.log_weights - top)
+        kept = weights > 0
+        values = list(self._values(self._points[kept]))
+        return Cloud(np.full(len(values), kind), values, self._logliks[kept], weights[kept])
+
+    def _values(self, points: Floats) -> Floats:
+        values = np.empty(points.shape)
+        for k, axis in enumerate(self._hypothesis.axes):
+            values[:, k] = np.interp(points[:, k], LEVELS, axis)
+        return values
+
+    def _laplace(self) -> Floats:
+        """A first guess at the covariance, from differences around the estimate."""
+        dim, middle = len(self.centre), self.centre.clip(3 * _STEP, 1 - 3 * _STEP)
+        below, above = self._values(np.array([middle - _STEP, middle + _STEP]))
+        steps, signs = np.diag(above - below) / 2, np.array([1.0, -1.0])[:, None, None]
+        moves = (signs * steps).reshape(-1, dim)
+        table = ((below + above) / 2 + moves[:, None] + moves).reshape(-1, dim)
+        f = self._power * self._hypothesis.loglik(table).reshape(2, dim, 2, dim)
+        with np.errstate(invalid="ignore"):
+            second = (f[0, :, 0] - f[0, :, 1] - f[1, :, 0] + f[1, :, 1]) / (2 * _STEP) ** 2
+            slope = np.diagonal(f[0, :, 0] - f[1, :, 1]) / (4 * _STEP)
+        # Against a bound it is the slope that confines the posterior.
+        second, slope = (np.where(np.isfinite(x), x, 0.0) for x in (second, slope))
+        sharpness, directions = np.linalg.eigh(second)
+        precision = (directions * np.abs(sharpness)) @ directions.T + np.diag(slope**2 / 4)
+        sharpness, directions = np.linalg.eigh(precision)
+        return (directions / (sharpness.clip(0, 1e14) + 12)) @ directions.T  # the prior's is 1/12
+
+
+def _student(deviations: Floats, inverse_root: Floats) -> Floats:
+    dim = len(inverse_root)
+    half = (_FREEDOM + dim) / 2
+    height = math.gamma(half) / math.gamma(_FREEDOM / 2) / (_FREEDOM * math.pi) ** (dim / 2)
+    squares = ((deviations @ inverse_root.T) ** 2).sum(axis=1)
+    return height * np.diagonal(inverse_root).prod() * (1 + squares / _FREEDOM) ** -half

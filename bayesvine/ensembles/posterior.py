@@ -1,0 +1,169 @@
+"""The posterior over each edge's and each margin's family and parameters, tree by tree.
+
+Each has a posterior of its own, given the chosen families below it, and widened to the sandwich's
+variance. A higher tree's is then averaged over other families that those below it may have. The
+draws are dealt to the members in the order in which the members' row factors would move them,
+which gives edges and margins the sandwich's correlations.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesvine.ensembles.calibration import calibrate, exceedances
+from bayesvine.ensembles.hypotheses import edge_hypotheses, margin_hypotheses, pair_logliks
+from bayesvine.ensembles.importance import Cloud, joined, sample_hypotheses
+from bayesvine.ensembles.task import Task
+from bayesvine.estimators.problem import Estimate
+from bayesvine.families import PairCopula
+from bayesvine.margins import Margin
+from bayesvine.model.ensemble import Ensemble, Member, row_factors
+from bayesvine.numerics.kendall import kendall_tau
+from bayesvine.support.arrays import Floats
+from bayesvine.support.parallel.blas import one_blas_thread
+from bayesvine.support.parallel.threads import map_threads, team
+from bayesvine.support.progress import progress_bar
+from bayesvine.vine import Edge, Vine
+from bayesvine.vine.programs.walk import TreeWalk
+
+_POINTS_PER_MEMBER, _FEWEST_POINTS = 6, 600
+_OTHER_WALKS = 8  # through the lower trees, each with families drawn for them
+
+
+class _Part(NamedTuple):
+    """An edge's or a margin's share of the result."""
+
+    draws: list[Any]  # one for each member
+    others: list[Any]  # for each other walk, a family at its estimate
+    effective_size: float
+
+
+@team()
+def posterior_ensemble(task: Task, found: Estimate, progress: bool) -> Ensemble:
+    """Members with the structure of the selected vine."""
+    model, vine = replace(task.problem, margins=found.margins), found.vine
+    seeds = np.random.default_rng(task.seed).integers(2**53, size=task.count).tolist()
+    with one_blas_thread, progress_bar(vine.n_trees, "averaging families", progress) as bar:
+        powers, influence = calibrate(task.problem, found, task.options)
+        factors = (row_factors(model.data.n_rows, seed, task.block_length) for seed in seeds)
+        shifts = np.transpose([influence @ own for own in factors])
+        sampler = _Sampler(replace(task, problem=model), vine, powers, shifts)
+        margins = sampler.each(sampler.margin, range(len(found.margins or ())))
+        others = [tuple(m.others[k] for m in margins) or None for k in range(_OTHER_WALKS)]
+        walks, edges = [model.walk(own) for own in (found.margins, *others)], list[_Part]()
+        varied = len({found.margins, *others}) > 1 and any(task.open_margins)
+        for tree in vine.trees:
+            in_use = walks if varied else walks[:1]
+            parts = sampler.each(lambda edge, w=in_use: sampler.edge(edge, w), tree)
+            edges += parts
+            varied |= any(len({c.family for c in part.others}) > 1 for part in parts)
+            if len(edges) < len(vine.edges):
+                _advance(walks[0], tree)
+                for k, walk in enumerate(walks[1:]):
+                    pairs = zip(tree, parts, strict=True)
+                    _advance(walk, [edge.with_copula(part.others[k]) for edge, part in pairs])
+            bar.update()
+    members = []
+    for k, seed in enumerate(seeds):
+        drawn = (edge.with_copula(p.draws[k]) for edge, p in zip(vine.edges, edges, strict=True))
+        own = tuple(part.draws[k] for part in margins) or None
+        members.append(Member(Vine(drawn, vine.variables), own, seed))
+    least = min((part.effective_size for part in (*margins, *edges)), default=np.inf)
+    return task.ensemble(members, "posterior", least)
+
+
+def _advance(walk: TreeWalk, tree: Sequence[Edge]) -> None:
+    for edge in tree:
+        walk.pass_on(edge, walk.arguments(edge), None)
+    walk.advance(tree)
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """The parts are numbered as the calibration has them: edges first, then margins."""
+
+    task: Task
+    vine: Vine
+    powers: Floats
+    shifts: Floats  # (parts, members): how far each member's row factors move each summary
+
+    def each(self, function: Callable[[Any], _Part], items: Sequence[Any]) -> list[_Part]:
+        return map_threads(function, items, worthwhile=self.task.problem.data.n_rows > 2000)
+
+    def margin(self, position: int) -> _Part:
+        model, part = self.task.problem, len(self.vine.edges) + position
+        assert model.margins is not None
+        if not (own := model.margins[position]).free:
+            return _Part([own] * self.task.count, [own] * _OTHER_WALKS, np.inf)
+        is_open, rng = self.task.open_margins[position], self._generator(part)
+        fitted, hypotheses = margin_hypotheses(model, position, is_open, self.task.wide_margins)
+        cloud = sample_hypotheses(hypotheses, self.powers[part], self._points, rng)
+        column = model.data.by_variable[position]
+        return self._dealt(
+            cloud, fitted, part, rng, lambda m, table: exceedances(m, column, table), _with_free
+        )
+
+    def edge(self, edge: Edge, walks: Sequence[TreeWalk]) -> _Part:
+        part, n_rows = self.vine.edges.index(edge), self.task.problem.data.size_of(edge.variables)
+        walk, power, rng = walks[0], self.powers[part], self._generator(part)
+        search = replace(self.task.selection.search, n_rows=n_rows)
+        ranked = (walk.middle(*argument) for argument in edge.arguments)
+        tau = kendall_tau(next(ranked), next(ranked), walk.weights(edge.variables))
+        # The evidence, and not the sign of tau, decides on the rotations.
+        copulas = list(dict.fromkeys((*search.worth_fitting(tau), *search.worth_fitting(-tau))))
+        fitted, hypotheses = edge_hypotheses(walk, edge, copulas, n_rows)
+        cloud = sample_hypotheses(hypotheses, power, self._points, rng)
+        size = cloud.effective_size
+
+        def under(other: TreeWalk) -> Cloud:
+            some = cloud.resampled(self._points // _OTHER_WALKS, rng)
+            logliks = np.empty(len(some.kinds))
+            for kind, places, table in some.by_kind():
+                arguments = other.arguments(edge.with_copula(copulas[kind]))
+                logliks[places] = pair_logliks(copulas[kind], arguments, n_rows, table)
+            gains = power * np.where(np.isfinite(logliks), logliks - some.logliks, -1e300)
+            weights = np.exp(gains - gains.max())
+            return some._replace(weights=weights / weights.sum())
+
+        if walks[1:]:
+            cloud = joined([under(other) for other in walks[1:]])
+        result = self._dealt(cloud, fitted, part, rng, PairCopula.tau_at, PairCopula.with_params)
+        return result._replace(effective_size=min(size, result.effective_size))
+
+    @property
+    def _points(self) -> int:
+        return max(_POINTS_PER_MEMBER * self.task.count, _FEWEST_POINTS)
+
+    def _generator(self, part: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.task.seed, spawn_key=(part,)))
+
+    def _dealt(
+        self,
+        cloud: Cloud,
+        fitted: Sequence[Any],
+        part: int,
+        rng: np.random.Generator,
+        summary: Callable[[Any, Floats], Floats],
+        build: Callable[[Any, Floats], Any],
+    ) -> _Part:
+        """A draw for each member: the larger its shift, the larger the draw's summary."""
+        count = self.task.count
+        drawn, summaries = cloud.resampled(count, rng), np.empty(count)
+        for kind, places, table in drawn.by_kind():
+            summaries[places] = summary(fitted[kind], table)
+        order = np.empty(count, dtype=int)
+        order[np.lexsort([rng.random(count), self.shifts[part]])] = summaries.argsort(kind="stable")
+        others = rng.permutation(cloud.resampled(_OTHER_WALKS, rng).kinds)
+        return _Part(
+            [build(fitted[drawn.kinds[k]], drawn.values[k]) for k in order],
+            [fitted[kind] for kind in others],
+            cloud.effective_size,
+        )
+
+
+def _with_free(margin: Margin, free: Floats) -> Margin:
+    values = margin.values
+    values[margin.free] = free
+    return margin.with_values(values)
