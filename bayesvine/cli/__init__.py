@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+import bayesvine
 from bayesvine.cli import commands
 from bayesvine.cli.options import FIT_GROUPS, REPORT_GROUPS, add_settings, names
 from bayesvine.cli.terminal import describe, is_interruption, say, terminal
@@ -46,12 +47,8 @@ def _parser() -> argparse.ArgumentParser:
 
     fit = command(commands.fit, "SOURCE [--method M] [--csv]")
     fit.add_argument("source", metavar="SOURCE", help=_SOURCE)
-    fit.add_argument(
-        "--method",
-        default="ssp",
-        metavar="M",
-        help="ssp (default), sp, itau, ifm, stepwise-ifm, ml",
-    )
+    estimators = "ssp (default), sp, itau, ifm, stepwise-ifm, ml"
+    fit.add_argument("--method", default="ssp", metavar="M", help=estimators)
     fit.add_argument("--csv", action="store_true", help="print the columns of estimates.csv")
     add_settings(fit, FIT_GROUPS)
 
@@ -85,9 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     if arguments.version:
-        from bayesvine import __version__
-
-        print(f"bayesvine {__version__}")
+        print(f"bayesvine {bayesvine.__version__}")
         return 0
     if "run" not in arguments:
         parser.print_help(sys.stderr)

@@ -5,16 +5,13 @@ import io
 import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import bayesvine as bv
 from bayesvine.cli.terminal import wrapped
 from bayesvine.support.files import write_atomically
 
-if TYPE_CHECKING:
-    from bayesvine.data import Spec
 
-
-def _spec(arguments: argparse.Namespace) -> "Spec":
+def _spec(arguments: argparse.Namespace) -> "bv.Spec":
     from bayesvine.data import load_spec
 
     options = {key: getattr(arguments, key, None) for key in arguments.keys}
@@ -25,15 +22,13 @@ def _spec(arguments: argparse.Namespace) -> "Spec":
 
 def report(arguments: argparse.Namespace) -> None:
     """Compare every method's intervals, and write a report folder."""
-    from bayesvine.report import run_analysis
     from bayesvine.report.folder.contents import check_destination
-    from bayesvine.support.parallel.workers import open_executor
 
     spec = _spec(arguments)
     folder = arguments.output or f"{Path(arguments.source).stem}-report"
     check_destination(folder)
-    with open_executor(arguments.jobs, arguments.scheduler) as executor:
-        comparison = run_analysis(spec, executor=executor, progress=not arguments.quiet)
+    with bv.open_executor(arguments.jobs, arguments.scheduler) as executor:
+        comparison = bv.run_analysis(spec, executor=executor, progress=not arguments.quiet)
     page = comparison.save(folder)
     if not arguments.quiet:
         print(*map(wrapped, comparison.findings), sep="\n\n", end="\n\n")
@@ -45,10 +40,9 @@ def fit(arguments: argparse.Namespace) -> None:
     from bayesvine.report.folder.csv_files import csv_text
     from bayesvine.report.running.from_spec import fit_analysis
     from bayesvine.report.running.rows import fit_table
-    from bayesvine.support.parallel.workers import open_executor
 
     spec = _spec(arguments)
-    with open_executor(arguments.jobs, arguments.scheduler) as executor:
+    with bv.open_executor(arguments.jobs, arguments.scheduler) as executor:
         result = fit_analysis(
             spec, arguments.method, executor=executor, progress=not arguments.quiet
         )
@@ -78,14 +72,11 @@ def init(arguments: argparse.Namespace) -> None:
 
 def study(arguments: argparse.Namespace) -> None:
     """Recompute one of the paper's examples, or a coverage experiment."""
-    from bayesvine.studies import list_studies, run_study
-    from bayesvine.support.parallel.workers import open_executor
-
     if arguments.name is None:
-        print(*(f"{name:24} {title}" for name, title in list_studies().items()), sep="\n")
+        print(*(f"{name:24} {title}" for name, title in bv.list_studies().items()), sep="\n")
         return
-    with open_executor(arguments.jobs, arguments.scheduler) as executor:
-        result = run_study(
+    with bv.open_executor(arguments.jobs, arguments.scheduler) as executor:
+        result = bv.run_study(
             arguments.name,
             output=arguments.output or f"{Path(arguments.name).name.removesuffix('.toml')}-study",
             executor=executor,

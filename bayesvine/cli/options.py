@@ -38,8 +38,6 @@ _DATA = {
     "positive": (bool, None, "keep the rows in which every column is above 0: wet days"),
     "missing": (_codes, "A,B", "what stands for no value, as in --missing=-999,none"),
 }
-
-
 _READER = {
     "sheet": (_count_or_name, "NAME", "a workbook's sheet, by name or counted from 1"),
     "sep": (str, "MARK", "the separator, or tab or space"),
@@ -51,8 +49,6 @@ _READER = {
     "station_column": (str, "NAME", "the stations of a long table"),
     "value_column": (str, "NAME", "the values of a long table"),
 }
-
-
 _MODEL = {
     "margins": (str, "NAME", "one for every column, or auto, none or uniform"),
     "structure": (str, "r|c|d", "the kind of vine to select"),
@@ -60,8 +56,6 @@ _MODEL = {
     "criterion": (str, "NAME", "aic, bic or mbicv"),
     "trees": (_count_or_name, "N", "the number of trees to keep, or auto"),
 }
-
-
 _INTERVALS = {
     "seed": (int, "N", "the seed of everything random"),
     "level": (float, "P", "the intervals' level, such as 0.95"),
@@ -70,8 +64,6 @@ _INTERVALS = {
     "bootstrap": (str, "KIND", "parametric, nonparametric or block"),
     "replicates": (int, "N", "the size of the bootstrap"),
 }
-
-
 _SAMPLING = {
     "priors": (str, "NAME", "default, flat or shrinkage"),
     "sampler": (str, "NAME", "nutpie, pymc, or laplace for a quick look"),
@@ -80,16 +72,12 @@ _SAMPLING = {
     "chains": (int, "N", "the number of chains"),
     "target_accept": (float, "P", "raise it, say to 0.95, against divergences"),
 }
-
-
 FIT_GROUPS: dict[str, dict[str, Any]] = {
     "choosing the data": _DATA,
     "the model": _MODEL,
     "the intervals": _INTERVALS,
     "where a file is ambiguous": _READER,
 }
-
-
 REPORT_GROUPS: dict[str, dict[str, Any]] = {**FIT_GROUPS, "the posteriors": _SAMPLING}
 
 

@@ -64,7 +64,7 @@ def load_dataset(data: DataSpec, vine: VineSpec, load_builtin: Callable[[str], D
         if not data.file.exists():
             advice = data.obtain or "Correct data.file in the spec."
             raise MissingDataError(f"the file {data.file} does not exist. {advice}")
-        frame = read_file(data.file, data, notes)
+        frame = read_file(data.file, data, notes).frame
     else:
         if data.simulation is not None:
             frame, truth = simulate(data.simulation, vine)

@@ -5,7 +5,7 @@ import math
 import numbers
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +18,21 @@ Check = Callable[[str, Any], Any]
 def setting(default: Any, check: Check) -> Any:
     """A dataclass field with its check. A default of None means that it may be left unset."""
     return dataclasses.field(default=default, metadata={"check": check})
+
+
+class Settings:
+    """A frozen dataclass whose every `setting` is checked. Messages put `prefix` before a key."""
+
+    prefix: ClassVar[str] = ""
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __post_init__(self) -> None:
+        check_settings(self, self.prefix)
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The record of those of a function's arguments that are its fields."""
+        return cls(**{key: x for key, x in arguments.items() if key in cls.__dataclass_fields__})
 
 
 def check_settings(settings: Any, prefix: str = "") -> None:
@@ -107,6 +122,11 @@ def table(key: str, value: Any) -> Mapping[str, Any]:
 def count(minimum: int) -> Check:
     """A check for a whole number of at least `minimum`."""
     return lambda key, value: check_count(key, value, minimum)
+
+
+def unless(kind: type, check: Check) -> Check:
+    """A check that lets values of one type pass as they are."""
+    return lambda key, value: value if isinstance(value, kind) else check(key, value)
 
 
 def one_of(*choices: str) -> Check:

@@ -1,14 +1,11 @@
 """The methods whose results a report must neither compare nor recommend."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesvine.estimators import Fit
-
-if TYPE_CHECKING:
-    from bayesvine.report.comparison import Comparison
+from bayesvine.report.results import Results
 
 _UNMIXED = 1.05  # an R-hat; below it the sampler's own warning is enough
 _STRONG = 0.9  # a tau
@@ -27,7 +24,7 @@ def failure_of(fit: Fit) -> str | None:
     return None
 
 
-def failures(comparison: "Comparison") -> Mapping[str, str]:
+def failures(comparison: Results) -> Mapping[str, str]:
     """Each failed method, with the reason."""
     found = {method: why for method, fit in comparison.fits.items() if (why := failure_of(fit))}
     for method, errors in comparison.table.groupby("method", sort=False)["se"]:

@@ -58,9 +58,6 @@ def name_of(method: str) -> str:
 
 def covariance_of(method: str, cov_type: str) -> str:
     """The covariance that a method uses when this one is asked for."""
-    unusable = {
-        "information": method != "ml",
-        "bootstrap": method == "map",
-    }
+    unusable = {"information": method != "ml", "bootstrap": method == "map"}
     takes_none = method in ("posterior-joint", "posterior-ranks")
     return "sandwich" if takes_none or unusable.get(cov_type) else cov_type

@@ -7,10 +7,7 @@ from typing import Any
 
 from bayesvine.support.phrases import one_line
 
-SYMBOLS = {
-    name: chr(letter)
-    for name, letter in {"theta": 0x3B8, "rho": 0x3C1, "nu": 0x3BD, "delta": 0x3B4}.items()
-}
+SYMBOLS = {"theta": "\u03b8", "rho": "\u03c1", "nu": "\u03bd", "delta": "\u03b4"}
 MINUS = "\N{MINUS SIGN}"
 
 _PROSE = {

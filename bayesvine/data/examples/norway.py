@@ -38,7 +38,7 @@ def norway_stations(notes: Notes) -> pd.DataFrame:
         return _read_archive(_download())
     if (folder / EXTRACT).is_file():
         options = ReadOptions(columns=tuple(STATIONS), start="1990", end="2006")
-        return read_file(folder / EXTRACT, options, notes)
+        return read_file(folder / EXTRACT, options, notes).frame
     if (folder / ARCHIVE).is_file():
         return _read_archive(folder / ARCHIVE)
     raise MissingDataError(

@@ -43,10 +43,6 @@ def _encoding(key: str, value: Any) -> str:
     return value
 
 
-def _sheet(key: str, value: Any) -> str | int:
-    return value if isinstance(value, str) else rules.count(1)(key, value)
-
-
 def _code(key: str, value: Any) -> str | float:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise rules.wrong(key, "a list of numbers or words", value)
@@ -58,7 +54,7 @@ def _name_or_false(key: str, value: Any) -> str | bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReadOptions:
+class ReadOptions(rules.Settings):
     """How a table is read; `read_table` describes each field. None leaves it to the reader."""
 
     columns: tuple[str, ...] | None = setting(None, rules.list_of(rules.name, distinct=True))
@@ -69,7 +65,7 @@ class ReadOptions:
     sep: str | None = setting(None, _separator)
     decimal: str | None = setting(None, rules.one_of(".", ","))
     encoding: str | None = setting(None, _encoding)
-    sheet: str | int | None = setting(None, _sheet)
+    sheet: str | int | None = setting(None, rules.unless(str, rules.count(1)))
     header_line: int | None = setting(None, rules.count(0))
     dayfirst: bool | None = setting(None, rules.flag)
     date_column: str | bool | None = setting(None, _name_or_false)
@@ -77,15 +73,10 @@ class ReadOptions:
     value_column: str | None = setting(None, rules.name)
 
     def __post_init__(self) -> None:
-        self._check("")
-
-    def _check(self, prefix: str) -> None:
-        rules.check_settings(self, prefix)
-        if self.start and self.end and pd.Period(self.start).start_time > self._last_moment():
-            raise ValueError(f"{prefix}start ({self.start}) is after {prefix}end ({self.end})")
-
-    def _last_moment(self) -> pd.Timestamp:
-        return pd.Period(self.end).end_time
+        super().__post_init__()
+        start, end, prefix = self.start, self.end, self.prefix
+        if start and end and pd.Period(start).start_time > pd.Period(end).end_time:
+            raise ValueError(f"{prefix}start ({start}) is after {prefix}end ({end})")
 
     def in_period(self, dates: pd.DatetimeIndex) -> Any:
         """A mask of the dates from `start` to `end`, both taken whole."""
@@ -93,5 +84,5 @@ class ReadOptions:
         if self.start:
             inside &= dates >= pd.Period(self.start).start_time
         if self.end:
-            inside &= dates <= self._last_moment()
+            inside &= dates <= pd.Period(self.end).end_time
         return inside

@@ -106,10 +106,8 @@ def read_table(
     >>> rain.attrs["notes"][-1]
     'Dropped 1 of 2 rows in which a value is not above 0; 1 left.'
     """
-    given = locals()
-    options = ReadOptions(**{name: given[name] for name in ReadOptions.__dataclass_fields__})
-    notes = Notes()
-    frame = read_file(path, options, notes, dropna=dropna)
+    options, notes = ReadOptions.among(locals()), Notes()
+    frame = read_file(path, options, notes, dropna=dropna).frame
     if notes.warnings:
         warn(" ".join(notes.warnings))
     return frame
@@ -117,15 +115,8 @@ def read_table(
 
 def read_file(
     source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
-) -> pd.DataFrame:
-    """`read_table` without the warning: the caller finds it in `notes`."""
-    return read_with_limits(source, options, notes, dropna=dropna).frame
-
-
-def read_with_limits(
-    source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
 ) -> Reading:
-    """`read_file`, with the side and the limit of each censored value."""
+    """What `read_table` reads, with each censored value's limit. The warnings go to `notes`."""
     with explaining(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
         columns, sep = _read_columns(read_bytes(source), options, notes)
         return _to_reading(columns, sep, options, notes, dropna)

@@ -1,8 +1,5 @@
 """The ``margins`` of a spec: one for all columns, or one for each."""
 
-# `setting` returns a dataclasses.field, not a shared default.
-# ruff: noqa: RUF009
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,8 +1,5 @@
 """The sections of a spec. Each is a frozen record whose fields are the keys of a TOML table."""
 
-# `setting` returns a dataclasses.field, not a shared default.
-# ruff: noqa: RUF009
-
 import os
 import re
 from dataclasses import dataclass, fields
@@ -14,6 +11,15 @@ from bayesvine.data.reader.options import ReadOptions
 from bayesvine.data.rules import setting
 from bayesvine.data.specs.margins import MarginsSpec, check_margins
 from bayesvine.data.specs.vine import VineSpec
+from bayesvine.options import (
+    BOOTSTRAPS,
+    COV_TYPES,
+    LEVEL,
+    TIES,
+    CovarianceOptions,
+    SamplerOptions,
+    Ties,
+)
 
 DEFAULT_METHODS = (
     *("ssp", "sp", "ifm", "ml", "map"),
@@ -38,23 +44,22 @@ def _checksum(key: str, value: Any) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimulationSpec:
+class SimulationSpec(rules.Settings):
     """``[data.simulation]``: rows drawn from a known vine, by default the spec's own."""
 
+    prefix = "data.simulation."
     rows: int = setting(1000, rules.count(2))
     seed: int = setting(1, rules.count(0))
     params: dict[str, float] | None = setting(None, rules.by_name(rules.number))
     margins: MarginsSpec = setting("uniform", check_margins)
     vine: VineSpec | None = setting(None, rules.record(VineSpec))
 
-    def __post_init__(self) -> None:
-        rules.check_settings(self, "data.simulation.")
-
 
 @dataclass(frozen=True, kw_only=True)
 class DataSpec(ReadOptions):
     """``[data]``: one of `file`, `example` and `simulation`, and the options of `read_table`."""
 
+    prefix = "data."
     file: Path | None = setting(None, _path)
     example: str | None = setting(None, rules.text)
     simulation: SimulationSpec | None = setting(None, rules.record(SimulationSpec))
@@ -62,7 +67,7 @@ class DataSpec(ReadOptions):
     checksum: str | None = setting(None, _checksum)
 
     def __post_init__(self) -> None:
-        self._check("data.")
+        super().__post_init__()
         sources = [key for key in ("file", "example", "simulation") if getattr(self, key)]
         if len(sources) != 1:
             raise ValueError(
@@ -72,35 +77,31 @@ class DataSpec(ReadOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AnalysisSpec:
+class AnalysisSpec(rules.Settings):
     """``[analysis]``: the methods, and how their intervals are made."""
 
+    prefix = "analysis."
     methods: tuple[str, ...] = setting(
         DEFAULT_METHODS, rules.list_of(rules.one_of(*METHODS), distinct=True)
     )
-    ties: str = setting("average", rules.one_of("average", "max", "random"))
-    cov_type: str = setting("sandwich", rules.one_of("sandwich", "hac", "bootstrap", "information"))
-    level: float = setting(0.95, rules.probability)
+    ties: str = setting(Ties.rule, rules.one_of(*TIES))
+    cov_type: str = setting(CovarianceOptions.cov_type, rules.one_of(*COV_TYPES))
+    level: float = setting(LEVEL, rules.probability)
     seed: int = setting(1, rules.count(0))
-    bootstrap: str = setting("parametric", rules.one_of("parametric", "nonparametric", "block"))
-    replicates: int = setting(500, rules.count(2))
-
-    def __post_init__(self) -> None:
-        rules.check_settings(self, "analysis.")
+    bootstrap: str = setting(CovarianceOptions.bootstrap, rules.one_of(*BOOTSTRAPS))
+    replicates: int = setting(CovarianceOptions.replicates, rules.count(2))
 
 
 @dataclass(frozen=True, kw_only=True)
-class SamplingSpec:
+class SamplingSpec(rules.Settings):
     """``[sampling]``: how the posteriors are sampled."""
 
-    draws: int = setting(1000, rules.count(1))
+    prefix = "sampling."
+    draws: int = setting(SamplerOptions.draws, rules.count(1))
     tune: int | None = setting(None, rules.count(0))
-    chains: int = setting(4, rules.count(1))
+    chains: int = setting(SamplerOptions.chains, rules.count(1))
     target_accept: float | None = setting(None, rules.probability)
-    sampler: str = setting("nutpie", rules.one_of("nutpie", "pymc", "laplace"))
-
-    def __post_init__(self) -> None:
-        rules.check_settings(self, "sampling.")
+    sampler: str = setting(SamplerOptions.sampler, rules.one_of("nutpie", "pymc", "laplace"))
 
 
 def _figure(key: str, value: Any) -> dict[str, float]:
@@ -118,14 +119,12 @@ def _figures(key: str, value: Any) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PublishedSpec:
+class PublishedSpec(rules.Settings):
     """``[published]``: figures from elsewhere, by method and then by parameter."""
 
+    prefix = "published."
     source: str = setting("", rules.text)
     figures: dict[str, dict[str, dict[str, float]]] | None = setting(None, _figures)
-
-    def __post_init__(self) -> None:
-        rules.check_settings(self, "published.")
 
 
 SECTIONS: dict[str, Any] = {

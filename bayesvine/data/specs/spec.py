@@ -1,8 +1,5 @@
 """`Spec`: every choice of an analysis, so that it can be stored and run again."""
 
-# `setting` returns a dataclasses.field, not a shared default.
-# ruff: noqa: RUF009
-
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields, replace
@@ -16,13 +13,7 @@ from bayesvine.data.dataset import Dataset, load_dataset
 from bayesvine.data.examples.builtin import builtin_names, models_folder, user_folder
 from bayesvine.data.reader.formats.content import MissingDataError
 from bayesvine.data.rules import setting
-from bayesvine.data.specs.margins import (
-    MarginsSpec,
-    build_margins,
-    check_columns,
-    check_margins,
-    with_chosen,
-)
+from bayesvine.data.specs import margins as margin_specs
 from bayesvine.data.specs.priors import check_priors
 from bayesvine.data.specs.sections import (
     DEFAULT_METHODS,
@@ -62,7 +53,7 @@ class Spec:
     title: str = setting("", rules.text)
     description: str = setting("", rules.text)
     credit: str = setting("", rules.text)
-    margins: MarginsSpec = setting("auto", check_margins)
+    margins: margin_specs.MarginsSpec = setting("auto", margin_specs.check_margins)
     margins_selected_by: str | None = setting(None, rules.one_of("aic"))
     priors: str | dict[str, Any] = setting("default", check_priors)
     data: DataSpec = setting(MISSING, rules.record(DataSpec))
@@ -101,7 +92,7 @@ class Spec:
             odd = sorted(set(variables) ^ set(columns))
             raise ValueError(f"data.columns and [vine] must agree, but only one names {odd}")
         if named := variables or columns:
-            check_columns(self.margins, named)
+            margin_specs.check_columns(self.margins, named)
 
     @classmethod
     def from_toml(cls, text: str, *, folder: str | os.PathLike[str] = ".") -> "Spec":
@@ -142,7 +133,7 @@ class Spec:
     def load_data(self) -> Dataset:
         """Read, fetch or simulate the data. It raises if ``data.checksum`` no longer matches."""
         dataset = load_dataset(self.data, self.vine, lambda name: _builtin(name).load_data())
-        check_columns(self.margins, list(dataset.frame.columns))
+        margin_specs.check_columns(self.margins, list(dataset.frame.columns))
         return dataset
 
     def build_vine(self) -> "Vine | None":
@@ -151,7 +142,7 @@ class Spec:
 
     def build_margins(self) -> Any:
         """The ``margins=`` argument of the estimators: None, a name, or a mapping by column."""
-        return build_margins(self.margins)
+        return margin_specs.build_margins(self.margins)
 
     def resolved(
         self,
@@ -166,7 +157,7 @@ class Spec:
         takes the place of each "auto". Whatever the spec gave itself stays as it is.
         """
         data = replace(self.data, columns=tuple(dataset.frame.columns), checksum=dataset.checksum)
-        chosen = with_chosen(self.margins, margins) if margins else self.margins
+        chosen = margin_specs.with_chosen(self.margins, margins) if margins else self.margins
         return replace(
             self,
             data=data,

@@ -103,7 +103,7 @@ def spec_template(
         found.update(title=path.stem, file=portable_path(path.resolve(), Path(folder)))
         notes = Notes()
         try:
-            frame = read_file(path, ReadOptions(), notes, dropna=False)
+            frame = read_file(path, ReadOptions(), notes, dropna=False).frame
         except FileNotFoundError:
             raise
         except ValueError as error:  # the spec is where its user will settle this

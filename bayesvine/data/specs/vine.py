@@ -1,8 +1,5 @@
 """The ``[vine]`` section: a vine that is given, or the settings by which one is selected."""
 
-# `setting` returns a dataclasses.field, not a shared default.
-# ruff: noqa: RUF009
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -40,12 +37,8 @@ def _edge(key: str, value: Any) -> EdgeSpec:
     )
 
 
-def _families(key: str, value: Any) -> Any:
-    return (rules.word if isinstance(value, str) else rules.list_of(_tree_families))(key, value)
-
-
-def _tree_families(key: str, value: Any) -> Any:
-    return (rules.word if isinstance(value, str) else rules.list_of(rules.word))(key, value)
+def _word_or(item: rules.Check) -> rules.Check:
+    return lambda key, x: (rules.word if isinstance(x, str) else rules.list_of(item))(key, x)
 
 
 def _trees(key: str, value: Any) -> int | str:
@@ -53,10 +46,6 @@ def _trees(key: str, value: Any) -> int | str:
     if value != "auto" and (type(value) is not int or value < 1):
         raise rules.wrong(key, 'a whole number of at least 1, or "auto"', value)
     return value
-
-
-def _test_level(key: str, value: Any) -> bool | float:
-    return value if isinstance(value, bool) else rules.probability(key, value)
 
 
 def displaced_by(options: Mapping[str, Any]) -> dict[str, None]:
@@ -72,21 +61,22 @@ def displaced_by(options: Mapping[str, Any]) -> dict[str, None]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class VineSpec:
+class VineSpec(rules.Settings):
     """``[vine]``: `order` with `families`, or `edges`, or else settings for `select`."""
 
+    prefix = "vine."
     structure: str | None = setting(None, rules.one_of("r", "c", "d"))
     order: tuple[str, ...] | None = setting(None, rules.list_of(rules.name, distinct=True))
-    families: Any = setting(None, _families)
+    families: Any = setting(None, _word_or(_word_or(rules.word)))
     edges: tuple[EdgeSpec, ...] | None = setting(None, rules.list_of(_edge, distinct=True))
     selected_by: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
     candidates: tuple[str, ...] | None = setting(None, rules.list_of(rules.word, distinct=True))
     criterion: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
     trees: int | str | None = setting(None, _trees)
-    independence_test: bool | float | None = setting(None, _test_level)
+    independence_test: bool | float | None = setting(None, rules.unless(bool, rules.probability))
 
     def __post_init__(self) -> None:
-        rules.check_settings(self, "vine.")
+        super().__post_init__()
         if self.edges:
             self._forbid("edges", "order", "families", *_SELECTION_KEYS)
         elif self.order:
@@ -139,8 +129,8 @@ class VineSpec:
     def resolved(self, vine: "Vine") -> "VineSpec":
         """A copy with the edges of the selected vine in place of the search."""
         edges = tuple(
-            EdgeSpec(edge.first, edge.second, tuple(edge.given), edge.copula.family)  # type: ignore[arg-type]
-            for edge in vine.edges
+            EdgeSpec(str(e.first), str(e.second), tuple(map(str, e.given)), e.copula.family)
+            for e in vine.edges
         )
         cleared: dict[str, Any] = dict.fromkeys(_SELECTION_KEYS)
         if not edges:  # no tree was worth keeping

@@ -1,7 +1,6 @@
 """ArviZ's forest plot of every method's interval, with an axis for each parameter."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import arviz_plots
 import numpy as np
@@ -14,17 +13,15 @@ from matplotlib.ticker import MaxNLocator
 from bayesvine.report.figures.canvas import Panel, grid, needs_log_scale, styled, use_log_scale
 from bayesvine.report.methods import METHODS
 from bayesvine.report.page.layout import Row
+from bayesvine.report.results import Results
 from bayesvine.report.text import percent
 from bayesvine.support.colours import BLUE, GREY, INK, PALE, VERMILION
-
-if TYPE_CHECKING:
-    from bayesvine.report.comparison import Comparison
 
 _ROW_HEIGHT = 0.19
 
 
 def forest_figure(
-    comparison: "Comparison", rows: list[Row], figure: Figure, *, columns: int = 3
+    comparison: Results, rows: list[Row], figure: Figure, *, columns: int = 3
 ) -> Figure:
     """Draw these parameters in one figure."""
     with styled():
@@ -32,7 +29,7 @@ def forest_figure(
         return grid(panels, figure, columns=columns, footer=forest_caption(comparison))
 
 
-def forest_panels(comparison: "Comparison", rows: list[Row]) -> list[Panel]:
+def forest_panels(comparison: Results, rows: list[Row]) -> list[Panel]:
     """A panel for each of these parameters."""
     methods = comparison.methods
     by_param = dict(list(comparison.table.groupby("param", sort=False)))
@@ -54,7 +51,7 @@ def forest_panels(comparison: "Comparison", rows: list[Row]) -> list[Panel]:
     return list(map(panel, rows))
 
 
-def forest_caption(comparison: "Comparison") -> str:
+def forest_caption(comparison: Results) -> str:
     """How to read the plot."""
     on_ranks = {comparison.uses_ranks(method) for method in comparison.methods}
     bayesian = {METHODS[method].bayesian for method in comparison.methods}

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,11 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from bayesvine.estimators.serial import autocorrelation
+from bayesvine.margins import Margin
 from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report.figures.canvas import Panel, shortened
 from bayesvine.report.text import MINUS, margin_name
 from bayesvine.support.colours import BLUE, GREY, INK, PALE, SKY
-
-if TYPE_CHECKING:
-    from bayesvine.margins import Margin
 
 MOST_PAIRED, MOST_POINTS = 8, 3000
 _LAGS, _QUANTILES = 20, 200
@@ -40,10 +38,7 @@ def _pairs(data: pd.DataFrame, axes: Axes) -> None:
     scores = ndtri(data.rank().to_numpy() / (rows + 1))
     chosen = np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
     places = 0.5 + 0.46 * scores[chosen] / np.abs(scores[chosen]).max()
-    dot: dict[str, Any] = {
-        "markersize": 3 if rows < 300 else 1.5,
-        "alpha": 0.6 if rows < 300 else 0.35,
-    }
+    dot: dict[str, Any] = {"ms": 3, "alpha": 0.6} if rows < 300 else {"ms": 1.5, "alpha": 0.35}
     for row, column in itertools.product(range(dim), repeat=2):
         x, y = column, dim - 1 - row
         axes.add_patch(Rectangle((x, y), 1, 1, fill=False, edgecolor=PALE, linewidth=0.8))
@@ -101,7 +96,7 @@ def _autocorrelation(data: pd.DataFrame, axes: Axes) -> None:
     axes.set(xlabel="lag, in rows", ylabel="autocorrelation")
 
 
-def margin_panels(data: pd.DataFrame, margins: Sequence["Margin"]) -> list[Panel]:
+def margin_panels(data: pd.DataFrame, margins: Sequence[Margin]) -> list[Panel]:
     """A quantile plot of each column against its fitted margin."""
     return [
         Panel(
@@ -114,7 +109,7 @@ def margin_panels(data: pd.DataFrame, margins: Sequence["Margin"]) -> list[Panel
     ]
 
 
-def _quantiles(values: np.ndarray, margin: "Margin", axes: Axes) -> None:
+def _quantiles(values: np.ndarray, margin: Margin, axes: Axes) -> None:
     rows = len(values)
     # Every extreme value is drawn, and fewer toward the middle, where the points would merge.
     depths = np.geomspace(1, (rows + 1) / 2, _QUANTILES // 2).astype(int)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayesvine.data import checksum
-from bayesvine.report.comparison import Comparison
 from bayesvine.report.folder import results_json as records
 from bayesvine.report.folder.csv_files import csv_text, read_csv
 from bayesvine.report.folder.replacing import check_closed, check_writable, replacing
 from bayesvine.report.folder.spec_toml import DATA_FILE, spec_text
+from bayesvine.report.results import Results
 from bayesvine.support.errors import check_format_version
 from bayesvine.support.progress import announce
 
@@ -48,7 +48,7 @@ def _is_litter(name: str) -> bool:
     return name in _LITTER or name.startswith(".bayesvine-")
 
 
-def save_report(comparison: Comparison, folder: str | os.PathLike[str]) -> Path:
+def save_report(comparison: Results, folder: str | os.PathLike[str]) -> Path:
     """Write the folder, all or nothing, and return the path of its page."""
     path = Path(folder).expanduser()
     _earlier_files(path)  # an open file is no reason to stop: the work is done, and will be kept
@@ -68,7 +68,7 @@ def save_report(comparison: Comparison, folder: str | os.PathLike[str]) -> Path:
     return path / PAGE
 
 
-def _render(comparison: Comparison, folder: Path) -> dict[str, bytes]:
+def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
     from bayesvine.report.page.pictures import forest_pdf
     from bayesvine.report.page.render import render_page
 
@@ -87,7 +87,9 @@ def _render(comparison: Comparison, folder: Path) -> dict[str, bytes]:
     files = {name: content.encode() for name, content in texts.items() if content is not None}
     files["forest.pdf"] = forest_pdf(comparison)
     files[DATA_FILE] = frame.to_parquet()
-    files |= {f"{method}.nc": _netcdf(draws) for method, draws in comparison.posteriors.items()}
+    # In memory, since HDF5 can crash the process when a disk fills up under it.
+    for method, draws in comparison.posteriors.items():
+        files[f"{method}.nc"] = bytes(draws.to_netcdf(engine="h5netcdf"))
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -98,11 +100,6 @@ def _render(comparison: Comparison, folder: Path) -> dict[str, bytes]:
         "files": sorted([*files, MANIFEST]),
     }
     return files | {MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}
-
-
-def _netcdf(draws: "DataTree") -> bytes:
-    # In memory, since HDF5 can crash the process when a disk fills up under it.
-    return bytes(draws.to_netcdf(engine="h5netcdf"))
 
 
 def _read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -120,25 +117,8 @@ def _read_manifest(folder: Path) -> dict[str, Any] | None:
     return manifest if listed and version == FORMAT_VERSION else None
 
 
-def load_report(folder: str | os.PathLike[str]) -> Comparison:
-    """Read a report folder back. Nothing is sampled or fitted again.
-
-    Parameters
-    ----------
-    folder
-        What ``bayesvine report`` or `Comparison.save` wrote.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> import bayesvine as bv
-    >>> vine = bv.Vine.d_vine(["a", "b"], "gaussian").with_params([0.5])
-    >>> comparison = bv.compare(vine.simulate(100, seed=1), vine, methods=["ssp"])
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     page = comparison.save(folder)
-    ...     bv.load_report(folder).table.equals(comparison.table)
-    True
-    """
+def read_report(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the `Results` that a folder holds."""
     path = Path(folder).expanduser()
     if (manifest := _read_manifest(path)) is None:
         reason = f"it has no {MANIFEST} of one" if path.is_dir() else "there is no such folder"
@@ -151,20 +131,19 @@ def load_report(folder: str | os.PathLike[str]) -> Comparison:
         raise ValueError(f"the report {path} is damaged: {error}") from None
 
 
-def _load(folder: Path, manifest: dict[str, Any]) -> Comparison:
+def _load(folder: Path, manifest: dict[str, Any]) -> dict[str, Any]:
     record = json.loads((folder / "results.json").read_bytes())
     fields = records.from_dict(record, pd.read_parquet(folder / DATA_FILE))
     table = read_csv(folder / "estimates.csv")
     if len(table) != len(manifest["methods"]) * len(fields["vine"].params):
         raise ValueError("estimates.csv does not have a row for each parameter and method")
     posteriors = [method for method in manifest["methods"] if method not in fields["fits"]]
-    return Comparison(
-        table=table,
-        margins=read_csv(folder / "margins.csv"),
-        posteriors={method: _read_draws(folder / f"{method}.nc") for method in posteriors},
-        versions=manifest["versions"],
-        **fields,
-    )
+    return fields | {
+        "table": table,
+        "margins": read_csv(folder / "margins.csv"),
+        "posteriors": {method: _read_draws(folder / f"{method}.nc") for method in posteriors},
+        "versions": manifest["versions"],
+    }
 
 
 def _read_draws(path: Path) -> "DataTree":

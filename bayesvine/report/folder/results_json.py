@@ -10,15 +10,16 @@ from bayesvine.data import Spec
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
-from bayesvine.report.comparison import Comparison
+from bayesvine.report.results import Results
 from bayesvine.report.running.rows import COLUMNS, as_table
 from bayesvine.vine import Vine
 
 _TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics")
+_PLAIN, _SENTENCES = ("priors", "auto_margins"), ("warnings", "notes")
 _NOT_FINITE = "float"
 
 
-def to_dict(comparison: Comparison) -> dict[str, Any]:
+def to_dict(comparison: Results) -> dict[str, Any]:
     """Plain data. The fits leave out their copies of the table that was analysed."""
     fits = {method: fit.to_dict() for method, fit in comparison.fits.items()}
     return {
@@ -28,10 +29,7 @@ def to_dict(comparison: Comparison) -> dict[str, Any]:
         "fitted_margins": [margin.to_dict() for margin in comparison.fitted_margins],
         "analysis": asdict(comparison.analysis),
         "sampling": asdict(comparison.sampling),
-        "priors": comparison.priors,
-        "auto_margins": comparison.auto_margins,
-        "warnings": comparison.warnings,
-        "notes": comparison.notes,
+        **{name: getattr(comparison, name) for name in (*_PLAIN, *_SENTENCES)},
         "truth": comparison.truth and comparison.truth.to_dict(),
         # Users edit spec.toml for their next run, so the spec that was run is kept here too.
         "spec": comparison.spec and comparison.spec.to_toml(),
@@ -51,10 +49,8 @@ def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
         "fitted_margins": tuple(Margin(**margin) for margin in record["fitted_margins"]),
         "analysis": AnalysisSpec(**record["analysis"]),
         "sampling": SamplingSpec(**record["sampling"]),
-        "priors": record["priors"],
-        "auto_margins": record["auto_margins"],
-        "warnings": tuple(record["warnings"]),
-        "notes": tuple(record["notes"]),
+        **{name: record[name] for name in _PLAIN},
+        **{name: tuple(record[name]) for name in _SENTENCES},
         "truth": record["truth"] and Vine.from_dict(record["truth"]),
         "spec": record["spec"] and Spec.from_toml(record["spec"]),
     }

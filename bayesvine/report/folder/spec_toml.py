@@ -5,14 +5,14 @@ from pathlib import Path
 from bayesvine.data import Spec, checksum
 from bayesvine.data.specs.margins import MarginSpec
 from bayesvine.data.specs.sections import DataSpec
-from bayesvine.data.specs.vine import EdgeSpec, VineSpec
+from bayesvine.data.specs.vine import VineSpec
 from bayesvine.margins import Margin
-from bayesvine.report.comparison import Comparison
+from bayesvine.report.results import Results
 
 DATA_FILE = "data.parquet"
 
 
-def spec_text(comparison: Comparison, folder: Path) -> str | None:
+def spec_text(comparison: Results, folder: Path) -> str | None:
     """The spec that was run, or for `compare` one that reads the folder's copy of the data.
 
     There is none if the priors were Python objects, which TOML cannot hold.
@@ -22,10 +22,6 @@ def spec_text(comparison: Comparison, folder: Path) -> str | None:
     if comparison.priors is None:
         return None
     frame = comparison.data.rename(columns=str)
-    edges = tuple(
-        EdgeSpec(str(edge.first), str(edge.second), tuple(map(str, edge.given)), edge.copula.family)
-        for edge in comparison.vine.edges
-    )
     margins = dict(zip(frame.columns, map(_margin, comparison.fitted_margins), strict=False))
     data = DataSpec(
         file=folder / DATA_FILE,
@@ -36,7 +32,7 @@ def spec_text(comparison: Comparison, folder: Path) -> str | None:
     )
     spec = Spec(
         data=data,
-        vine=VineSpec(edges=edges),
+        vine=VineSpec(edges=VineSpec().resolved(comparison.vine).edges),
         margins="uniform" if comparison.copula_scale else margins or "none",
         margins_selected_by="aic" if comparison.auto_margins else None,
         priors=comparison.priors,  # type: ignore[arg-type]

@@ -1,7 +1,6 @@
 """Which methods a reader should quote, and which not."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,23 +9,21 @@ from bayesvine.report import text
 from bayesvine.report.failures import failures
 from bayesvine.report.methods import name_of
 from bayesvine.report.page.layout import parameter_rows
-
-if TYPE_CHECKING:
-    from bayesvine.report.comparison import Comparison
+from bayesvine.report.results import Results
 
 # From the fewest assumptions to the most.
 PREFERRED = ("sp", "ssp", "posterior-calibrated", "itau", "ifm", "stepwise-ifm", "ml")
 _TEST_LEVEL = 0.05
 
 
-def main_method(comparison: "Comparison") -> str:
+def main_method(comparison: Results) -> str:
     """The method whose figures the sentences quote. It has failed only if all have."""
     failed = failures(comparison)
     methods = [m for m in (*PREFERRED, *comparison.methods) if m in comparison.methods]
     return min(methods, key=lambda method: (method in failed, method == "posterior-ranks"))
 
 
-def advice(comparison: "Comparison") -> list[str]:
+def advice(comparison: Results) -> list[str]:
     """The sentences under "What to quote"."""
     serial = serial_dependence(comparison.data.rank().to_numpy().T)
     if serial and serial.wanders:
@@ -43,23 +40,18 @@ def advice(comparison: "Comparison") -> list[str]:
 
 
 def _warnings(failed: Mapping[str, str]) -> list[str]:
-    by_reason: dict[str, list[str]] = {}
-    for method, reason in failed.items():
-        by_reason.setdefault(reason, []).append(name_of(method))
-    return [
-        f"Do not quote {text.joined(names, 10, word='or')}: {reason}."
-        for reason, names in by_reason.items()
-    ]
+    names = {why: [name_of(m) for m in failed if failed[m] == why] for why in failed.values()}
+    return [f"Do not quote {text.joined(names[why], 10, word='or')}: {why}." for why in names]
 
 
-def _undetermined(comparison: "Comparison", method: str) -> str:
+def _undetermined(comparison: Results, method: str) -> str:
     rows = comparison.table[comparison.table["method"] == method]
     unknown = set(rows["param"][~np.isfinite(rows["se"])])
     phrases = [row.phrase for row in parameter_rows(comparison.vine) if row.key in unknown]
     return f"Leave out what the data does not determine: {'; '.join(phrases)}." if phrases else ""
 
 
-def _choice(comparison: "Comparison", methods: list[str]) -> str:
+def _choice(comparison: Results, methods: list[str]) -> str:
     robust = [name_of(method) for method in PREFERRED[:3] if method in methods]
     parametric = [name_of(method) for method in ("ml", "posterior-joint") if method in methods]
     if not robust or not parametric or comparison.uses_ranks("ml"):

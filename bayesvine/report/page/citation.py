@@ -1,12 +1,8 @@
 """The paragraph of methods that a reader can put into a paper."""
 
-from typing import TYPE_CHECKING
-
 from bayesvine.report import text
 from bayesvine.report.methods import METHODS, name_of
-
-if TYPE_CHECKING:
-    from bayesvine.report.comparison import Comparison
+from bayesvine.report.results import Results
 
 _PAPER = (
     "Hobæk Haff, I. (2013). Parameter estimation for pair-copula constructions. "
@@ -21,7 +17,7 @@ _TIES = {"average": "their average rank", "max": "their largest rank", "random":
 _SAMPLERS = {"nutpie": "the No-U-Turn sampler of nutpie", "pymc": "the No-U-Turn sampler of PyMC"}
 
 
-def methods_paragraph(comparison: "Comparison") -> str:
+def methods_paragraph(comparison: Results) -> str:
     """What was done, in the past tense."""
     sentences = [
         *_model(comparison),
@@ -33,7 +29,7 @@ def methods_paragraph(comparison: "Comparison") -> str:
     return " ".join(sentences)
 
 
-def references(comparison: "Comparison") -> list[str]:
+def references(comparison: Results) -> list[str]:
     """The works that the paragraph cites."""
     return [_PAPER, *[_CALIBRATION] * ("posterior-calibrated" in comparison.methods)]
 
@@ -45,7 +41,7 @@ def _in_full(method: str) -> str:
     return f"{in_full} ({name})" if name.isupper() else in_full or name_of(method)
 
 
-def _model(comparison: "Comparison") -> list[str]:
+def _model(comparison: Results) -> list[str]:
     vine, spec = comparison.vine, comparison.spec
     families = dict.fromkeys(text.family_name(edge.copula.family) for edge in vine.edges)
     sentences = [
@@ -70,7 +66,7 @@ def _model(comparison: "Comparison") -> list[str]:
     return sentences
 
 
-def _frequentist(comparison: "Comparison") -> list[str]:
+def _frequentist(comparison: Results) -> list[str]:
     estimators = [method for method in comparison.methods if not METHODS[method].bayesian]
     if not estimators:
         return []
@@ -89,7 +85,7 @@ def _frequentist(comparison: "Comparison") -> list[str]:
     ]
 
 
-def _bayesian(comparison: "Comparison") -> list[str]:
+def _bayesian(comparison: Results) -> list[str]:
     bayesian = [method for method in comparison.methods if METHODS[method].bayesian]
     if not bayesian:
         return []

@@ -1,7 +1,5 @@
 """Sentences on where two methods' estimates and intervals differ."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -9,10 +7,8 @@ from bayesvine.report import text
 from bayesvine.report.failures import failures
 from bayesvine.report.methods import name_of
 from bayesvine.report.page.layout import parameter_rows
+from bayesvine.report.results import Results
 from bayesvine.report.running.rows import has_no_mean
-
-if TYPE_CHECKING:
-    from bayesvine.report.comparison import Comparison
 
 _CLOSE = 1.0  # standard errors
 _ALIKE = 0.08  # relative difference in the intervals' length
@@ -22,7 +18,7 @@ _FAR = 10  # beyond this many standard errors, or this ratio, the figure itself 
 class Contrasts:
     """Pairwise comparisons of the methods, over the parameters that both estimate regularly."""
 
-    def __init__(self, comparison: "Comparison") -> None:
+    def __init__(self, comparison: Results) -> None:
         self._phrases = {row.key: row.phrase for row in parameter_rows(comparison.vine)}
         failed = failures(comparison)
         self._tables = {
@@ -59,7 +55,7 @@ class Contrasts:
         return f"{apart} Its {lengths}." if lengths else apart
 
 
-def _regular_rows(comparison: "Comparison", method: str) -> pd.DataFrame:
+def _regular_rows(comparison: Results, method: str) -> pd.DataFrame:
     """The estimates that a standard error describes, with a centre and a spread to compare."""
     rows = comparison.table[comparison.table["method"] == method].set_index("param")
     # The likelihood levels off in Student's nu, so 30 and 300 are close. Its inverse shows that.

@@ -1,6 +1,6 @@
 """What the numbers say, in sentences for a reader who knows no vines."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,9 @@ from bayesvine.report.methods import name_of
 from bayesvine.report.page.advice import PREFERRED, advice, main_method
 from bayesvine.report.page.contrasts import Contrasts
 from bayesvine.report.page.layout import parameter_rows
+from bayesvine.report.results import Results
 from bayesvine.support.arrays import Floats
 from bayesvine.support.phrases import counted
-
-if TYPE_CHECKING:
-    from bayesvine.report.comparison import Comparison
 
 _WEAK_TAIL = 0.05
 _CLEARLY_STRONGER = 0.05  # in tau; a fit may well swap two direct links that are closer
@@ -30,7 +28,7 @@ class Finding(NamedTuple):
     text: str
 
 
-def findings(comparison: "Comparison") -> list[Finding]:
+def findings(comparison: Results) -> list[Finding]:
     """Every finding that this choice of methods allows."""
     contrasts = Contrasts(comparison)
     sentences = {
@@ -47,7 +45,7 @@ def findings(comparison: "Comparison") -> list[Finding]:
     return [Finding(topic, words) for topic, words in joined.items() if words]
 
 
-def _first_tree(comparison: "Comparison", measure: str) -> pd.DataFrame:
+def _first_tree(comparison: Results, measure: str) -> pd.DataFrame:
     table = comparison.dependence
     chosen = (table["method"] == main_method(comparison)) & (table["measure"] == measure)
     pairs = {edge.label: f"{edge.first} and {edge.second}" for edge in comparison.vine.trees[0]}
@@ -55,7 +53,7 @@ def _first_tree(comparison: "Comparison", measure: str) -> pd.DataFrame:
     return rows.assign(pair=rows["edge"].map(pairs))
 
 
-def _dependence(comparison: "Comparison") -> list[str]:
+def _dependence(comparison: Results) -> list[str]:
     taus = _first_tree(comparison, "tau").sort_values("estimate", key=abs)
     if taus.empty or main_method(comparison) in failures(comparison):
         return [_strongest_in_data(comparison, None), _SCALE]
@@ -63,7 +61,7 @@ def _dependence(comparison: "Comparison") -> list[str]:
     return [stronger, _strength(comparison, taus, bool(stronger)), _SCALE, _tails(comparison)]
 
 
-def _strongest_in_data(comparison: "Comparison", rival: str | None) -> str:
+def _strongest_in_data(comparison: Results, rival: str | None) -> str:
     """The strongest of all pairs, unless that is the first-tree edge with the label `rival`."""
     names = list(comparison.data.columns)
     taus = tau_matrix(np.ascontiguousarray(comparison.data.to_numpy(float).T))
@@ -82,7 +80,7 @@ def _strongest_in_data(comparison: "Comparison", rival: str | None) -> str:
     return f"{opening} Kendall's tau in the data is {text.number(taus[first, second])}."
 
 
-def _strength(comparison: "Comparison", taus: pd.DataFrame, is_outdone: bool) -> str:
+def _strength(comparison: Results, taus: pd.DataFrame, is_outdone: bool) -> str:
     weakest, strongest = taus.iloc[0], taus.iloc[-1]
     figure = (
         f"the fitted Kendall's tau is {text.number(strongest['estimate'])}, with the "
@@ -98,7 +96,7 @@ def _strength(comparison: "Comparison", taus: pd.DataFrame, is_outdone: bool) ->
     )
 
 
-def _tails(comparison: "Comparison") -> str:
+def _tails(comparison: Results) -> str:
     tails = {
         end: _first_tree(comparison, measure)["estimate"].to_numpy()
         for measure, end in (("upper_tail", "high"), ("lower_tail", "low"))
@@ -120,7 +118,7 @@ def _tail_sentence(end: str, tails: Floats) -> str:
     )
 
 
-def _model(comparison: "Comparison") -> list[str]:
+def _model(comparison: Results) -> list[str]:
     spec, vine = comparison.spec, comparison.vine
     families = pd.Series([edge.copula.base.name for edge in vine.edges]).value_counts()
     counts = text.joined((f"{n} {text.family_name(name)}" for name, n in families.items()), 20)
@@ -145,7 +143,7 @@ def _model(comparison: "Comparison") -> list[str]:
     return sentences
 
 
-def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
+def _estimators(comparison: Results, contrasts: Contrasts) -> list[str]:
     base = main_method(comparison)
     others = [method for method in PREFERRED if method in comparison.fits and method != base]
     kinds = [
@@ -156,7 +154,7 @@ def _estimators(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
     return [opening * all(kinds), *(contrasts.sentences(method, base) for method in others)]
 
 
-def _posteriors(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
+def _posteriors(comparison: Results, contrasts: Contrasts) -> list[str]:
     on_ranks = "sp" if "sp" in comparison.methods else "ssp"
     naive = "posterior-ranks" in comparison.methods and not comparison.copula_scale
     return [
@@ -167,12 +165,17 @@ def _posteriors(comparison: "Comparison", contrasts: Contrasts) -> list[str]:
     ]
 
 
-def _misfit(comparison: "Comparison") -> list[str]:
+def _misfit(comparison: Results) -> list[str]:
     tests = comparison.tests[comparison.tests["df"] > 0].itertuples()
     return [f"{test.conclusion.rstrip('.')} ({text.pvalue(test.pvalue)})." for test in tests]
 
 
-def _predictive(comparison: "Comparison") -> str:
+def misses(checks: pd.DataFrame) -> pd.Series:
+    """How far each observed statistic is from its prediction, in lengths of the interval."""
+    return (checks["observed"] - checks["mean"]).abs() / (checks["upper"] - checks["lower"])
+
+
+def _predictive(comparison: Results) -> str:
     checks = comparison.predictive
     if checks.empty or checks["method"].iloc[0] in failures(comparison):
         return ""
@@ -187,15 +190,14 @@ def _predictive(comparison: "Comparison") -> str:
     missed = checks[~inside & (checks["statistic"] == "exceedance")]
     if missed.empty:
         return sentence
-    misses = (missed["observed"] - missed["mean"]).abs() / (missed["upper"] - missed["lower"])
-    worst = missed.loc[misses.idxmax()]
+    worst = missed.loc[misses(missed).idxmax()]
     return (
         f"{sentence} Rows with {worst['label']} are {worst['mean']:.1%} under the model, but "
         f"{worst['observed']:.1%} of the data."
     )
 
 
-def _truth(comparison: "Comparison") -> str:
+def _truth(comparison: Results) -> str:
     truth = comparison.true_values
     rows = comparison.table[comparison.table["param"].isin(list(truth))]
     if rows.empty:
@@ -213,7 +215,7 @@ def _truth(comparison: "Comparison") -> str:
     )
 
 
-def _published(comparison: "Comparison") -> str:
+def _published(comparison: Results) -> str:
     spec = comparison.spec
     if spec is None or spec.published is None:
         return ""
@@ -222,9 +224,7 @@ def _published(comparison: "Comparison") -> str:
         return ""
     gaps = (both["estimate_x"] - both["estimate_y"]).abs()
     worst = both.loc[gaps.idxmax()]
-    phrase = next(
-        row.phrase for row in parameter_rows(comparison.vine) if row.key == worst["param"]
-    )
+    phrase = {row.key: row.phrase for row in parameter_rows(comparison.vine)}[worst["param"]]
     return (
         f"{len(both)} estimates can be set beside those of {spec.published.source or 'the source'}."
         f" The largest difference is {gaps.max():.2g}, for {phrase} by {name_of(worst['method'])}."

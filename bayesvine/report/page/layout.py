@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from bayesvine.report import text
 from bayesvine.report.folder.latex import tabulars
 from bayesvine.report.methods import METHODS
-
-if TYPE_CHECKING:
-    from bayesvine.vine import Edge, Vine
+from bayesvine.vine import Edge, Vine
 
 TRUTH = "True value"
 
@@ -78,13 +76,13 @@ class Wide:
         return tabulars(self.headings, self.rows)
 
 
-def edge_title(edge: "Edge") -> str:
+def edge_title(edge: Edge) -> str:
     """An edge's label with room to break a line, such as "a, d | b, c"."""
     given = f" | {', '.join(map(str, edge.given))}" if edge.given else ""
     return f"{edge.first}, {edge.second}{given}"
 
 
-def parameter_rows(vine: "Vine") -> list[Row]:
+def parameter_rows(vine: Vine) -> list[Row]:
     """A row without cells for each of the vine's parameters."""
     return [
         Row(label, f"Tree {edge.tree}", edge_title(edge), parameter.name, edge.copula.family)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from bayesvine.report.comparison import Comparison
 from bayesvine.report.figures import observed, posterior
 from bayesvine.report.figures.canvas import Panel, alone, data_uri, styled
 from bayesvine.report.figures.forest import forest_caption, forest_figure, forest_panels
+from bayesvine.report.page.findings import misses
 from bayesvine.report.page.layout import Row, parameter_rows
+from bayesvine.report.results import Results
 from bayesvine.vine.plots.tree_drawing import TreeDrawing
 
 # More of any kind would be slow to draw and would not be read; the tables have everything.
@@ -29,7 +30,7 @@ class Picture(NamedTuple):
     height: int
 
 
-def draw_pictures(comparison: Comparison) -> dict[str, Any]:
+def draw_pictures(comparison: Results) -> dict[str, Any]:
     """Every picture of the page, by its place there."""
     data, rows = comparison.data, _forest_rows(comparison)
     margins = () if comparison.copula_scale else comparison.fitted_margins[:_MOST_MARGINS]
@@ -57,7 +58,7 @@ def draw_pictures(comparison: Comparison) -> dict[str, Any]:
         }
 
 
-def forest_pdf(comparison: Comparison) -> bytes:
+def forest_pdf(comparison: Results) -> bytes:
     """The page's forest plot as one figure, for a paper."""
     stream = io.BytesIO()
     figure = forest_figure(comparison, _forest_rows(comparison), Figure())
@@ -75,7 +76,7 @@ def _drawn(panels: Iterable[Panel]) -> list[Picture]:
     return [_picture(panel) for panel in panels]
 
 
-def _forest_rows(comparison: Comparison) -> list[Row]:
+def _forest_rows(comparison: Results) -> list[Row]:
     """The parameters of as many whole trees as fit, or else the first of the first tree."""
     rows = parameter_rows(comparison.vine)
     if len(rows) <= _MOST_INTERVALS:
@@ -84,7 +85,7 @@ def _forest_rows(comparison: Comparison) -> list[Row]:
     return [row for row in shown if row.group != rows[_MOST_INTERVALS].group] or shown
 
 
-def _tree_panels(comparison: Comparison) -> list[Panel]:
+def _tree_panels(comparison: Results) -> list[Panel]:
     panels: list[Panel] = []
     edges = 0
     for number, tree in enumerate(comparison.vine.trees, 1):
@@ -97,7 +98,7 @@ def _tree_panels(comparison: Comparison) -> list[Panel]:
     return panels
 
 
-def _predictive_panels(comparison: Comparison) -> list[Panel]:
+def _predictive_panels(comparison: Results) -> list[Panel]:
     headings = {
         "tau": ("Kendall's tau of each pair", "Kendall's tau"),
         "exceedance": ("Joint exceedances", "share of the rows"),
@@ -107,15 +108,12 @@ def _predictive_panels(comparison: Comparison) -> list[Panel]:
         title, axis = headings[statistic]
         if len(checks) > _MOST_CHECKS:
             title += f": the {_MOST_CHECKS} of {len(checks)} that fit worst"
-            misses = (checks["observed"] - checks["mean"]).abs() / (
-                checks["upper"] - checks["lower"]
-            )
-            checks = checks.loc[misses.nlargest(_MOST_CHECKS).index]
+            checks = checks.loc[misses(checks).nlargest(_MOST_CHECKS).index]
         panels.append(posterior.predictive_panel(title, axis, checks))
     return panels
 
 
-def _trace_panels(comparison: Comparison, method: str) -> list[Panel]:
+def _trace_panels(comparison: Results, method: str) -> list[Panel]:
     """The traces that mix worst, in the model's order."""
     draws, checks = comparison.posteriors[method]["posterior"].dataset, comparison.diagnostics
     checks = checks[checks["method"] == method].set_index("param")
@@ -124,10 +122,8 @@ def _trace_panels(comparison: Comparison, method: str) -> list[Panel]:
     for name, most in _MOST_TRACES.items():
         if name not in draws:
             continue
-        labels, values = (
-            draws[name][draws[name].dims[-1]].to_numpy().tolist(),
-            draws[name].to_numpy(),
-        )
+        labels = draws[name][draws[name].dims[-1]].to_numpy().tolist()
+        values = draws[name].to_numpy()
         sizes = checks["ess_bulk"][labels].fillna(0.0).to_numpy()
         for position in sorted(sizes.argsort(kind="stable")[:most]):
             label = labels[position]

@@ -8,19 +8,19 @@ import jinja2
 import pandas as pd
 
 from bayesvine.report import text
-from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, name_of
 from bayesvine.report.page import tables as page_tables
 from bayesvine.report.page.advice import main_method
 from bayesvine.report.page.citation import methods_paragraph, references
 from bayesvine.report.page.findings import findings
+from bayesvine.report.results import Results
 
 _MOST_ROWS_IN_NOTEBOOK, _MOST_BOUNDS = 60, 2
 _AT_BOUND = re.compile(r" is at the bound |: also at a bound: ")
 
 
 @cache
-def _environment() -> jinja2.Environment:
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesvine.report.page.render"),
         autoescape=True,
@@ -34,10 +34,10 @@ def _environment() -> jinja2.Environment:
         pvalue=text.pvalue,
         name_of=name_of,
     )
-    return environment
+    return environment.get_template(name)
 
 
-def render_page(comparison: Comparison) -> str:
+def render_page(comparison: Results) -> str:
     """The whole report as one HTML file, with no script and nothing to fetch."""
     from bayesvine.report.page.pictures import draw_pictures
 
@@ -47,8 +47,7 @@ def render_page(comparison: Comparison) -> str:
     # A selected vine often has many of these, which would bury the graver warnings.
     bounds = [note for note in comparison.warnings if _AT_BOUND.search(note)]
     folded = bounds if len(bounds) > _MOST_BOUNDS else []
-    template = _environment().get_template("report.html")
-    return template.render(
+    return _template("report.html").render(
         comparison=comparison,
         spec=spec,
         title=(spec and spec.title) or f"Dependence between {names}",
@@ -65,11 +64,10 @@ def render_page(comparison: Comparison) -> str:
     )
 
 
-def render_notebook(comparison: Comparison) -> str:
+def render_notebook(comparison: Results) -> str:
     """Warnings, findings and the paper's table, in the notebook's own colours."""
-    template = _environment().get_template("notebook.html")
     estimates = comparison.wide()
-    return template.render(
+    return _template("notebook.html").render(
         comparison=comparison,
         findings=findings(comparison),
         estimates=replace(estimates, rows=estimates.rows[:_MOST_ROWS_IN_NOTEBOOK]),

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.report import text
-from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS
 from bayesvine.report.page.advice import main_method
 from bayesvine.report.page.layout import Cell, Row, Wide, edge_title, parameter_rows, widen
+from bayesvine.report.results import Results
 
 _MEASURES = {
     "tau": "Kendall's tau",
@@ -18,7 +18,7 @@ _MEASURES = {
 }
 
 
-def page_tables(comparison: Comparison) -> dict[str, Wide | None]:
+def page_tables(comparison: Results) -> dict[str, Wide | None]:
     """The tables by their place on the page. One that has nothing to show is None."""
     tables = {
         "estimates": comparison.wide(),
@@ -52,7 +52,7 @@ def _data(data: pd.DataFrame) -> Wide:
     return Wide(("Min", "25%", "Median", "75%", "Max", "Distinct"), tuple(rows))
 
 
-def _edges(comparison: Comparison) -> Wide:
+def _edges(comparison: Results) -> Wide:
     table = comparison.dependence[comparison.dependence["method"] == main_method(comparison)]
     used = set(table["measure"][table["estimate"] != 0])
     long = table.assign(param=table["edge"], method=table["measure"].map(_MEASURES))
@@ -65,7 +65,7 @@ def _edges(comparison: Comparison) -> Wide:
     return widen(long, rows, columns, places=3)
 
 
-def _margins(comparison: Comparison) -> Wide:
+def _margins(comparison: Results) -> Wide:
     table = comparison.margins
     long = table.assign(param=[f"{row.variable}:{row.param}" for row in table.itertuples()])
     first = table[~long["param"].duplicated()]
@@ -77,22 +77,18 @@ def _margins(comparison: Comparison) -> Wide:
     return widen(long, rows, list(table["method"].unique()))
 
 
-def _published(comparison: Comparison) -> Wide | None:
+def _published(comparison: Results) -> Wide | None:
     if comparison.spec is None:
         return None
     theirs = comparison.spec.published_table()
-    columns = []
-    for method in theirs["method"].unique():
-        columns += [
-            f"{METHODS[method].name}, published",
-            *[method] * (method in comparison.methods),
-        ]
-    renamed = theirs.assign(method=[f"{METHODS[m].name}, published" for m in theirs["method"]])
+    titles = {m: f"{METHODS[m].name}, published" for m in theirs["method"]}
+    columns = [x for m in titles for x in (titles[m], m) if x != m or m in comparison.methods]
+    renamed = theirs.assign(method=[titles[m] for m in theirs["method"]])
     rows = [row for row in parameter_rows(comparison.vine) if row.key in set(theirs["param"])]
     return widen(pd.concat([comparison.table, renamed]), rows, columns) if rows else None
 
 
-def _criteria(comparison: Comparison) -> Wide:
+def _criteria(comparison: Results) -> Wide:
     groups = {True: "Of the copula alone", False: "Of the margins and the copula"}
     rows = [
         _plain_row(
@@ -114,7 +110,7 @@ def _quality(r_hat: float, ess_bulk: float, ess_tail: float) -> list[Cell]:
     return [Cell(text.number(r_hat, 3), flagged=not r_hat < LARGEST_R_HAT), *sizes]
 
 
-def _samplers(comparison: Comparison) -> Wide:
+def _samplers(comparison: Results) -> Wide:
     rows = []
     for method, checks in comparison.diagnostics.groupby("method", sort=False):
         diverging = comparison.posteriors[method]["sample_stats"]["diverging"].to_numpy()
@@ -128,7 +124,7 @@ def _samplers(comparison: Comparison) -> Wide:
     return Wide(headings, tuple(rows))
 
 
-def _chains(comparison: Comparison) -> Wide:
+def _chains(comparison: Results) -> Wide:
     rows = (
         _plain_row(param, *_quality(*figures), group=METHODS[method].name)
         for method, param, *figures in comparison.diagnostics.itertuples(index=False)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.data import DEFAULT_METHODS, Dataset, Spec
+from bayesvine.estimators.selection.entry_point import select
 from bayesvine.model.margin_choice import margins_for
 from bayesvine.model.observations import checked_data
 from bayesvine.report.running.cautions import Cautions
@@ -74,8 +75,6 @@ def _avoid_spikes(spec: Spec, cautions: Cautions) -> Spec:
 
 
 def _select(spec: Spec, frame: pd.DataFrame, cautions: Cautions, progress: bool) -> Vine:
-    from bayesvine.estimators.selection.entry_point import select
-
     announce(f"selecting a vine for {frame.shape[1]} variables")
     options: dict[str, Any] = {"families": _USUAL, **spec.vine.select_options()}
     with cautions.about():

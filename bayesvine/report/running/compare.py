@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesvine.data import METHODS
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
+from bayesvine.options import LEVEL, CovarianceOptions, SamplerOptions, Ties
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.plan import Plan, usual_methods
@@ -22,16 +23,16 @@ def compare(
     *,
     margins: Any = None,
     methods: Iterable[str] | str | None = None,
-    level: float = 0.95,
-    ties: str = "average",
-    cov_type: str = "sandwich",
-    bootstrap: str = "parametric",
-    replicates: int = 500,
+    level: float = LEVEL,
+    ties: str = Ties.rule,
+    cov_type: str = CovarianceOptions.cov_type,
+    bootstrap: str = CovarianceOptions.bootstrap,
+    replicates: int = CovarianceOptions.replicates,
     priors: Any = None,
-    draws: int = 1000,
+    draws: int = SamplerOptions.draws,
     tune: int | None = None,
-    chains: int = 4,
-    sampler: str = "nutpie",
+    chains: int = SamplerOptions.chains,
+    sampler: str = SamplerOptions.sampler,
     target_accept: float | None = None,
     executor: Any = None,
     seed: Seed = None,
@@ -72,18 +73,9 @@ def compare(
     0  a,b:theta    ssp       2.0
     1  a,b:theta   itau       2.0
     """
-    analysis = AnalysisSpec(
-        methods=usual_methods(margins) if methods is None else _listed(methods),
-        level=level,
-        ties=ties,
-        cov_type=cov_type,
-        bootstrap=bootstrap,
-        replicates=replicates,
-        seed=root_seed(seed),
-    )
-    sampling = SamplingSpec(
-        draws=draws, tune=tune, chains=chains, sampler=sampler, target_accept=target_accept
-    )
+    methods = usual_methods(margins) if methods is None else _listed(methods)
+    seed = root_seed(seed)
+    analysis, sampling = AnalysisSpec.among(locals()), SamplingSpec.among(locals())
     frame = as_frame(data, check_vine(vine, "the second argument").variables)
     table = data if frame is None else frame  # the report shows the rows' labels
     plan = Plan(table, vine, margins, priors, analysis, sampling, executor, progress)
@@ -94,7 +86,6 @@ def _listed(methods: Iterable[str] | str) -> tuple[str, ...]:
     names = methods.split(",") if isinstance(methods, str) else methods
     if not isinstance(names, Iterable):
         raise ValueError(f"methods must be a list of names, not {methods!r}")
-    listed = tuple(names)
-    for name in listed:
+    for name in (listed := tuple(names)):
         check_choice("method", name, METHODS)
     return listed

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesvine.data.specs.sections import AnalysisSpec
 from bayesvine.estimators import Fit
+from bayesvine.estimators.checks import copulas_test, margins_test
 from bayesvine.report.failures import failure_of
 from bayesvine.report.methods import name_of
 from bayesvine.report.running.cautions import Cautions
@@ -19,8 +20,6 @@ def misfit_rows(fits: Mapping[str, Fit], cautions: Cautions) -> Rows:
     fits = {method: fit for method, fit in fits.items() if not failure_of(fit)}
     if "sp" not in fits:
         return []
-    from bayesvine.estimators.checks import copulas_test, margins_test
-
     parametric = [m for m in ("ml", "ifm") if m in fits and fits[m].problem.has_parametric_margins]
     wanted: list[tuple[str, Any, str]] = [("margins", margins_test, m) for m in parametric[:1]]
     wanted += [("copulas", copulas_test, "ssp")] * ("ssp" in fits)

@@ -70,14 +70,9 @@ def _checked_problem(plan: Plan) -> Problem:
     for method in analysis.methods:
         if method in METHODS_WITH_MARGINS and plan.margins is None:
             raise ValueError(f"{method} needs margins, such as margins='gamma' or margins='auto'")
-    problem = prepare(
-        plan.data,
-        plan.vine,
-        method="ssp" if plan.margins is None else "stepwise-ifm",
-        margins=plan.margins,
-        ties=analysis.ties,
-        seed=analysis.seed,
-    )
+    method = "ssp" if plan.margins is None else "stepwise-ifm"
+    options = {"margins": plan.margins, "ties": analysis.ties, "seed": analysis.seed}
+    problem = prepare(plan.data, plan.vine, method=method, **options)
     if not plan.vine.parameters:
         raise ValueError("every edge of the vine is independence, so there is nothing to compare")
     return problem

@@ -6,12 +6,12 @@ import pytest
 
 from bayesvine.data.reader.columns import Notes
 from bayesvine.data.reader.options import ReadOptions
-from bayesvine.data.reader.reading import read_with_limits
+from bayesvine.data.reader.reading import read_file
 from bayesvine.support.errors import BayesvineWarning
 
 
 def reading(text, dropna=True, **options):
-    return read_with_limits(io.StringIO(text), ReadOptions(**options), Notes(), dropna=dropna)
+    return read_file(io.StringIO(text), ReadOptions(**options), Notes(), dropna=dropna)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,98 @@
+"""What a comparison found, as the plain record from which its page and folder are made."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesvine.data import Spec
+from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
+from bayesvine.estimators import Fit
+from bayesvine.margins import Margin
+from bayesvine.report.methods import METHODS
+from bayesvine.report.page.layout import TRUTH, Wide, parameter_rows, widen
+from bayesvine.report.running.rows import has_no_mean
+from bayesvine.vine import Vine
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Results:
+    """The fields of a `Comparison`, which describes them, and what follows from them."""
+
+    table: pd.DataFrame
+    margins: pd.DataFrame
+    dependence: pd.DataFrame
+    criteria: pd.DataFrame
+    tests: pd.DataFrame
+    predictive: pd.DataFrame
+    diagnostics: pd.DataFrame
+    fits: Mapping[str, Fit]
+    posteriors: "Mapping[str, DataTree]"
+    data: pd.DataFrame
+    vine: Vine
+    fitted_margins: tuple[Margin, ...]
+    analysis: AnalysisSpec
+    sampling: SamplingSpec
+    priors: str | Mapping[str, Any] | None  # as a spec has them, or None if it could not
+    warnings: tuple[str, ...]
+    auto_margins: bool = False  # whether any margin's family was chosen from the data
+    notes: tuple[str, ...] = ()
+    truth: Vine | None = None
+    spec: Spec | None = None
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The methods that gave estimates."""
+        return tuple(self.table["method"].unique())
+
+    @property
+    def level(self) -> float:
+        """The level of every interval."""
+        return self.analysis.level
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        """For simulated data, the true parameters of the edges that were fitted as drawn."""
+        if self.truth is None:
+            return {}
+        fitted = {(row.key, row.family) for row in parameter_rows(self.vine)}
+        pairs = zip(parameter_rows(self.truth), self.truth.params.tolist(), strict=True)
+        return {row.key: value for row, value in pairs if (row.key, row.family) in fitted}
+
+    @property
+    def copula_scale(self) -> bool:
+        """Whether the data was taken to be on the copula scale already."""
+        return {margin.name for margin in self.fitted_margins} == {"uniform"}
+
+    @property
+    def shows_medians(self) -> bool:
+        """Whether the table has posterior medians, for Student's nu. Release 0.1 stored means."""
+        if not self.posteriors or not (skewed := has_no_mean(self.vine)).any():
+            return False
+        method, draws = next(iter(self.posteriors.items()))
+        estimates = self.table["estimate"][self.table["method"] == method].to_numpy()
+        medians = np.median(draws["posterior"]["theta"], axis=(0, 1))
+        return np.allclose(estimates[skewed], medians[skewed])
+
+    def uses_ranks(self, method: str) -> bool:
+        """Whether a method left the margins aside."""
+        return METHODS[method].on_ranks or not self.fitted_margins or self.copula_scale
+
+    def summary(self) -> pd.DataFrame:
+        """The paper's table, as text: a row a parameter, a column a method."""
+        return self.wide().to_frame()
+
+    def wide(self) -> Wide:
+        """The formatted cells behind `summary`, the exports and the page."""
+        truth = self.true_values
+        known = pd.DataFrame(
+            {"param": list(truth), "method": TRUTH, "estimate": list(truth.values())}
+        )
+        long = pd.concat([self.table, known]) if truth else self.table
+        return widen(long, parameter_rows(self.vine), [*[TRUTH] * bool(truth), *self.methods])
