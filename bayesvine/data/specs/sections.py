@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ DEFAULT_METHODS = (
 )
 METHODS = (*DEFAULT_METHODS[:2], "itau", "ifm", "stepwise-ifm", *DEFAULT_METHODS[3:])
 METHODS_WITH_MARGINS = ("ifm", "stepwise-ifm", "ml", "posterior-joint")
+_numbers = rules.by_name(rules.number)
 
 
 def _path(key: str, value: Any) -> Path:
@@ -50,7 +52,7 @@ class SimulationSpec(rules.Settings):
     prefix = "data.simulation."
     rows: int = setting(1000, rules.count(2))
     seed: int = setting(1, rules.count(0))
-    params: dict[str, float] | None = setting(None, rules.by_name(rules.number))
+    params: dict[str, float] | None = setting(None, _numbers)
     margins: MarginsSpec = setting("uniform", check_margins)
     vine: VineSpec | None = setting(None, rules.record(VineSpec))
 
@@ -76,6 +78,17 @@ class DataSpec(ReadOptions):
             )
 
 
+def _groups(key: str, value: Any) -> tuple[Any, ...]:
+    """Groups of labels, each a list or a table of offsets. A list of labels is one group."""
+
+    def group(key: str, labels: Any) -> Any:
+        is_table = isinstance(labels, Mapping)
+        return (_numbers if is_table else rules.list_of(rules.text))(key, labels)
+
+    is_flat = isinstance(value, list | tuple) and value and all(isinstance(x, str) for x in value)
+    return rules.list_of(group)(key, [value] if is_flat else value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class AnalysisSpec(rules.Settings):
     """``[analysis]``: the methods, and how their intervals are made."""
@@ -90,6 +103,8 @@ class AnalysisSpec(rules.Settings):
     seed: int = setting(1, rules.count(0))
     bootstrap: str = setting(CovarianceOptions.bootstrap, rules.one_of(*BOOTSTRAPS))
     replicates: int = setting(CovarianceOptions.replicates, rules.count(2))
+    fixed: dict[str, float] | None = setting(None, _numbers)
+    shared: tuple[Any, ...] | None = setting(None, _groups)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +121,7 @@ class SamplingSpec(rules.Settings):
 
 def _figure(key: str, value: Any) -> dict[str, float]:
     rules.check_keys(key, value, ("estimate", "lower", "upper"), required=["estimate"])
-    figure = rules.by_name(rules.number)(key, value)
+    figure = _numbers(key, value)
     ends = [figure[end] for end in ("lower", "upper") if end in figure]
     if len(ends) == 1 or ends != sorted(ends):
         raise ValueError(f"{key} needs both lower and upper, in that order of size, or neither")

@@ -126,6 +126,11 @@ def _model(comparison: Results) -> list[str]:
     origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
     trees = counted(vine.n_trees, "tree")
     sentences = [f"The vine {origin}. It has {trees} and these pair-copulas: {counts}."]
+    if fixed := comparison.analysis.fixed:
+        held = (f"{name} = {value:g}" for name, value in fixed.items())
+        sentences.append(f"Held fixed: {'; '.join(held)}.")
+    for group in comparison.analysis.shared or ():
+        sentences.append(f"Estimated as one parameter: {'; '.join(group)}.")
     by_margin: dict[str, list[object]] = {}
     for variable, margin in zip(vine.variables, comparison.fitted_margins, strict=False):
         by_margin.setdefault(text.margin_name(margin.name), []).append(variable)
@@ -198,7 +203,8 @@ def _predictive(comparison: Results) -> str:
 
 
 def _truth(comparison: Results) -> str:
-    truth = comparison.true_values
+    fixed = comparison.analysis.fixed or ()
+    truth = {name: value for name, value in comparison.true_values.items() if name not in fixed}
     rows = comparison.table[comparison.table["param"].isin(list(truth))]
     if rows.empty:
         return ""

@@ -121,4 +121,6 @@ def _cell(figure: tuple[float, float, float] | None, places: int, *, bare: bool)
     estimate, lower, upper = figure
     if estimate == lower == upper == 0:
         return Cell("0")
+    if estimate == lower == upper:
+        return Cell(text.number(estimate, places), "(fixed)")
     return Cell(text.number(estimate, places), "" if bare else text.interval(lower, upper, places))

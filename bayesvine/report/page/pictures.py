@@ -124,8 +124,9 @@ def _trace_panels(comparison: Results, method: str) -> list[Panel]:
             continue
         labels = draws[name][draws[name].dims[-1]].to_numpy().tolist()
         values = draws[name].to_numpy()
-        sizes = checks["ess_bulk"][labels].fillna(0.0).to_numpy()
-        for position in sorted(sizes.argsort(kind="stable")[:most]):
+        # Fixed parameters have no checks, and so come last.
+        sizes = checks["ess_bulk"].fillna(0.0).reindex(labels).to_numpy()
+        for position in sorted(sizes.argsort(kind="stable")[: min(most, sum(sizes >= 0))]):
             label = labels[position]
             quality = "R-hat {r_hat:.3f}, bulk ESS {ess_bulk:.0f}".format(**checks.loc[label])
             owner, parameter = label.rsplit(":", 1)

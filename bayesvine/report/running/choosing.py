@@ -31,7 +31,8 @@ def resolve(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) ->
         spec = _limit_depth(spec, len(names))
     if _has_atom(frame):
         spec = _avoid_spikes(spec, cautions)
-    if needs_margins(spec.analysis.methods) and spec.margins != "none":
+    has_labels = spec.analysis.fixed or spec.analysis.shared  # which may be the margins'
+    if (needs_margins(spec.analysis.methods) or has_labels) and spec.margins != "none":
         _, found = margins_for(checked_data(frame, names), spec.build_margins())
         margins = dict(zip(names, found, strict=True))
     elif spec.margins == "auto":

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayesvine.data import METHODS
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
+from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.options import LEVEL, CovarianceOptions, SamplerOptions, Ties
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.running.cautions import Cautions
@@ -24,6 +25,8 @@ def compare(
     margins: Any = None,
     methods: Iterable[str] | str | None = None,
     level: float = LEVEL,
+    shared: Shared | None = None,
+    fixed: Fixed | None = None,
     ties: str = Ties.rule,
     cov_type: str = CovarianceOptions.cov_type,
     bootstrap: str = CovarianceOptions.bootstrap,
@@ -53,6 +56,8 @@ def compare(
         not allow is left out with a warning. Only the posteriors sample.
     level
         The level of every interval.
+    shared, fixed
+        As in `fit`. The methods that work on ranks leave the margins' labels aside.
     ties, cov_type, bootstrap, replicates, executor
         As in `fit`. A method that cannot use `cov_type` uses the sandwich, or its own likelihood.
     priors, draws, tune, chains, sampler, target_accept
@@ -75,11 +80,13 @@ def compare(
     """
     methods = usual_methods(margins) if methods is None else _listed(methods)
     seed = root_seed(seed)
-    analysis, sampling = AnalysisSpec.among(locals()), SamplingSpec.among(locals())
+    # Labels may stand for values that only the vine knows, so `settled` spells them out.
+    analysis = AnalysisSpec.among(locals() | {"fixed": None, "shared": None})
+    sampling = SamplingSpec.among(locals())
     frame = as_frame(data, check_vine(vine, "the second argument").variables)
     table = data if frame is None else frame  # the report shows the rows' labels
     plan = Plan(table, vine, margins, priors, analysis, sampling, executor, progress)
-    return run_plan(plan, Cautions())
+    return run_plan(*plan.settled(fixed, shared), Cautions())
 
 
 def _listed(methods: Iterable[str] | str) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ def run_analysis(
     """
     given, cautions = load_spec(source).with_options(**options), Cautions()
     spec, dataset, plan = _planned(given, cautions, executor, progress)
-    comparison = run_plan(plan, cautions)
+    comparison = run_plan(*plan.settled(spec.analysis.fixed, spec.analysis.shared), cautions)
     notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
     chosen = bool(spec.margins_selected_by and comparison.fitted_margins)
     return replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
@@ -59,7 +59,7 @@ def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: boo
     if covariance_of(method, cov_type) != cov_type:
         raise ValueError(f'the method {method} cannot use cov_type "{cov_type}"; use "sandwich"')
     *_, plan = _planned(spec.with_options(methods=[method]), Cautions(), executor, progress)
-    return plan.fit(method)
+    return plan.settled(spec.analysis.fixed, spec.analysis.shared)[0].fit(method)
 
 
 def _planned(

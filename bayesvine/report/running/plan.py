@@ -1,11 +1,15 @@
 """The options of a comparison, from which each method takes those that it can use."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from bayesvine.data import DEFAULT_METHODS, METHODS_WITH_MARGINS
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.estimators import Fit, fit
+from bayesvine.estimators.problem import Problem, prepare
+from bayesvine.model.constraints import FIXED, Constraints
+from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.report.methods import METHODS, covariance_of
 from bayesvine.vine import Vine
 
@@ -25,6 +29,30 @@ class Plan:
     sampling: SamplingSpec
     executor: Any = None
     progress: bool = False
+    auto_margins: bool = False
+
+    def settled(self, fixed: Fixed | None, shared: Shared | None) -> tuple["Plan", Problem]:
+        """The plan with its margins chosen and its labels spelled out, and the checked model."""
+        analysis, margins = self.analysis, self.margins
+        for method in analysis.methods:
+            if method in METHODS_WITH_MARGINS and margins is None:
+                raise ValueError(
+                    f"{method} needs margins, such as margins='gamma' or margins='auto'"
+                )
+        # ML alone may share a value between the copula and the margins.
+        method = "ssp" if margins is None else "ml" if shared else "stepwise-ifm"
+        options: dict[str, Any] = {"ties": analysis.ties, "seed": analysis.seed, "margins": margins}
+        problem = prepare(
+            self.data, self.vine, method=method, fixed=fixed, shared=shared, **options
+        )
+        names = problem.names if needs_margins(analysis.methods) else self.vine.param_names
+        return replace(
+            self,
+            margins=problem.margins
+            and dict(zip(self.vine.variables, problem.margins, strict=True)),
+            analysis=replace(analysis, **_spelled_out(names, problem.constraints)),
+            auto_margins="auto" in margin_names(margins),
+        ), problem
 
     def fit(self, method: str) -> Fit:
         """Run an estimator."""
@@ -49,6 +77,10 @@ class Plan:
         on_ranks = METHODS[method].on_ranks and margin_names(self.margins) != {"uniform"}
         options = {
             "margins": None if on_ranks else self.margins,
+            "fixed": analysis.fixed,
+            "shared": _among(analysis.shared, self.vine.param_names)
+            if on_ranks
+            else analysis.shared,
             "ties": analysis.ties,
             "cov_type": covariance_of(method, analysis.cov_type),
             "seed": analysis.seed,
@@ -56,6 +88,20 @@ class Plan:
         if options["cov_type"] == "bootstrap":
             options.update(bootstrap=analysis.bootstrap, replicates=analysis.replicates)
         return options
+
+
+def _spelled_out(names: Sequence[str], constraints: Constraints) -> dict[str, Any]:
+    """`fixed` and `shared` by these parameters' own names. Margins hold their fixed values."""
+    groups: dict[int, dict[str, float]] = {}
+    for name, source, offset in zip(names, constraints.sources, constraints.offsets, strict=False):
+        groups.setdefault(source, {})[name] = offset
+    return {"fixed": groups.pop(FIXED, None), "shared": _among(groups.values(), names)}
+
+
+def _among(groups: Iterable[Any] | None, names: Sequence[str]) -> list[Any] | None:
+    """The groups that still share something if there are only these parameters."""
+    parts = ({name: group[name] for name in group if name in names} for group in groups or ())
+    return [part for part in parts if len(part) > 1] or None
 
 
 def usual_methods(margins: Any) -> tuple[str, ...]:

@@ -92,7 +92,8 @@ def has_no_mean(vine: Vine) -> Flags:
 
 def _summarise(draws: np.ndarray, level: float) -> np.ndarray:
     ends = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    return np.array([draws.mean(axis=0), draws.std(axis=0), *ends])
+    moves = draws - draws[0]  # so that a fixed value keeps its last bits, and has no error
+    return np.array([draws[0] + moves.mean(axis=0), moves.std(axis=0), *ends])
 
 
 def _margin_draws(margin: Margin, values: np.ndarray) -> dict[str, np.ndarray]:

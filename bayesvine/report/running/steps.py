@@ -1,22 +1,21 @@
 """Running a plan: check the input, run every method, then check the model."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from bayesvine.data import METHODS_WITH_MARGINS, tie_warnings
+from bayesvine.data import tie_warnings
 from bayesvine.data.specs.sections import AnalysisSpec
 from bayesvine.estimators.point.methods import start_estimate
-from bayesvine.estimators.problem import Problem, prepare
+from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.serial import serial_dependence
 from bayesvine.margins import pseudo_observations
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.model_checks import misfit_rows, predictive_rows
-from bayesvine.report.running.plan import Plan, margin_names, needs_margins, usual_methods
+from bayesvine.report.running.plan import Plan, needs_margins, usual_methods
 from bayesvine.report.running.rows import COLUMNS, Rows, as_table, fit_rows, posterior_rows
 from bayesvine.report.text import joined
 from bayesvine.support.progress import announce
@@ -25,12 +24,16 @@ from bayesvine.support.versions import versions
 _LONG_WAIT = 200_000  # parameters times rows
 
 
-def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
-    """The comparison. Every mistake in the input is found before the first long step."""
-    problem, methods = _checked_problem(plan), plan.analysis.methods
-    start, auto_margins = start_estimate(problem), "auto" in margin_names(plan.margins)
-    if problem.margins is not None:  # "auto" is settled once for all methods
-        plan = replace(plan, margins=dict(zip(plan.vine.variables, problem.margins, strict=True)))
+def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
+    """The comparison, from what `Plan.settled` gave. Mistakes are found before the long steps."""
+    if not problem.copula_constraints.n_free:
+        state = (
+            "parameter of the vine is fixed"
+            if plan.vine.parameters
+            else "edge of the vine is independence"
+        )
+        raise ValueError(f"every {state}, so there is nothing to compare")
+    start, methods = start_estimate(problem), plan.analysis.methods
     if any(METHODS[method].bayesian for method in methods):
         from bayesvine.bayes.priors.assignment import assign_priors
 
@@ -57,25 +60,10 @@ def run_plan(plan: Plan, cautions: Cautions) -> Comparison:
         analysis=plan.analysis,
         sampling=plan.sampling,
         priors=_plain_priors(plan.priors),
-        auto_margins=auto_margins and shows_margins,
+        auto_margins=plan.auto_margins and shows_margins,
         warnings=cautions.sentences,
         versions=versions(),
     )
-
-
-def _checked_problem(plan: Plan) -> Problem:
-    analysis = plan.analysis
-    if not analysis.methods:
-        raise ValueError("methods must name at least one method")
-    for method in analysis.methods:
-        if method in METHODS_WITH_MARGINS and plan.margins is None:
-            raise ValueError(f"{method} needs margins, such as margins='gamma' or margins='auto'")
-    method = "ssp" if plan.margins is None else "stepwise-ifm"
-    options = {"margins": plan.margins, "ties": analysis.ties, "seed": analysis.seed}
-    problem = prepare(plan.data, plan.vine, method=method, **options)
-    if not plan.vine.parameters:
-        raise ValueError("every edge of the vine is independence, so there is nothing to compare")
-    return problem
 
 
 def _warn_of_data(frame: pd.DataFrame, plan: Plan, cautions: Cautions) -> None:
