@@ -15,6 +15,7 @@ from .bayes.sampling.entry_point import sample as sample
 from .data import Spec as Spec
 from .data import load_example as load_example
 from .data import load_spec as load_spec
+from .data import read_observations as read_observations
 from .data import read_table as read_table
 from .ensembles.entry_point import ensemble as ensemble
 from .estimators import Fit as Fit

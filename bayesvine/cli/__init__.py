@@ -14,7 +14,10 @@ from bayesvine.cli.options import FIT_GROUPS, REPORT_GROUPS, add_settings, names
 from bayesvine.cli.terminal import describe, is_interruption, say, terminal
 from bayesvine.support.progress import announcements
 
-_SOURCE = "simulated-rain, norway-rain, paper-rain, a TOML spec, or a CSV, Excel or Parquet file"
+_SOURCE = (
+    "simulated-rain, norway-rain, norway-all-days, paper-rain, a TOML spec, "
+    "or a CSV, Excel or Parquet file"
+)
 
 
 class _Parser(argparse.ArgumentParser):

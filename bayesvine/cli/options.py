@@ -22,6 +22,19 @@ def _codes(text: str) -> list[str | float]:
     return codes
 
 
+def _by_column(text: str) -> dict[str, str]:
+    pairs = [entry.rpartition("=") for entry in names(text)]
+    if not all(column for column, _, _ in pairs):
+        raise argparse.ArgumentTypeError(f"write it as COLUMN=VALUE, not {text!r}")
+    return {column: value for column, _, value in pairs}
+
+
+def _atoms(text: str) -> Any:
+    if "=" in text:
+        return {column: _atoms(value) for column, value in _by_column(text).items()}
+    return text if text.isalpha() else _codes(text)
+
+
 def _count_or_name(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -36,6 +49,12 @@ _DATA = {
     "start": (str, "DATE", "the first day, month or year, such as 1990-01-31 or 1990"),
     "end": (str, "DATE", "the last one"),
     "positive": (bool, None, "keep the rows in which every column is above 0: wet days"),
+    "dry_below": (float, "X", "take the values below this for 0, such as 1 for drizzle"),
+    "complete_rows": (bool, None, "drop the rows with gaps"),
+    "atoms": (_atoms, "WHICH", "auto, none, 0 for dry days, all for counts, or as in a=0,b=all"),
+    "censoring": (bool, None, "whether <0.05, >10 and T stay censored"),
+    "censored": (_by_column, "A=FLAGS", "a variable and its column of flags: -1 below, 1 above"),
+    "weights": (str, "NAME", "the column of the rows' weights"),
     "missing": (_codes, "A,B", "what stands for no value, as in --missing=-999,none"),
 }
 _READER = {

@@ -8,6 +8,7 @@ from bayesvine.data.reader.reading import read_table
 from bayesvine.data.specs.sections import DEFAULT_METHODS, METHODS, METHODS_WITH_MARGINS
 from bayesvine.data.specs.spec import Spec, load_example, load_spec
 from bayesvine.data.specs.template import spec_template
+from bayesvine.data.whole_record import read_observations
 
 __all__ = [
     "DEFAULT_METHODS",
@@ -21,6 +22,7 @@ __all__ = [
     "load_example",
     "load_spec",
     "models_folder",
+    "read_observations",
     "read_table",
     "spec_template",
     "tie_warnings",

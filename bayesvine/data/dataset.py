@@ -17,9 +17,11 @@ from bayesvine.data.reader.formats.content import MissingDataError
 from bayesvine.data.reader.reading import read_file, read_frame
 from bayesvine.data.specs.sections import DataSpec
 from bayesvine.data.specs.vine import VineSpec
+from bayesvine.data.whole_record import declared_cells, observe
 from bayesvine.support.errors import explaining
 
 if TYPE_CHECKING:
+    from bayesvine.model.observations import Observations
     from bayesvine.vine import Vine
 
 
@@ -30,7 +32,7 @@ class Dataset:
     Attributes
     ----------
     frame
-        The numbers, ready for the estimators.
+        The numbers, with NaN in a gap and each censored value at its limit.
     notes
         Everything that was skipped, dropped or assumed, as sentences.
     warnings
@@ -39,6 +41,8 @@ class Dataset:
         Identifies the numbers and column names, whatever the format of their file.
     truth
         The vine that the rows were drawn from, or None for real data.
+    observations
+        The same with its atoms, flags and weights, or None for a plain table.
     """
 
     frame: pd.DataFrame
@@ -46,12 +50,24 @@ class Dataset:
     warnings: tuple[str, ...]
     checksum: str
     truth: "Vine | None" = None
+    observations: "Observations | None" = None
+
+    @property
+    def table(self) -> "pd.DataFrame | Observations":
+        """What the estimators take."""
+        return self.frame if self.observations is None else self.observations
 
 
-def checksum(frame: pd.DataFrame) -> str:
-    """The SHA-256 of a table's column names and numbers, in order. Dates do not count."""
+def checksum(frame: pd.DataFrame, observations: "Observations | None" = None) -> str:
+    """The SHA-256 of a table's names, numbers, flags and weights, in order. Dates do not count."""
     digest = hashlib.sha256(json.dumps([str(name) for name in frame.columns]).encode())
-    digest.update(np.ascontiguousarray(frame.to_numpy(float) + 0.0, dtype="<f8"))  # -0.0 is 0.0
+    parts = [frame.to_numpy(float)]
+    if observations is not None and observations.censored.any(axis=None):
+        parts.append(observations.censored.to_numpy())
+    if observations is not None and observations.weights is not None:
+        parts.append(observations.weights.to_numpy(np.float32))  # scaling moves their last bits
+    for part in parts:  # -0.0 is 0.0, and NaN has many spellings
+        digest.update(np.ascontiguousarray(np.where(np.isnan(part), np.inf, part + 0.0), "<f8"))
     return f"sha256:{digest.hexdigest()}"
 
 
@@ -64,7 +80,7 @@ def load_dataset(data: DataSpec, vine: VineSpec, load_builtin: Callable[[str], D
         if not data.file.exists():
             advice = data.obtain or "Correct data.file in the spec."
             raise MissingDataError(f"the file {data.file} does not exist. {advice}")
-        frame = read_file(data.file, data, notes).frame
+        reading = read_file(data.file, data, notes)
     else:
         if data.simulation is not None:
             frame, truth = simulate(data.simulation, vine)
@@ -77,13 +93,15 @@ def load_dataset(data: DataSpec, vine: VineSpec, load_builtin: Callable[[str], D
             for sentence in example.notes:
                 notes.add(sentence, warn=sentence in example.warnings)
         with explaining("data"):
-            frame = read_frame(frame, data, notes)
+            reading = read_frame(frame, data, notes)
+    observations = observe(reading, data, notes)
+    frame = reading.frame if observations is None else observations.table
     # Processors may differ in a draw's last bits, which is no change of data.
-    found = checksum(frame if truth is None else frame.astype(np.float32))
+    found = checksum(frame if truth is None else frame.astype(np.float32), observations)
     if data.checksum not in (None, found):
         raise ValueError(
             f"the data has changed since this spec was written: {data.file or 'it'} no longer "
             "matches data.checksum. Restore the data, or remove that line to analyse it as it is"
         )
-    warnings = (*notes.warnings, *tie_warnings(frame))
-    return Dataset(frame, tuple(notes.sentences), warnings, found, truth)
+    warnings = (*notes.warnings, *tie_warnings(frame, declared_cells(observations)))
+    return Dataset(frame, tuple(notes.sentences), warnings, found, truth, observations)

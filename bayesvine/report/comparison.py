@@ -36,6 +36,10 @@ class Comparison(Results):
         The tests of misfit in the margins and in the copulas.
     predictive
         Observed statistics beside their posterior predictive intervals.
+    wet
+        With dry days, the share of rows by their number of wet stations: observed and modelled.
+    data, observations
+        The values, and with atoms, gaps, censoring or weights the `Observations`, or else None.
     diagnostics
         R-hat and effective sample sizes, by posterior and parameter.
     fits, posteriors

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +12,18 @@ from bayesvine.data import Spec
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.estimators import Fit
 from bayesvine.margins import Margin
+from bayesvine.model.data import Data
+from bayesvine.model.observations import Observations, checked_data
+from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report.methods import METHODS
 from bayesvine.report.page.layout import TRUTH, Wide, parameter_rows, widen
-from bayesvine.report.running.rows import has_no_mean
+from bayesvine.report.running.rows import as_table, has_no_mean
 from bayesvine.vine import Vine
 
 if TYPE_CHECKING:
     from xarray import DataTree
+
+FEW_ROWS = 100  # with fewer, an interval of Kendall's tau is about 0.25 long or more
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +47,8 @@ class Results:
     priors: str | Mapping[str, Any] | None  # as a spec has them, or None if it could not
     warnings: tuple[str, ...]
     auto_margins: bool = False  # whether any margin's family was chosen from the data
+    observations: Observations | None = None
+    wet: pd.DataFrame = field(default_factory=lambda: as_table("wet", []))
     notes: tuple[str, ...] = ()
     truth: Vine | None = None
     spec: Spec | None = None
@@ -55,6 +63,26 @@ class Results:
     def level(self) -> float:
         """The level of every interval."""
         return self.analysis.level
+
+    @cached_property
+    def checked(self) -> Data:
+        """The data as the estimators took it."""
+        table = self.data if self.observations is None else self.observations
+        return checked_data(table, self.vine.variables)
+
+    @cached_property
+    def sample_taus(self) -> np.ndarray:
+        """Kendall's tau of every pair, in the rows in which both are present."""
+        data = self.checked
+        return tau_matrix(
+            np.nan_to_num(data.mean_ranks), None if data.is_plain else data.row_weights
+        )
+
+    @property
+    def edge_rows(self) -> pd.Series:
+        """For each edge, the number of rows in which all its variables are present."""
+        counts = {edge.label: self.checked.rows_of(edge.variables) for edge in self.vine.edges}
+        return pd.Series(counts, dtype=int, name="rows").rename_axis("edge")
 
     @property
     def true_values(self) -> dict[str, float]:

@@ -16,6 +16,13 @@ _PROSE = {
     "gengamma": "generalised gamma",
     "gev": "generalised extreme value",
     "weibull": "Weibull",
+    "egpd": "extended generalised Pareto",
+    "lomax": "Lomax",
+    "pearson3": "Pearson III",
+    "logpearson3": "log-Pearson III",
+    "skewt": "skewed t",
+    "poisson": "Poisson",
+    "negbinomial": "negative binomial",
 }
 _LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},

@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,14 +54,44 @@ def _name_or_false(key: str, value: Any) -> str | bool:
     return False if value is False else rules.name(key, value)
 
 
+def _threshold(key: str, value: Any) -> float:
+    if rules.number(key, value) <= 0:
+        raise rules.wrong(key, "above 0", value)
+    return float(value)
+
+
+def _column_atoms(key: str, value: Any) -> str | tuple[float, ...]:
+    return (rules.one_of("all") if isinstance(value, str) else rules.list_of(rules.number))(
+        key, value
+    )
+
+
+def _atoms(key: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return rules.one_of("auto", "all", "none")(key, value)
+    return (rules.by_name(_column_atoms) if isinstance(value, Mapping) else _column_atoms)(
+        key, value
+    )
+
+
+WHOLE_RECORD: dict[str, Any] = {"complete_rows": False, "atoms": "auto", "censoring": True}
+"""How a bare file is read. The defaults below are those of a plain table."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions(rules.Settings):
-    """How a table is read; `read_table` describes each field. None leaves it to the reader."""
+    """How a table is read; `read_table` and `read_observations` describe the fields."""
 
     columns: tuple[str, ...] | None = setting(None, rules.list_of(rules.name, distinct=True))
     start: str | None = setting(None, _period)
     end: str | None = setting(None, _period)
     positive: bool = setting(False, rules.flag)
+    dry_below: float | None = setting(None, _threshold)
+    complete_rows: bool = setting(True, rules.flag)
+    atoms: Any = setting("none", _atoms)
+    censoring: bool = setting(False, rules.flag)
+    censored: dict[str, str] | None = setting(None, rules.by_name(rules.name))
+    weights: str | None = setting(None, rules.name)
     missing: tuple[str | float, ...] | None = setting(None, rules.list_of(_code))
     sep: str | None = setting(None, _separator)
     decimal: str | None = setting(None, rules.one_of(".", ","))
@@ -77,6 +108,17 @@ class ReadOptions(rules.Settings):
         start, end, prefix = self.start, self.end, self.prefix
         if start and end and pd.Period(start).start_time > pd.Period(end).end_time:
             raise ValueError(f"{prefix}start ({start}) is after {prefix}end ({end})")
+
+    @property
+    def aside(self) -> tuple[str, ...]:
+        """The columns of flags and of weights, which are no variables."""
+        names = [*(self.censored or {}).values(), self.weights]
+        return tuple(dict.fromkeys(name for name in names if name is not None))
+
+    @property
+    def keeps_limits(self) -> bool:
+        """Whether ``<0.05`` and ``T`` stay censored. With `positive` numbers stand in for them."""
+        return self.censoring and not self.positive
 
     def in_period(self, dates: pd.DatetimeIndex) -> Any:
         """A mask of the dates from `start` to `end`, both taken whole."""

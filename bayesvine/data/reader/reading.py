@@ -12,7 +12,7 @@ from bayesvine.data.reader.cells.censoring import Reading, fill_censored
 from bayesvine.data.reader.cells.missing_codes import blank_codes
 from bayesvine.data.reader.cells.numbers import Parsed, find_decimal, parse_column
 from bayesvine.data.reader.cells.units import strip_unit
-from bayesvine.data.reader.columns import Column, Notes
+from bayesvine.data.reader.columns import Column, Notes, find_column
 from bayesvine.data.reader.dates.finding import split_dates
 from bayesvine.data.reader.formats.content import Source, decode, read_bytes
 from bayesvine.data.reader.formats.delimited import split_text
@@ -22,7 +22,7 @@ from bayesvine.data.reader.formats.workbook_survey import XLS_MARK, ZIP_MARK
 from bayesvine.data.reader.layout.header import find_columns
 from bayesvine.data.reader.long import one_row_a_date
 from bayesvine.data.reader.options import ReadOptions
-from bayesvine.data.reader.rows import handle_gaps, keep_period, keep_positive, keep_rows
+from bayesvine.data.reader.rows import dry_out, handle_gaps, keep_period, keep_positive, keep_rows
 from bayesvine.data.reader.variables import choose_variables
 from bayesvine.support.errors import explaining, warn
 from bayesvine.support.phrases import counted, listing
@@ -32,6 +32,7 @@ def read_table(
     path: Source,
     *,
     positive: bool = False,
+    dry_below: float | None = None,
     columns: Iterable[str] | None = None,
     start: str | int | datetime.date | None = None,
     end: str | int | datetime.date | None = None,
@@ -60,6 +61,8 @@ def read_table(
         A file of at most 512 MB, or an open file.
     positive
         Keep only the rows in which every column is above 0: the wet days of rain data.
+    dry_below
+        Take the values below this for 0, in every column that has no negative value.
     columns
         The columns or stations to keep, in this order. They are chosen before any row is
         dropped. By default, every column of numbers other than row numbers.
@@ -106,25 +109,24 @@ def read_table(
     >>> rain.attrs["notes"][-1]
     'Dropped 1 of 2 rows in which a value is not above 0; 1 left.'
     """
+    complete_rows = bool(dropna)
     options, notes = ReadOptions.among(locals()), Notes()
-    frame = read_file(path, options, notes, dropna=dropna).frame
+    frame = read_file(path, options, notes).frame
     if notes.warnings:
         warn(" ".join(notes.warnings))
     return frame
 
 
-def read_file(
-    source: Source, options: ReadOptions, notes: Notes, *, dropna: bool = True
-) -> Reading:
+def read_file(source: Source, options: ReadOptions, notes: Notes) -> Reading:
     """What `read_table` reads, with each censored value's limit. The warnings go to `notes`."""
     with explaining(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
         columns, sep = _read_columns(read_bytes(source), options, notes)
-        return _to_reading(columns, sep, options, notes, dropna)
+        return _to_reading(columns, sep, options, notes)
 
 
-def read_frame(frame: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
+def read_frame(frame: pd.DataFrame, options: ReadOptions, notes: Notes) -> Reading:
     """Apply the reader's options and checks to a table that is already in memory."""
-    return _to_reading(frame_columns(frame), None, options, notes, dropna=True).frame
+    return _to_reading(frame_columns(frame), None, options, notes)
 
 
 def _read_columns(
@@ -145,7 +147,7 @@ def _read_columns(
 
 
 def _to_reading(
-    columns: list[Column], sep: str | None, options: ReadOptions, notes: Notes, dropna: bool
+    columns: list[Column], sep: str | None, options: ReadOptions, notes: Notes
 ) -> Reading:
     if not columns or not len(columns[0].cells):
         raise ValueError("the file has no rows of numbers")
@@ -162,14 +164,22 @@ def _to_reading(
             "start, end, station_column and value_column need dates, and none were found; "
             "name their column with date_column="
         )
-    columns = choose_variables(columns, options, notes)
+    aside = {name: find_column(columns, name) for name in options.aside}
+    if both := set(aside).intersection(options.columns or ()):
+        raise ValueError(f"{both.pop()!r} holds flags or weights, so it cannot be a variable too")
+    others = [each for each in columns if not any(each is own for own in aside.values())]
+    columns = choose_variables(others, options, notes)
+    columns += [replace(column, name=name) for name, column in aside.items()]
     decimal = options.decimal or find_decimal(columns, sep, notes)
     whole = columns
     if dates is not None and (options.start or options.end):
         dates, columns = keep_period(dates, columns, options, notes)
     parsed = _parse(columns, whole, decimal, options, notes)
+    extra = pd.DataFrame({name: parsed.pop(name).values for name in aside if name in parsed})
+    if options.dry_below is not None:
+        dry_out(parsed, options.dry_below, notes)
     frame = pd.DataFrame({name: each.values for name, each in parsed.items()})
-    frame = handle_gaps(frame, dropna, notes)
+    frame = handle_gaps(frame, options.complete_rows or options.positive, notes)
     if options.positive:
         frame = keep_positive(frame, notes)
     rows = frame.index.to_numpy()
@@ -179,6 +189,7 @@ def _to_reading(
         frame,
         pd.DataFrame({name: each.sides[rows] for name, each in parsed.items()}, frame.index),
         pd.DataFrame({name: each.limits[rows] for name, each in parsed.items()}, frame.index),
+        extra.reindex(rows, columns=list(aside)).set_axis(frame.index),
     )
 
 
@@ -190,7 +201,9 @@ def _parse(
     empty = {name for name, each in parsed.items() if np.isnan(each.values).all()}
     blank_codes(columns, [each.values for each in parsed.values()], options.missing, notes)
     for column in whole:
-        fill_censored(parsed[column.name], column, decimal, notes)
+        fill_censored(
+            parsed[column.name], column, decimal, Notes() if options.keeps_limits else notes
+        )
     coded = [name for name in parsed if name not in empty and np.isnan(parsed[name].values).all()]
     if options.columns is None and 0 < len(coded) < len(parsed):
         notes.add(f"Left out columns with nothing but codes: {listing(coded)}.", warn=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesvine.data.reader.cells.numbers import Parsed
 from bayesvine.data.reader.columns import Column, Notes
 from bayesvine.data.reader.options import ReadOptions
 from bayesvine.support.phrases import counted, listing
@@ -50,6 +51,18 @@ def handle_gaps(frame: pd.DataFrame, dropna: bool, notes: Notes) -> pd.DataFrame
         )
     notes.add(_dropped(incomplete, f"with missing values ({where})"), warn=True)
     return frame[~incomplete]
+
+
+def dry_out(parsed: dict[str, Parsed], threshold: float, notes: Notes) -> None:
+    """Set what is known to be below the threshold to an exact 0, in place."""
+    counts = []
+    for name, column in parsed.items():
+        if not (column.values < 0).any():
+            exact = (column.sides == 0) & (column.values > 0) & (column.values < threshold)
+            dry = exact | ((column.sides < 0) & (column.limits <= threshold))
+            column.values[dry], column.sides[dry], column.limits[dry] = 0.0, 0, np.nan
+            counts += [f"{dry.sum()} in {name}"] * bool(dry.any())
+    notes.add(f"Took the values below {threshold:g} for 0 ({listing(counts) or 'none'}).")
 
 
 def keep_positive(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:

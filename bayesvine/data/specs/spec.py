@@ -12,6 +12,7 @@ from bayesvine.data import rules
 from bayesvine.data.dataset import Dataset, load_dataset
 from bayesvine.data.examples.builtin import builtin_names, models_folder, user_folder
 from bayesvine.data.reader.formats.content import MissingDataError
+from bayesvine.data.reader.options import WHOLE_RECORD
 from bayesvine.data.rules import setting
 from bayesvine.data.specs import margins as margin_specs
 from bayesvine.data.specs.priors import check_priors
@@ -32,7 +33,7 @@ from bayesvine.support.errors import check_choice, check_format_version, explain
 if TYPE_CHECKING:
     from bayesvine.vine import Vine
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,6 +158,9 @@ class Spec:
         takes the place of each "auto". Whatever the spec gave itself stays as it is.
         """
         data = replace(self.data, columns=tuple(dataset.frame.columns), checksum=dataset.checksum)
+        if data.atoms == "auto":
+            found = {} if dataset.observations is None else dataset.observations.atoms
+            data = replace(data, atoms=found or "none")
         chosen = margin_specs.with_chosen(self.margins, margins) if margins else self.margins
         return replace(
             self,
@@ -184,7 +188,8 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
     ----------
     source
         A built-in name, a path ending in ``.toml``, or a table that `read_table` reads. For a
-        table, the vine is to be selected and the margins are "auto".
+        table, the vine is to be selected, the margins are "auto", and the rows are read as by
+        `read_observations`.
 
     Examples
     --------
@@ -207,7 +212,7 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
     if not path.exists():
         hint = "" if path.suffix else f" ({unknown('built-in name', str(path), builtin_names())})"
         raise MissingDataError(f"the file {path} does not exist{hint}")
-    return Spec(title=path.name, data=DataSpec(file=path))
+    return Spec(title=path.name, data=DataSpec(file=path, **WHOLE_RECORD))
 
 
 def load_example(name: str) -> pd.DataFrame:
@@ -217,7 +222,8 @@ def load_example(name: str) -> pd.DataFrame:
     ----------
     name
         "simulated-rain", which needs no network; "norway-rain", which is downloaded once unless
-        ``BAYESVINE_DATA`` names a folder that holds it; or "paper-rain", which you supply.
+        ``BAYESVINE_DATA`` names a folder that holds it; "norway-all-days", the same with its dry
+        days, for ``Observations(table, atoms=0)``; or "paper-rain", which you supply.
 
     Examples
     --------

@@ -7,11 +7,12 @@ from typing import Any
 
 from bayesvine.data.quality import tie_warnings
 from bayesvine.data.reader.columns import Notes
-from bayesvine.data.reader.options import ReadOptions
+from bayesvine.data.reader.options import WHOLE_RECORD, ReadOptions
 from bayesvine.data.reader.reading import read_file
 from bayesvine.data.specs.sections import DEFAULT_METHODS, AnalysisSpec, SamplingSpec
 from bayesvine.data.specs.spec import FORMAT_VERSION
 from bayesvine.data.specs.toml_files import portable_path, toml_value
+from bayesvine.data.whole_record import declared_cells, observe
 from bayesvine.support.phrases import one_line
 
 _SHOWN_COLUMNS = 20
@@ -26,7 +27,7 @@ title = {title}
 
 # "auto" chooses each column's margin by AIC. "none" uses ranks only, and "uniform" says that
 # the data is on the copula scale. Or name one: gengamma, gamma, exponential, weibull, lognormal,
-# normal, student or gev. For one a column, replace this line by a [margins] table at the end.
+# egpd, normal, student, gev, poisson and more. For one a column, write a [margins] table instead.
 margins = "auto"
 priors = "default"  # or "flat" or "shrinkage"
 
@@ -35,6 +36,12 @@ priors = "default"  # or "flat" or "shrinkage"
 # columns = {columns}
 # start = 1990-01-01
 # end = 2006-12-31
+complete_rows = false  # true drops the rows with gaps
+atoms = "auto"  # finds dry days and counts; or "none", 0, "all", or {{ rain = 0, storms = "all" }}
+censoring = true  # false puts numbers in the place of <0.05, >10 and T
+# censored = {{ loss = "capped" }}  # a column of flags: -1 below, 1 above, else 0
+# weights = "weight"
+# dry_below = 1  # smaller values count as 0
 positive = false  # true keeps the rows in which every column is above 0: wet days
 # missing = [-999]  # the numbers or words that stand for no value
 # The reader finds these itself, and asks where a file is ambiguous:
@@ -68,6 +75,8 @@ ties = "{analysis.ties}"  # or "max" or "random"
 cov_type = "{analysis.cov_type}"  # or "hac" for serial dependence, "bootstrap" or "information"
 # bootstrap = "{analysis.bootstrap}"  # or "nonparametric" or "block"
 # replicates = {analysis.replicates}
+# fixed = {{ nu = 4 }}  # parameters to hold, by label
+# shared = [["tree 2:rho"]]  # groups of parameters with one value
 
 [sampling]
 draws = {sampling.draws}
@@ -101,16 +110,19 @@ def spec_template(
     if data_file is not None:
         path = Path(data_file).expanduser()
         found.update(title=path.stem, file=portable_path(path.resolve(), Path(folder)))
-        notes = Notes()
+        options, notes = ReadOptions(**WHOLE_RECORD), Notes()
         try:
-            frame = read_file(path, ReadOptions(), notes, dropna=False).frame
+            reading = read_file(path, options, notes)
+            taken = len(notes.sentences)
+            declared = declared_cells(observe(reading, options, notes))
         except FileNotFoundError:
             raise
         except ValueError as error:  # the spec is where its user will settle this
             remarks = [f"To be settled below: {error}"]
         else:
-            found["columns"] = list(frame.columns[:_SHOWN_COLUMNS])
-            remarks = [*notes.warnings, *tie_warnings(frame)]
+            found["columns"] = list(reading.frame.columns[:_SHOWN_COLUMNS])
+            said = dict.fromkeys([*notes.warnings, *notes.sentences[taken:]])
+            remarks = [*said, *tie_warnings(reading.frame, declared)]
     return _TEMPLATE.format(
         **{key: toml_value(value) for key, value in found.items()},
         remarks="".join(map(_comment, remarks)),

@@ -15,29 +15,37 @@ from scipy.special import ndtri
 
 from bayesvine.estimators.serial import autocorrelation
 from bayesvine.margins import Margin
-from bayesvine.numerics.kendall import tau_matrix
+from bayesvine.model.column import Column
+from bayesvine.model.data import Data
 from bayesvine.report.figures.canvas import Panel, shortened
 from bayesvine.report.text import MINUS, margin_name
+from bayesvine.support.arrays import Floats
 from bayesvine.support.colours import BLUE, GREY, INK, PALE, SKY
 
 MOST_PAIRED, MOST_POINTS = 8, 3000
 _LAGS, _QUANTILES = 20, 200
 
 
-def pairs_panel(data: pd.DataFrame) -> Panel:
+def pairs_panel(data: Data, taus: Floats) -> Panel:
     """Normal scores below the diagonal, histograms on it and Kendall's tau above."""
-    shown = data.iloc[:, :MOST_PAIRED]
-    side = min(5.6, 0.8 * shown.shape[1] + 1.2)
-    return Panel("Pairs plot", "", partial(_pairs, shown), (side, side), (0.02,) * 4)
+    side = min(5.6, 0.8 * len(data.variables) + 1.2)
+    return Panel("Pairs plot", "", partial(_pairs, data, taus), (side, side), (0.02,) * 4)
 
 
-def _pairs(data: pd.DataFrame, axes: Axes) -> None:
+def _normal_scores(data: Data, dim: int) -> Floats:
+    """With the shape (rows, dim). Cells are spread over their ranks, or they would be lines."""
+    ranks = pd.DataFrame(data.mean_ranks[:dim].T)
+    least, most = (ranks.rank(method=end).to_numpy() for end in ("min", "max"))
+    within = np.where(data.is_cell[:dim].T, np.random.default_rng(0).random(ranks.shape), 0.5)
+    return ndtri((least + within * (most - least)) / (ranks.count().to_numpy() + 1))
+
+
+def _pairs(data: Data, taus: Floats, axes: Axes) -> None:
     # One pair of axes holds every cell, which is many times as fast as a pair for each.
-    rows, dim = data.shape
-    taus, font = _taus(data), 9.5 if dim <= 5 else 7.5
-    scores = ndtri(data.rank().to_numpy() / (rows + 1))
-    chosen = np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
-    places = 0.5 + 0.46 * scores[chosen] / np.abs(scores[chosen]).max()
+    rows, dim = data.n_rows, min(len(data.variables), MOST_PAIRED)
+    font = 9.5 if dim <= 5 else 7.5
+    scores = _normal_scores(data, dim)[np.random.default_rng(0).permutation(rows)[:MOST_POINTS]]
+    places = 0.5 + 0.46 * scores / np.nanmax(np.abs(scores))
     dot: dict[str, Any] = {"ms": 3, "alpha": 0.6} if rows < 300 else {"ms": 1.5, "alpha": 0.35}
     for row, column in itertools.product(range(dim), repeat=2):
         x, y = column, dim - 1 - row
@@ -50,72 +58,73 @@ def _pairs(data: pd.DataFrame, axes: Axes) -> None:
             figure = f"{tau:z.2f}".replace("-", MINUS)
             axes.text(x + 0.5, y + 0.5, figure, ha="center", va="center", size=font + 4 * abs(tau))
         else:
-            counts, _ = np.histogram(data.iloc[:, row], bins=24)
+            counts, _ = np.histogram(data.by_variable[row].values, bins=24)
             tops, edges = y + 0.04 + 0.66 * counts / counts.max(), x + np.linspace(0.05, 0.95, 25)
             axes.stairs(tops, edges, baseline=y + 0.04, fill=True, color=SKY)
-            name = shortened(data.columns[row], 12 if dim <= 6 else 10)
+            name = shortened(data.variables[row], 12 if dim <= 6 else 10)
             axes.text(x + 0.5, y + 0.84, name, ha="center", va="center", size=font, weight="bold")
     axes.set(xlim=(-0.01, dim + 0.01), ylim=(-0.01, dim + 0.01))
     axes.set_axis_off()
 
 
-def tau_panel(data: pd.DataFrame) -> Panel:
+def tau_panel(data: Data, taus: Floats) -> Panel:
     """Kendall's tau of every pair as a colour, for more variables than a pairs plot holds."""
-    return Panel("Kendall's tau", "", partial(_tau_map, data), (6.6, 5.8), (1.15, 1.15, 0.85, 0.05))
+    return Panel(
+        "Kendall's tau", "", partial(_tau_map, data, taus), (6.6, 5.8), (1.15, 1.15, 0.85, 0.05)
+    )
 
 
-def _tau_map(data: pd.DataFrame, axes: Axes) -> None:
-    dim = data.shape[1]
-    taus = np.where(np.eye(dim), np.nan, _taus(data))
+def _tau_map(data: Data, taus: Floats, axes: Axes) -> None:
+    dim = len(taus)
+    taus = np.where(np.eye(dim), np.nan, taus)
     image = axes.imshow(taus, cmap="RdBu", vmin=-1, vmax=1, interpolation="none")
-    names, size = [shortened(name, 16) for name in data.columns], min(8.5, 280 / dim)
+    names, size = [shortened(name, 16) for name in data.variables], min(8.5, 280 / dim)
     axes.set_xticks(range(dim), names, rotation=90, size=size)
     axes.set_yticks(range(dim), names, size=size)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0.2, 0.03, 0.6)))
 
 
-def _taus(data: pd.DataFrame) -> np.ndarray:
-    return tau_matrix(np.ascontiguousarray(data.to_numpy(float).T))
-
-
-def autocorrelation_panel(data: pd.DataFrame) -> Panel:
+def autocorrelation_panel(data: Data) -> Panel:
     """Every column's rank autocorrelation, over the band that independent rows stay in."""
     return Panel("Autocorrelation", "", partial(_autocorrelation, data), (4.4, 2.5))
 
 
-def _autocorrelation(data: pd.DataFrame, axes: Axes) -> None:
-    lags = max(1, min(_LAGS, len(data) // 4))
-    band = 1.96 / math.sqrt(len(data))
+def _autocorrelation(data: Data, axes: Axes) -> None:
+    lags = max(1, min(_LAGS, data.n_rows // 4))
+    band = 1.96 / math.sqrt(data.n_rows)
     axes.axhspan(-band, band, color=PALE, linewidth=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     style: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "markersize": 2.5, "alpha": 0.6}
-    ranks, steps = data.rank().to_numpy().T, range(1, lags + 1)
+    ranks, steps = data.mean_ranks, range(1, lags + 1)
     axes.plot(steps, [autocorrelation(ranks, lag) for lag in steps], "o-", **style)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set(xlabel="lag, in rows", ylabel="autocorrelation")
 
 
-def margin_panels(data: pd.DataFrame, margins: Sequence[Margin]) -> list[Panel]:
-    """A quantile plot of each column against its fitted margin."""
+def margin_panels(data: Data, margins: Sequence[Margin]) -> list[Panel]:
+    """A quantile plot of each of the first columns against its fitted margin."""
     return [
-        Panel(
-            str(name),
-            margin_name(margin.name),
-            partial(_quantiles, column.to_numpy(), margin),
-            (2.5, 2.2),
-        )
-        for (name, column), margin in zip(data.items(), margins, strict=True)
+        Panel(str(c.variable), margin_name(margin.name), partial(_quantiles, c, margin), (2.5, 2.2))
+        for c, margin in zip(data.by_variable, margins, strict=False)
     ]
 
 
-def _quantiles(values: np.ndarray, margin: Margin, axes: Axes) -> None:
-    rows = len(values)
+def _quantiles(column: Column, margin: Margin, axes: Axes) -> None:
+    values, is_exact = column.values.copy(), column.censored == 0
+    # A censored value's place among the others is drawn from the margin, within its range.
+    upper, lower = (margin.cdf(end[~is_exact]) for end in column.cells[:2])
+    chances = np.random.default_rng(0).random(len(upper))
+    values[~is_exact] = margin.ppf(lower + (upper - lower) * chances)
+    order = values.argsort()
+    weights = column.weights[order] / column.weights.mean()
+    levels = (weights.cumsum() + (1 - weights) / 2) / (len(values) + 1)
+    levels, observed = levels[is_exact[order]], values[order][is_exact[order]]
     # Every extreme value is drawn, and fewer toward the middle, where the points would merge.
-    depths = np.geomspace(1, (rows + 1) / 2, _QUANTILES // 2).astype(int)
-    ranks = np.unique([depths, rows + 1 - depths])
-    fitted, observed = margin.ppf(ranks / (rows + 1)), np.sort(values)[ranks - 1]
-    axes.plot(fitted, observed, "o", color=BLUE, markersize=3, markeredgewidth=0, alpha=0.8)
+    depths = np.geomspace(1, (len(levels) + 1) / 2, _QUANTILES // 2).astype(int)
+    shown = np.unique([depths - 1, len(levels) - depths])
+    points = margin.ppf(levels[shown]), observed[shown]
+    axes.plot(*points, "o", color=BLUE, markersize=3, markeredgewidth=0, alpha=0.8)
     axes.axline((observed[0], observed[0]), slope=1, color=INK, linewidth=0.7)
     axes.locator_params(nbins=4)
     axes.ticklabel_format(scilimits=(-3, 4))

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayesvine.data import checksum
 from bayesvine.report.folder import results_json as records
 from bayesvine.report.folder.csv_files import csv_text, read_csv
 from bayesvine.report.folder.replacing import check_closed, check_writable, replacing
-from bayesvine.report.folder.spec_toml import DATA_FILE, spec_text
+from bayesvine.report.folder.spec_toml import DATA_FILE, spec_text, stored_data
 from bayesvine.report.results import Results
 from bayesvine.support.errors import check_format_version
 from bayesvine.support.progress import announce
@@ -19,7 +18,7 @@ from bayesvine.support.progress import announce
 if TYPE_CHECKING:
     from xarray import DataTree
 
-FORMAT, FORMAT_VERSION = "bayesvine report", 1
+FORMAT, FORMAT_VERSION = "bayesvine report", 2
 PAGE, MANIFEST = "report.html", "manifest.json"
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # what a file browser leaves in any folder
 
@@ -73,8 +72,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
     from bayesvine.report.page.render import render_page
 
     announce("drawing the report")
-    wide, frame = comparison.wide(), comparison.data.rename(columns=str)
-    frame.attrs = {}
+    wide, (frame, stored) = comparison.wide(), stored_data(comparison, folder)
     texts = {
         PAGE: render_page(comparison),
         "estimates.csv": csv_text(comparison.table),
@@ -82,7 +80,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
         "table.tex": wide.to_latex(),
         "table.md": wide.to_markdown(),
         "results.json": json.dumps(records.to_dict(comparison), ensure_ascii=False) + "\n",
-        "spec.toml": spec_text(comparison, folder),
+        "spec.toml": spec_text(comparison, stored, folder),
     }
     files = {name: content.encode() for name, content in texts.items() if content is not None}
     files["forest.pdf"] = forest_pdf(comparison)
@@ -93,7 +91,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "data_checksum": comparison.spec.data.checksum if comparison.spec else checksum(frame),
+        "data_checksum": (comparison.spec.data if comparison.spec else stored).checksum,
         "seed": comparison.analysis.seed,
         "methods": comparison.methods,
         "versions": dict(comparison.versions),
@@ -114,7 +112,7 @@ def _read_manifest(folder: Path) -> dict[str, Any] | None:
     if isinstance(version, int):
         check_format_version(f"the report {folder}", version, FORMAT_VERSION)
     listed = isinstance(files, list) and all(isinstance(name, str) for name in files)
-    return manifest if listed and version == FORMAT_VERSION else None
+    return manifest if listed and version in range(1, FORMAT_VERSION + 1) else None
 
 
 def read_report(folder: str | os.PathLike[str]) -> dict[str, Any]:

@@ -10,11 +10,12 @@ from bayesvine.data import Spec
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
+from bayesvine.model.storage import describe, restore
 from bayesvine.report.results import Results
 from bayesvine.report.running.rows import COLUMNS, as_table
 from bayesvine.vine import Vine
 
-_TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics")
+_TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics", "wet")
 _PLAIN, _SENTENCES = ("priors", "auto_margins"), ("warnings", "notes")
 _NOT_FINITE = "float"
 
@@ -24,7 +25,10 @@ def to_dict(comparison: Results) -> dict[str, Any]:
     fits = {method: fit.to_dict() for method, fit in comparison.fits.items()}
     return {
         "tables": {name: _rows(getattr(comparison, name)) for name in _TABLES},
-        "fits": {method: fit | {"data": None} for method, fit in fits.items()},
+        "fits": {
+            method: fit | {"data": None, "observations": None} for method, fit in fits.items()
+        },
+        "observations": describe(comparison.checked),
         "vine": comparison.vine.to_dict(),
         "fitted_margins": [margin.to_dict() for margin in comparison.fitted_margins],
         "analysis": asdict(comparison.analysis),
@@ -40,11 +44,16 @@ def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
     """The arguments of `Comparison` that the record holds."""
     vine = Vine.from_dict(record["vine"])
     data = data[list(map(str, vine.variables))].set_axis(list(vine.variables), axis="columns")
-    columns = {"data": data.to_numpy().T}
+    described = record.get("observations", {})  # version 1 has neither these nor the table wet
+    columns = {"data": data.to_numpy().T, "observations": described}
+    observations = (
+        restore(vine.variables, columns["data"], described) if "atoms" in described else None
+    )
     return {
-        **{name: _table(name, record["tables"][name]) for name in _TABLES},
+        **{name: _table(name, ({"wet": []} | record["tables"])[name]) for name in _TABLES},
         "fits": {name: Fit.from_dict(fit | columns) for name, fit in record["fits"].items()},
         "data": data,
+        "observations": observations,
         "vine": vine,
         "fitted_margins": tuple(Margin(**margin) for margin in record["fitted_margins"]),
         "analysis": AnalysisSpec(**record["analysis"]),

@@ -1,6 +1,9 @@
 """The ``spec.toml`` that runs a comparison again."""
 
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from bayesvine.data import Spec, checksum
 from bayesvine.data.specs.margins import MarginSpec
@@ -12,7 +15,37 @@ from bayesvine.report.results import Results
 DATA_FILE = "data.parquet"
 
 
-def spec_text(comparison: Results, folder: Path) -> str | None:
+def stored_data(comparison: Results, folder: Path) -> tuple[pd.DataFrame, DataSpec]:
+    """The folder's copy of the data, with any flags and weights, and the spec that reads it."""
+    values, observations = comparison.data.rename(columns=str), comparison.observations
+    frame, data, keys = values.copy(), comparison.checked, dict[str, Any]()
+    frame.attrs = {}
+
+    def added(name: str, column: Any) -> str:
+        while name in frame:
+            name += "_"
+        frame[name] = column
+        return name
+
+    if observations is not None:
+        flags = zip(values.columns, data.flags, strict=True)
+        keys = {
+            "complete_rows": False,
+            "atoms": {str(name): own for name, own in observations.atoms.items()} or "none",
+            "censored": {v: added(f"{v} censored", x) for v, x in flags if x.any()} or None,
+            "weights": None if data.weights is None else added("weight", data.weights),
+        }
+    return frame, DataSpec(
+        file=folder / DATA_FILE,
+        columns=tuple(values.columns),
+        missing=(),
+        date_column=False,
+        checksum=checksum(values, observations),
+        **keys,
+    )
+
+
+def spec_text(comparison: Results, data: DataSpec, folder: Path) -> str | None:
     """The spec that was run, or for `compare` one that reads the folder's copy of the data.
 
     There is none if the priors were Python objects, which TOML cannot hold.
@@ -21,15 +54,7 @@ def spec_text(comparison: Results, folder: Path) -> str | None:
         return comparison.spec.to_toml()
     if comparison.priors is None:
         return None
-    frame = comparison.data.rename(columns=str)
-    margins = dict(zip(frame.columns, map(_margin, comparison.fitted_margins), strict=False))
-    data = DataSpec(
-        file=folder / DATA_FILE,
-        columns=tuple(frame.columns),
-        missing=(),
-        date_column=False,
-        checksum=checksum(frame),
-    )
+    margins = dict(zip(data.columns or (), map(_margin, comparison.fitted_margins), strict=False))
     spec = Spec(
         data=data,
         vine=VineSpec(edges=VineSpec().resolved(comparison.vine).edges),

@@ -25,7 +25,7 @@ def main_method(comparison: Results) -> str:
 
 def advice(comparison: Results) -> list[str]:
     """The sentences under "What to quote"."""
-    serial = serial_dependence(comparison.data.rank().to_numpy().T)
+    serial = serial_dependence(comparison.checked.mean_ranks)
     if serial and serial.wanders:
         return ["None of these figures, since the series wander. Analyse their changes or returns."]
     failed, main = failures(comparison), main_method(comparison)

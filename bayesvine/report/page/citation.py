@@ -48,6 +48,16 @@ def _model(comparison: Results) -> list[str]:
         f"We modelled the dependence between {vine.dim} variables, in {len(comparison.data)} "
         f"observations, by a simplified vine copula with {text.joined(families, 40)} pair-copulas."
     ]
+    data = comparison.checked
+    handled = {
+        "Atoms, such as zeros and counts, entered the likelihood by their probabilities.": any(
+            column.is_atom.any() for column in data.by_variable
+        ),
+        "Censored values entered the likelihood as ranges.": data.flags.any(),
+        "Each pair-copula used the rows in which all its variables were present.": data.layout.gaps,
+        "The rows were weighted.": data.weights is not None,
+    }
+    sentences += [sentence for sentence, applies in handled.items() if applies]
     if spec and spec.vine.selected_by:
         sentences.append(
             "Its structure was selected tree by tree, and its families by "
@@ -58,10 +68,11 @@ def _model(comparison: Results) -> list[str]:
         kinds = text.joined(margins, word="or") + ", chosen by AIC" * comparison.auto_margins
         sentences.append(f"Where margins were fitted, they were {kinds}.")
     if any(map(comparison.uses_ranks, comparison.methods)):
+        tied = "Other tied" if data.layout.cells else "Tied"
         sentences.append(
             "The data was taken to be on the copula scale."
             if comparison.copula_scale
-            else f"Tied values were given {_TIES[comparison.analysis.ties]}."
+            else f"{tied} values were given {_TIES[comparison.analysis.ties]}."
         )
     return sentences
 

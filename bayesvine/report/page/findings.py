@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report import text
 from bayesvine.report.failures import failures
 from bayesvine.report.methods import name_of
 from bayesvine.report.page.advice import PREFERRED, advice, main_method
 from bayesvine.report.page.contrasts import Contrasts
 from bayesvine.report.page.layout import parameter_rows
-from bayesvine.report.results import Results
+from bayesvine.report.results import FEW_ROWS, Results
 from bayesvine.support.arrays import Floats
 from bayesvine.support.phrases import counted
 
@@ -36,7 +35,7 @@ def findings(comparison: Results) -> list[Finding]:
         "The model": _model(comparison),
         "The estimators": _estimators(comparison, contrasts),
         "The posteriors": _posteriors(comparison, contrasts),
-        "The model's fit": [*_misfit(comparison), _predictive(comparison)],
+        "The model's fit": [*_misfit(comparison), _predictive(comparison), _wet(comparison)],
         "Against the truth": [_truth(comparison)],
         "Against the source": [_published(comparison)],
         "What to quote": advice(comparison),
@@ -64,8 +63,10 @@ def _dependence(comparison: Results) -> list[str]:
 def _strongest_in_data(comparison: Results, rival: str | None) -> str:
     """The strongest of all pairs, unless that is the first-tree edge with the label `rival`."""
     names = list(comparison.data.columns)
-    taus = tau_matrix(np.ascontiguousarray(comparison.data.to_numpy(float).T))
-    sizes = np.abs(taus) - 2 * np.eye(len(names))
+    taus, present = comparison.sample_taus, comparison.checked.present.astype(float)
+    shared = present @ present.T - np.diag(present.sum(axis=1))
+    # A pair with few rows in common would often be the strongest by chance.
+    sizes = np.where(shared >= min(FEW_ROWS, shared.max()), np.abs(taus), -1.0)
     first, second = sorted(divmod(int(sizes.argmax()), len(names)))
     direct = {
         edge.label: tuple(sorted((names.index(edge.first), names.index(edge.second))))
@@ -199,6 +200,16 @@ def _predictive(comparison: Results) -> str:
     return (
         f"{sentence} Rows with {worst['label']} are {worst['mean']:.1%} under the model, but "
         f"{worst['observed']:.1%} of the data."
+    )
+
+
+def _wet(comparison: Results) -> str:
+    if comparison.wet.empty:
+        return ""
+    dry = comparison.wet.iloc[0]
+    return (
+        f"No station is wet (above 0) in {dry['observed']:.1%} of the rows, and in "
+        f"{dry['model']:.1%} under the model that {name_of(dry['method'])} fitted."
     )
 
 

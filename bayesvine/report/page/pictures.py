@@ -32,21 +32,22 @@ class Picture(NamedTuple):
 
 def draw_pictures(comparison: Results) -> dict[str, Any]:
     """Every picture of the page, by its place there."""
-    data, rows = comparison.data, _forest_rows(comparison)
+    data, rows = comparison.checked, _forest_rows(comparison)
     margins = () if comparison.copula_scale else comparison.fitted_margins[:_MOST_MARGINS]
-    many = data.shape[1] > observed.MOST_PAIRED
+    dim, taus = comparison.vine.dim, comparison.sample_taus
+    many = dim > observed.MOST_PAIRED
     with styled():
         forest: dict[str, list[Picture]] = {}
         for row, picture in zip(rows, _drawn(forest_panels(comparison, rows)), strict=True):
             forest.setdefault(row.group, []).append(picture)
         return {
-            "pairs": _picture(observed.pairs_panel(data)),
-            "paired": min(data.shape[1], observed.MOST_PAIRED),
-            "points": min(len(data), observed.MOST_POINTS),
-            "taus": _picture(observed.tau_panel(data)) if many else None,
+            "pairs": _picture(observed.pairs_panel(data, taus)),
+            "paired": min(dim, observed.MOST_PAIRED),
+            "points": min(data.n_rows, observed.MOST_POINTS),
+            "taus": _picture(observed.tau_panel(data, taus)) if many else None,
             "autocorrelation": _picture(observed.autocorrelation_panel(data)),
             "trees": _drawn(_tree_panels(comparison)),
-            "margins": _drawn(observed.margin_panels(data.iloc[:, : len(margins)], margins)),
+            "margins": _drawn(observed.margin_panels(data, margins)),
             "forest": forest,
             "forest_count": len(rows),
             "forest_caption": forest_caption(comparison),

@@ -1,5 +1,7 @@
 """The page's tables, each formatted as a `Wide`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from bayesvine.report import text
 from bayesvine.report.methods import METHODS
 from bayesvine.report.page.advice import main_method
 from bayesvine.report.page.layout import Cell, Row, Wide, edge_title, parameter_rows, widen
-from bayesvine.report.results import Results
+from bayesvine.report.results import FEW_ROWS, Results
 
 _MEASURES = {
     "tau": "Kendall's tau",
@@ -24,6 +26,8 @@ def page_tables(comparison: Results) -> dict[str, Wide | None]:
         "estimates": comparison.wide(),
         "published": _published(comparison),
         "data": _data(comparison.data),
+        "kinds": _kinds(comparison),
+        "wet": _wet(comparison),
         "edges": _edges(comparison),
         "margins": _margins(comparison),
         "criteria": _criteria(comparison),
@@ -62,7 +66,30 @@ def _edges(comparison: Results) -> Wide:
         if edge.copula.param_names
     ]
     columns = [heading for name, heading in _MEASURES.items() if name in used or name == "tau"]
-    return widen(long, rows, columns, places=3)
+    wide, counts = widen(long, rows, columns, places=3), comparison.edge_rows
+    few = counts < min(FEW_ROWS, len(comparison.data) / 2)
+    counted = (
+        replace(row, cells=(Cell(str(counts[row.key]), flagged=few[row.key]), *row.cells))
+        for row in wide.rows
+    )
+    return Wide(("Rows", *wide.headings), tuple(counted))
+
+
+def _kinds(comparison: Results) -> Wide | None:
+    if comparison.observations is None:
+        return None
+    counts = comparison.observations.counts().itertuples()
+    rows = (_plain_row(name, *(Cell(str(n)) for n in own)) for name, *own in counts)
+    return Wide(("Exact", "Atoms", "Censored", "Gaps"), tuple(rows))
+
+
+def _wet(comparison: Results) -> Wide:
+    rows = (
+        _plain_row(wet, *(Cell(f"{x:.1%}") for x in (own["observed"].iloc[0], *own["model"])))
+        for wet, own in comparison.wet.groupby("wet")
+    )
+    models = (f"Model, {METHODS[method].name}" for method in comparison.wet["method"].unique())
+    return Wide(("Observed", *models), tuple(rows))
 
 
 def _margins(comparison: Results) -> Wide:

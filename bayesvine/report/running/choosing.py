@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayesvine.data import DEFAULT_METHODS, Dataset, Spec
 from bayesvine.estimators.selection.entry_point import select
+from bayesvine.model.column import Column
+from bayesvine.model.data import Data
 from bayesvine.model.margin_choice import margins_for
 from bayesvine.model.observations import checked_data
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.plan import needs_margins
+from bayesvine.report.text import joined
 from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
 
@@ -24,21 +26,63 @@ _MOST_FOR_FULL_VINE, _MOST_UNASKED = 10, 50  # variables
 
 def resolve(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) -> Spec:
     """The spec with every choice made. Running from that alone makes its rerun the same."""
-    frame, names, margins = dataset.frame, list(dataset.frame.columns), None
+    names, margins = list(dataset.frame.columns), None
     if len(names) < 2:
         raise ValueError(f"a copula needs two columns or more, but there is only {names[0]!r}")
+    data = checked_data(dataset.table, names)
     if not spec.vine.variables:
         spec = _limit_depth(spec, len(names))
-    if _has_atom(frame):
-        spec = _avoid_spikes(spec, cautions)
+    if tied := [column for column in data.by_variable if _has_undeclared_atom(column)]:
+        spec = _avoid_spikes(spec, tied, cautions)
+    if spec.margins == "auto" and spec.analysis.methods == DEFAULT_METHODS:
+        spec = _without_impossible_margins(spec, data, cautions)
     has_labels = spec.analysis.fixed or spec.analysis.shared  # which may be the margins'
     if (needs_margins(spec.analysis.methods) or has_labels) and spec.margins != "none":
-        _, found = margins_for(checked_data(frame, names), spec.build_margins())
-        margins = dict(zip(names, found, strict=True))
+        margins = _margins(spec, data, cautions)
     elif spec.margins == "auto":
         spec = spec.with_options(margins="none")
-    vine = None if spec.vine.variables else _select(spec, frame, cautions, progress)
+    vine = None
+    if not spec.vine.variables:
+        scale = "uniform" if spec.margins == "uniform" else None if data.has_order else margins
+        vine = _select(spec, dataset, scale, cautions, progress)
     return spec.resolved(dataset, vine=vine, margins=margins)
+
+
+def _margins(spec: Spec, data: Data, cautions: Cautions) -> dict[Any, Any]:
+    """Each column's margin. One that is chosen for rain must not end at a finite amount."""
+    asked = spec.build_margins()
+    found: dict[Any, Any] = dict(zip(data.variables, margins_for(data, asked)[1], strict=True))
+    if bounded := [
+        name
+        for name, margin in found.items()
+        if (asked[name] if isinstance(asked, dict) else asked) == "auto"
+        and margin.name == "logpearson3"
+        and margin.has_atoms
+    ]:
+        cautions.add(
+            f"For {joined(bounded)} the margin is egpd, although AIC prefers logpearson3: that "
+            "one has an end beyond which no amount is possible, which is unsafe for extremes."
+        )
+    return found | dict.fromkeys(bounded, "egpd")
+
+
+def _without_impossible_margins(spec: Spec, data: Data, cautions: Cautions) -> Spec:
+    """Margins have their atoms at 0 or at the counts, and none on the negative side."""
+    odd = [
+        c.variable
+        for c in data.by_variable
+        if c.is_atom.any()
+        and (
+            c.values.min() < 0 or (c.values[c.is_atom] % (1 if c.atoms == "all" else np.inf)).any()
+        )
+    ]
+    if not odd:
+        return spec
+    cautions.add(
+        f"No margin has atoms like those of {joined(odd)}, so none were fitted, which leaves the "
+        "methods that use ranks."
+    )
+    return spec.with_options(margins="none")
 
 
 def _limit_depth(spec: Spec, dim: int) -> Spec:
@@ -53,18 +97,20 @@ def _limit_depth(spec: Spec, dim: int) -> Spec:
     return spec.with_options(trees="auto")
 
 
-def _has_atom(frame: pd.DataFrame) -> bool:
-    most = max(np.unique(column, return_counts=True)[1].max() for _, column in frame.items())
-    return int(most) >= max(_ATOM_SHARE * len(frame), _ATOM_ROWS)
+def _has_undeclared_atom(column: Column) -> bool:
+    most = np.unique(column.values[~column.is_cell], return_counts=True)[1].max(initial=0)
+    return int(most) >= max(_ATOM_SHARE * column.values.size, _ATOM_ROWS)
 
 
-def _avoid_spikes(spec: Spec, cautions: Cautions) -> Spec:
+def _avoid_spikes(spec: Spec, tied: list[Column], cautions: Cautions) -> Spec:
     """A flexible density gains without limit from a spike on rows that share one value."""
     changes = []
     if not spec.vine.variables and spec.vine.candidates is None:
         spec = spec.with_options(candidates=_SIMPLE)
         changes.append("only one-parameter families were tried")
-    if spec.margins == "auto" and spec.analysis.methods == DEFAULT_METHODS:
+    # Beside dry days the value is a gauge's least reading, which the margins for rain pass over.
+    is_drizzle = all(column.atoms for column in tied)
+    if spec.margins == "auto" and spec.analysis.methods == DEFAULT_METHODS and not is_drizzle:
         spec = spec.with_options(margins="none")
         changes.append("no margins were fitted, which leaves the methods that use ranks")
     if changes:
@@ -75,13 +121,14 @@ def _avoid_spikes(spec: Spec, cautions: Cautions) -> Spec:
     return spec
 
 
-def _select(spec: Spec, frame: pd.DataFrame, cautions: Cautions, progress: bool) -> Vine:
+def _select(spec: Spec, dataset: Dataset, margins: Any, cautions: Cautions, progress: bool) -> Vine:
+    frame = dataset.frame
     announce(f"selecting a vine for {frame.shape[1]} variables")
     options: dict[str, Any] = {"families": _USUAL, **spec.vine.select_options()}
     with cautions.about():
         vine = select(
-            frame,
-            margins="uniform" if spec.margins == "uniform" else None,
+            dataset.table,
+            margins=margins,
             ties=spec.analysis.ties,
             seed=spec.analysis.seed,
             progress=progress,

@@ -6,6 +6,7 @@ from typing import Any
 from bayesvine.data import METHODS
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.model.observations import Observations
 from bayesvine.options import LEVEL, CovarianceOptions, SamplerOptions, Ties
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.running.cautions import Cautions
@@ -46,7 +47,7 @@ def compare(
     Parameters
     ----------
     data, vine
-        As in `fit`.
+        As in `fit`: a table or `Observations`, and the model.
     margins
         As in `fit`. The methods that work on ranks leave them aside, unless they are "uniform".
     methods
@@ -83,7 +84,8 @@ def compare(
     # Labels may stand for values that only the vine knows, so `settled` spells them out.
     analysis = AnalysisSpec.among(locals() | {"fixed": None, "shared": None})
     sampling = SamplingSpec.among(locals())
-    frame = as_frame(data, check_vine(vine, "the second argument").variables)
+    variables = check_vine(vine, "the second argument").variables
+    frame = None if isinstance(data, Observations) else as_frame(data, variables)
     table = data if frame is None else frame  # the report shows the rows' labels
     plan = Plan(table, vine, margins, priors, analysis, sampling, executor, progress)
     return run_plan(*plan.settled(fixed, shared), Cautions())

@@ -13,7 +13,10 @@ from bayesvine.report.running.choosing import resolve
 from bayesvine.report.running.plan import Plan
 from bayesvine.report.running.steps import run_plan
 from bayesvine.support.errors import check_choice
+from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
+
+_DECISIONS = ("Took ", "Kept ", "Weighted ")  # the notes that say what the data was taken for
 
 
 def run_analysis(
@@ -66,6 +69,9 @@ def _planned(
     spec: Spec, cautions: Cautions, executor: Any, progress: bool
 ) -> tuple[Spec, Dataset, Plan]:
     dataset = spec.load_data()
+    for sentence in dataset.notes:
+        if sentence.startswith(_DECISIONS) and sentence not in dataset.warnings:
+            announce(sentence[0].lower() + sentence[1:-1])
     for sentence in dataset.warnings:
         cautions.add(sentence)
     spec, frame = resolve(spec, dataset, cautions, progress), dataset.frame
@@ -74,4 +80,4 @@ def _planned(
     if spec.vine.edges:  # tables and figures keep the columns' order
         vine = Vine(vine.edges, tuple(frame.columns))
     settings = spec.build_margins(), spec.priors, spec.analysis, spec.sampling
-    return spec, dataset, Plan(frame, vine, *settings, executor, progress)
+    return spec, dataset, Plan(dataset.table, vine, *settings, executor, progress)

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bayesvine.data.specs.sections import AnalysisSpec
 from bayesvine.estimators import Fit
 from bayesvine.estimators.checks import copulas_test, margins_test
+from bayesvine.model.data import Data
 from bayesvine.report.failures import failure_of
 from bayesvine.report.methods import name_of
 from bayesvine.report.running.cautions import Cautions
@@ -13,6 +16,7 @@ from bayesvine.report.running.rows import COLUMNS, Rows
 from bayesvine.support.progress import announce
 
 _CHECKED_POSTERIORS = ("posterior-joint", "posterior-calibrated", "posterior-ranks")
+_SIMULATED_ROWS = 100_000  # a share then has a standard error of at most 0.0016
 
 
 def misfit_rows(fits: Mapping[str, Fit], cautions: Cautions) -> Rows:
@@ -47,3 +51,33 @@ def predictive_rows(posteriors: Mapping[str, Any], analysis: AnalysisSpec) -> Ro
     announce(f"checking the predictions of {name_of(method)}")
     checks = predictive_check(posteriors[method], level=analysis.level, seed=analysis.seed)
     return list(checks.assign(method=method)[COLUMNS["predictive"]].itertuples(index=False))
+
+
+def wet_rows(fits: Mapping[str, Fit], data: Data, seed: int) -> Rows:
+    """The share of rows by their number of wet stations, under a fit to ranks and one to margins.
+
+    The stations are the variables with an atom at 0. The model's rows get the data's gaps.
+    """
+    stations = [k for k, column in enumerate(data.by_variable) if column.atoms == (0.0,)]
+    if len(stations) < 2:
+        return []
+    present, weights = data.present[stations], data.row_weights[stations].max(axis=0)
+
+    def shares(columns: np.ndarray) -> np.ndarray:
+        wet = (
+            (columns[stations] != 0).reshape(len(stations), -1, data.n_rows) & present[:, None]
+        ).sum(axis=0)
+        totals = np.bincount(wet.ravel(), np.tile(weights, len(wet)), len(stations) + 1)
+        return totals / totals.sum()
+
+    sound = [method for method, fit in fits.items() if not failure_of(fit)]
+    kinds = (
+        [m for m in ("sp", "ssp") if m in sound],
+        [m for m in ("ml", "ifm", "stepwise-ifm") if m in sound],
+    )
+    size, rows = data.n_rows * -(-_SIMULATED_ROWS // data.n_rows), []
+    for method in (kind[0] for kind in kinds if kind):
+        drawn = fits[method].distribution.draw(size, np.random.default_rng(seed))
+        pairs = zip(shares(data.columns).tolist(), shares(drawn).tolist(), strict=True)
+        rows += [(method, wet, *pair) for wet, pair in enumerate(pairs)]
+    return rows

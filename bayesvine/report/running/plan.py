@@ -10,6 +10,7 @@ from bayesvine.estimators import Fit, fit
 from bayesvine.estimators.problem import Problem, prepare
 from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.model.observations import observations_of
 from bayesvine.report.methods import METHODS, covariance_of
 from bayesvine.vine import Vine
 
@@ -45,9 +46,14 @@ class Plan:
         problem = prepare(
             self.data, self.vine, method=method, fixed=fixed, shared=shared, **options
         )
+        if "itau" in analysis.methods and problem.data.layout.cells:
+            raise ValueError("itau has no valid form for atoms or censored values; use ssp")
+        # Margins may imply atoms, which the methods on ranks must see too.
+        data = self.data if problem.data.atoms is None else observations_of(problem.data)
         names = problem.names if needs_margins(analysis.methods) else self.vine.param_names
         return replace(
             self,
+            data=data,
             margins=problem.margins
             and dict(zip(self.vine.variables, problem.margins, strict=True)),
             analysis=replace(analysis, **_spelled_out(names, problem.constraints)),

@@ -22,6 +22,7 @@ COLUMNS = {
     "criteria": ["method", "loglik", "aic", "bic", "converged"],
     "tests": ["part", "method", "base", "statistic", "df", "pvalue", "conclusion"],
     "predictive": ["method", "statistic", "label", "observed", "mean", "lower", "upper", "pvalue"],
+    "wet": ["method", "wet", "observed", "model"],
     "diagnostics": ["method", "param", "r_hat", "ess_bulk", "ess_tail"],
 }
 """The columns of each table of a `Comparison`."""

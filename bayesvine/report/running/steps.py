@@ -7,19 +7,24 @@ import pandas as pd
 
 from bayesvine.data import tie_warnings
 from bayesvine.data.specs.sections import AnalysisSpec
+from bayesvine.data.whole_record import declared_cells
 from bayesvine.estimators.point.methods import start_estimate
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.serial import serial_dependence
-from bayesvine.margins import pseudo_observations
+from bayesvine.model.data import Data
+from bayesvine.model.observations import Observations
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
+from bayesvine.report.results import FEW_ROWS
 from bayesvine.report.running.cautions import Cautions
-from bayesvine.report.running.model_checks import misfit_rows, predictive_rows
+from bayesvine.report.running.model_checks import misfit_rows, predictive_rows, wet_rows
 from bayesvine.report.running.plan import Plan, needs_margins, usual_methods
 from bayesvine.report.running.rows import COLUMNS, Rows, as_table, fit_rows, posterior_rows
 from bayesvine.report.text import joined
+from bayesvine.support.phrases import listing
 from bayesvine.support.progress import announce
 from bayesvine.support.versions import versions
+from bayesvine.vine import Vine
 
 _LONG_WAIT = 200_000  # parameters times rows
 
@@ -38,16 +43,23 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
         from bayesvine.bayes.priors.assignment import assign_priors
 
         assign_priors(plan.priors, problem, start.margins)
-    index = plan.data.index if isinstance(plan.data, pd.DataFrame) else None
-    frame = pd.DataFrame(problem.data.columns.T, index, list(plan.vine.variables), copy=True)
-    _warn_of_data(frame, plan, cautions)
+    data = problem.data
+    index = plan.data.index if isinstance(plan.data, pd.DataFrame) else data.index
+    frame = pd.DataFrame(data.columns.T, index, list(plan.vine.variables), copy=True)
+    observations = plan.data if isinstance(plan.data, Observations) else None
+    _warn_of_data(frame, observations, plan, cautions)
+    if serial := _serial_warning(data, plan.analysis):
+        cautions.add(serial)
+    if few := _few_rows_warning(data, plan.vine):
+        cautions.add(few)
     _announce_long_wait(problem, plan)
 
     rows: dict[str, Rows] = {name: [] for name in COLUMNS}
-    results = _run_methods(plan, rows, cautions)
+    results = _run_methods(plan, data, rows, cautions)
     fits = {method: result for method, result in results.items() if not is_posterior(method)}
     posteriors = {method: result for method, result in results.items() if is_posterior(method)}
     rows["tests"] = misfit_rows(fits, cautions)
+    rows["wet"] = wet_rows(fits, data, plan.analysis.seed)
     rows["predictive"] = predictive_rows(posteriors, plan.analysis)
     shows_margins = needs_margins(methods) or not problem.has_parametric_margins
     return Comparison(
@@ -55,6 +67,7 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
         fits=fits,
         posteriors=posteriors,
         data=frame,
+        observations=observations,
         vine=fits["ssp"].vine if "ssp" in fits else start.vine,
         fitted_margins=tuple(start.margins or ()) if shows_margins else (),
         analysis=plan.analysis,
@@ -66,20 +79,34 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
     )
 
 
-def _warn_of_data(frame: pd.DataFrame, plan: Plan, cautions: Cautions) -> None:
+def _warn_of_data(
+    frame: pd.DataFrame, observations: Observations | None, plan: Plan, cautions: Cautions
+) -> None:
     # In the data's own order, these are the sentences that its reader may have given already.
-    order = list(getattr(plan.data, "columns", ()))
-    for sentence in tie_warnings(frame[[name for name in order if name in frame] or list(frame)]):
+    order = [name for name in getattr(plan.data, "columns", ()) if name in frame]
+    for sentence in tie_warnings(frame[order or list(frame)], declared_cells(observations)):
         cautions.add(sentence)
-    if serial := _serial_warning(frame, plan.analysis):
-        cautions.add(serial)
 
 
-def _serial_warning(frame: pd.DataFrame, analysis: AnalysisSpec) -> str | None:
-    """What to say if the rows are a series that some interval does not allow for."""
-    if (found := serial_dependence(pseudo_observations(frame.to_numpy().T))) is None:
+def _few_rows_warning(data: Data, vine: Vine) -> str | None:
+    counts = {edge: data.rows_of(edge.variables) for edge in vine.param_edges}
+    few = [
+        f"{edge.label} ({n})" for edge, n in counts.items() if n < min(FEW_ROWS, data.n_rows / 2)
+    ]
+    if not few:
         return None
-    finding = found.describe(list(frame.columns))
+    return (
+        "An edge rests on the rows in which all its variables are present, and these have few: "
+        f"{listing(few, sep='; ')}. Their estimates and intervals are rough; keep fewer trees, or "
+        "leave out the column with the most gaps."
+    )
+
+
+def _serial_warning(data: Data, analysis: AnalysisSpec) -> str | None:
+    """What to say if the rows are a series that some interval does not allow for."""
+    if (found := serial_dependence(data.mean_ranks)) is None:
+        return None
+    finding = found.describe(data.variables)
     if found.wanders:
         return finding
     by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
@@ -103,7 +130,9 @@ def _announce_long_wait(problem: Problem, plan: Plan) -> None:
         )
 
 
-def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[str, Any]:
+def _run_methods(
+    plan: Plan, data: Data, rows: dict[str, Rows], cautions: Cautions
+) -> dict[str, Any]:
     """Each method's result. Its part of each table is added to `rows`."""
     methods, level = plan.analysis.methods, plan.analysis.level
     results: dict[str, Any] = {}
@@ -120,7 +149,8 @@ def _run_methods(plan: Plan, rows: dict[str, Rows], cautions: Cautions) -> dict[
                     found = fit_rows(result, level)
         except ValueError as error:
             # Nobody asked for this method by name, and the others still make a report.
-            if methods != usual_methods(plan.margins) or not results:
+            lacks_ranks = METHODS[method].on_ranks and plan.margins and not data.has_order
+            if methods != usual_methods(plan.margins) or not (results or lacks_ranks):
                 raise
             cautions.add(f"left out, because {error}", method)
             continue

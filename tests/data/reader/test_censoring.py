@@ -11,7 +11,7 @@ from bayesvine.support.errors import BayesvineWarning
 
 
 def reading(text, dropna=True, **options):
-    return read_file(io.StringIO(text), ReadOptions(**options), Notes(), dropna=dropna)
+    return read_file(io.StringIO(text), ReadOptions(complete_rows=dropna, **options), Notes())
 
 
 @pytest.mark.parametrize(

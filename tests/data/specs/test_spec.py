@@ -100,7 +100,7 @@ def test_specs_as_editors_save_them(write, saved):
         (VINE + "trees = 1", "vine.trees has no effect beside vine.order"),
         (VINE + '[margins]\na = "gamma"', "no entry for the column 'b'"),
         (VINE + '[published.figures.ml]\n"a,b:thet" = { estimate = 1 }', "mean 'a,b:theta'"),
-        ("format_version = 2\nnew = 1", "upgrade bayesvine"),
+        ("format_version = 3\nnew = 1", "upgrade bayesvine"),
         (DATA + "positive = True", "lower case"),
         ("[data]\nfile = table.csv", "put text in quotes"),
         ('[data]\nfile = "C:\\Users\\rain.csv"', "single quotes"),

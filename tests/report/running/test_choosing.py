@@ -5,11 +5,11 @@ import pytest
 import bayesvine as bv
 
 
-def test_many_zeros_get_a_model_that_cannot_chase_them(rain_csv):
+def test_many_undeclared_zeros_get_a_model_that_cannot_chase_them(rain_csv):
     rain_csv[rain_csv < 2.5] = 0
     rain_csv.to_csv("dry.csv")
     with pytest.warns(bv.BayesvineWarning):
-        comparison = bv.run_analysis("dry.csv", sampler="laplace", draws=50)
+        comparison = bv.run_analysis("dry.csv", atoms="none", sampler="laplace", draws=50)
     assert sum("Many values are zero" in note for note in comparison.warnings) == 1
     assert any("no margins were fitted" in note for note in comparison.warnings)
     assert comparison.spec.margins == "none"

@@ -14,7 +14,7 @@ from bayesvine.support.phrases import counted, listing
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A table as it was read. The three frames have the same rows and columns.
+    """A table as it was read. The frames have the same rows.
 
     Attributes
     ----------
@@ -24,11 +24,14 @@ class Reading:
         -1 where a value lies below its limit, +1 where it lies above it, and otherwise 0.
     limits
         The limit of each censored value, and otherwise NaN.
+    aside
+        The columns of flags and of weights.
     """
 
     frame: pd.DataFrame
     sides: pd.DataFrame
     limits: pd.DataFrame
+    aside: pd.DataFrame
 
 
 def fill_censored(parsed: Parsed, whole: Column, decimal: str, notes: Notes) -> None:

@@ -1,0 +1,127 @@
+"""From a table as it was read to `Observations`, with a note on what each column was taken for."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesvine.data.quality import find_atoms
+from bayesvine.data.reader.cells.censoring import Reading
+from bayesvine.data.reader.columns import Notes
+from bayesvine.data.reader.formats.content import Source
+from bayesvine.data.reader.options import WHOLE_RECORD, ReadOptions
+from bayesvine.data.reader.reading import read_file
+from bayesvine.support.errors import check_choice, unknown, warn
+from bayesvine.support.phrases import counted, listing
+
+if TYPE_CHECKING:
+    from bayesvine.model.observations import Observations
+
+
+def read_observations(path: Source, **options: Any) -> "Observations":
+    r"""Read a file as ``bayesvine report`` does: with its dry days, gaps, counts and limits.
+
+    Parameters
+    ----------
+    path
+        As in `read_table`.
+    **options
+        Those of `read_table` but ``dropna``, and these keys of a spec's ``[data]``. ``atoms`` is
+        as in `Observations`, ``"none"``, or by default ``"auto"``. ``complete_rows=True`` drops
+        the rows with gaps. ``censoring=False`` puts numbers in the place of ``<0.05`` and ``T``.
+        ``censored`` maps variables to their columns of flags, and ``weights`` names a column.
+
+    Warns
+    -----
+    BayesvineWarning
+        As `read_table` does, and with the columns that were taken for counts or as censored.
+
+    Examples
+    --------
+    >>> import io
+    >>> text = "rain,flow\n0,1.5\n0,\n2.5,3.1\n0.4,2.2\n"
+    >>> read_observations(io.StringIO(text)).counts()
+          exact  atoms  censored  gaps
+    rain      2      2         0     0
+    flow      3      0         0     1
+    """
+    from bayesvine.model.observations import Observations
+
+    for key in options:
+        check_choice("option", key, ReadOptions.__dataclass_fields__)
+    chosen, notes = ReadOptions(**WHOLE_RECORD | options), Notes()
+    reading = read_file(path, chosen, notes)
+    observations = observe(reading, chosen, notes)
+    if notes.warnings:
+        warn(" ".join(notes.warnings))
+    return Observations(reading.frame) if observations is None else observations
+
+
+def observe(reading: Reading, options: ReadOptions, notes: Notes) -> "Observations | None":
+    """What the options make of a table, or None if it is complete, continuous and unweighted."""
+    frame, sides = _with_limits(reading, options, notes)
+    atoms = _atoms(frame.mask(sides != 0), options, notes)
+    weights = None if options.weights is None else reading.aside[options.weights].to_numpy()
+    if weights is not None:
+        notes.add(f"Weighted the rows by the column {options.weights}.")
+    elif not (atoms or sides.any(axis=None) or frame.isna().any(axis=None)):
+        return None
+    from bayesvine.model.observations import Observations
+
+    flags = {name: column.to_numpy() for name, column in sides.items()}
+    return Observations(frame, atoms=atoms, censored=flags, weights=weights)
+
+
+def _with_limits(
+    reading: Reading, options: ReadOptions, notes: Notes
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The values with each censored one at its limit, and their flags."""
+    sides = reading.sides.where(reading.frame.notna() & options.keeps_limits, 0)
+    frame = reading.frame.mask(sides != 0, reading.limits)
+    for name, source in (options.censored or {}).items():
+        if name not in frame:
+            raise unknown("column in censored:", name, frame.columns)
+        flags = reading.aside[source].where(frame[name].notna(), 0)
+        if len(odd := flags[~flags.isin([-1, 0, 1])]):
+            raise ValueError(
+                f"the flags in {source!r} must be -1 (below), 0 or 1 (above), not {odd.iloc[0]:g}"
+            )
+        sides[name] = flags.where(flags != 0, sides[name]).astype(int)
+    for name, flags in sides.items():
+        for side, word in ((-1, "below"), (1, "above")):
+            if len(limits := frame[name][flags == side]):
+                shown = listing((f"{limit:g}" for limit in sorted(set(limits))), 3)
+                notes.add(
+                    f"Took {counted(len(limits), 'value')} in {name} as censored, {word} {shown}.",
+                    warn=name not in (options.censored or ()),
+                )
+    return frame, sides
+
+
+def _atoms(exact: pd.DataFrame, options: ReadOptions, notes: Notes) -> dict[str, Any]:
+    stated = options.atoms
+    if stated == "none" or (stated == "auto" and options.positive):
+        return {}
+    if stated == "auto":
+        atoms = {name: find_atoms(column.dropna().to_numpy()) for name, column in exact.items()}
+    else:
+        atoms = stated if isinstance(stated, dict) else dict.fromkeys(exact.columns, stated)
+    for name in atoms.keys() - set(exact.columns):
+        raise unknown("column in atoms:", name, exact.columns)
+    if counts := [name for name, own in atoms.items() if own == "all"]:
+        notes.add(f"Took {listing(counts)} for counts or classes.", warn=stated == "auto")
+    if dry := [name for name, own in atoms.items() if own != "all" and 0 in own]:
+        shares = (f"{(exact[name] == 0).sum()} in {name}" for name in dry)
+        notes.add(
+            f"Took 0 for a value with a probability of its own, as on dry days ({listing(shares)})."
+        )
+    return {name: own for name, own in atoms.items() if own}
+
+
+def declared_cells(observations: "Observations | None") -> pd.DataFrame | None:
+    """Which values are atoms or censored."""
+    if observations is None:
+        return None
+    table, cells = observations.table, observations.censored != 0
+    for name, atoms in observations.atoms.items():
+        cells[name] |= table[name].notna() if atoms == "all" else table[name].isin(atoms)
+    return cells
