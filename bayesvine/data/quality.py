@@ -61,11 +61,12 @@ def tie_warnings(frame: pd.DataFrame, declared: pd.DataFrame | None = None) -> l
     return sentences
 
 
-def find_atoms(values: np.ndarray) -> str | tuple[float, ...]:
+def find_atoms(values: np.ndarray, has_traces: bool = False) -> str | tuple[float, ...]:
     """What has a probability of its own, judging by a column's exact values.
 
     Whole numbers are counts only where their ties matter, so that sums of money and rain in tenths
-    of a millimetre stay continuous. A least value of 0 that occurs twice is an atom.
+    of a millimetre stay continuous, and never with traces, which lie between 0 and 1. A least
+    value of 0 that occurs twice is an atom.
 
     Examples
     --------
@@ -73,7 +74,7 @@ def find_atoms(values: np.ndarray) -> str | tuple[float, ...]:
     ('all', (0.0,))
     """
     _, counts = np.unique(values[values != 0], return_counts=True)
-    if not (values % 1).any() and _are_many(counts, counts.sum()):
+    if not (has_traces or (values % 1).any()) and _are_many(counts, counts.sum()):
         return "all"
     return (0.0,) if (values == 0).sum() > 1 and values.min() == 0 else ()
 

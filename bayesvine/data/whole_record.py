@@ -59,7 +59,7 @@ def read_observations(path: Source, **options: Any) -> "Observations":
 def observe(reading: Reading, options: ReadOptions, notes: Notes) -> "Observations | None":
     """What the options make of a table, or None if it is complete, continuous and unweighted."""
     frame, sides = _with_limits(reading, options, notes)
-    atoms = _atoms(frame.mask(sides != 0), options, notes)
+    atoms = _atoms(frame, sides, options, notes)
     weights = None if options.weights is None else reading.aside[options.weights].to_numpy()
     if weights is not None:
         notes.add(f"Weighted the rows by the column {options.weights}.")
@@ -97,12 +97,15 @@ def _with_limits(
     return frame, sides
 
 
-def _atoms(exact: pd.DataFrame, options: ReadOptions, notes: Notes) -> dict[str, Any]:
-    stated = options.atoms
+def _atoms(
+    frame: pd.DataFrame, sides: pd.DataFrame, options: ReadOptions, notes: Notes
+) -> dict[str, Any]:
+    stated, exact = options.atoms, frame.mask(sides != 0)
     if stated == "none" or (stated == "auto" and options.positive):
         return {}
     if stated == "auto":
-        atoms = {name: find_atoms(column.dropna().to_numpy()) for name, column in exact.items()}
+        traces = ((sides < 0) & (frame <= 1)).any()
+        atoms = {name: find_atoms(x.dropna().to_numpy(), traces[name]) for name, x in exact.items()}
     else:
         atoms = stated if isinstance(stated, dict) else dict.fromkeys(exact.columns, stated)
     for name in atoms.keys() - set(exact.columns):

@@ -91,3 +91,8 @@ def test_all_days_of_norway_give_the_reference_estimates(data_folder):
     assert bv.load_example("norway-all-days").shape == (6209, 5)
     estimates = bv.run_analysis("norway-all-days", methods=["ssp"]).table["estimate"]
     assert estimates[:4].tolist() == pytest.approx([3.062572, 3.964999, 2.942659, 4.71629], 1e-3)
+
+
+def test_whole_numbers_with_traces_are_amounts():
+    found = bv.read_observations(io.StringIO("snow,n\n0,0\n0,0\nT,1\n1,1\n1,1\n1,2\n"))
+    assert found.atoms == {"snow": (0.0,), "n": "all"}
