@@ -66,7 +66,7 @@ def _strongest_in_data(comparison: Results, rival: str | None) -> str:
     taus, present = comparison.sample_taus, comparison.checked.present.astype(float)
     shared = present @ present.T - np.diag(present.sum(axis=1))
     # A pair with few rows in common would often be the strongest by chance.
-    sizes = np.where(shared >= min(FEW_ROWS, shared.max()), np.abs(taus), -1.0)
+    sizes = np.where(shared >= min(FEW_ROWS, shared.max() / 2), np.abs(taus), -1.0)
     first, second = sorted(divmod(int(sizes.argmax()), len(names)))
     direct = {
         edge.label: tuple(sorted((names.index(edge.first), names.index(edge.second))))

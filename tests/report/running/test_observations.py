@@ -49,6 +49,13 @@ def test_wet_stations_are_counted_among_those_present(rain):
     assert found.wet["model"].tolist() == pytest.approx(simulated.tolist(), abs=four_errors)
 
 
+def test_one_gap_does_not_cost_a_pair_its_place_as_the_strongest():
+    table = VINE.with_params([5.0, 1.2, 0.1]).simulate(30, seed=1)
+    table.loc[0, "a"] = np.nan
+    found = bv.compare(bv.Observations(table), VINE, methods=["ssp"])
+    assert found.findings[0].startswith("The strongest link is between a and b")
+
+
 def test_inverse_tau_is_refused_for_atoms(rain):
     with pytest.raises(ValueError, match="itau has no valid form"):
         bv.compare(bv.Observations(rain, atoms=0), VINE, methods=["ssp", "itau"])
