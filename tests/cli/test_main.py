@@ -123,7 +123,7 @@ def test_study_lists_the_studies(capsys):
         ("report rain.csv --methods ,", 1, "methods"),
         ("report rain.csv --columns Ski,Aas", 1, "'Aas'"),
         ("report rain.csv --columns Ski", 1, "two"),
-        ("report rain.csv --margins gamma", 1, "Ås"),
+        ("report rain.csv --margins gamma --atoms none", 1, "Ås"),
         ("report rain.csv --end 2020-01-02", 1, "rows"),
         ("report rain.csv --candidates independence --methods ssp", 1, "independence"),
         ("report rain.csv --level 95", 1, "between 0 and 1"),

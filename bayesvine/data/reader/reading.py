@@ -109,24 +109,25 @@ def read_table(
     >>> rain.attrs["notes"][-1]
     'Dropped 1 of 2 rows in which a value is not above 0; 1 left.'
     """
-    complete_rows = bool(dropna)
     options, notes = ReadOptions.among(locals()), Notes()
-    frame = read_file(path, options, notes).frame
+    frame = read_file(path, options, notes, keep_gaps=not dropna).frame
     if notes.warnings:
         warn(" ".join(notes.warnings))
     return frame
 
 
-def read_file(source: Source, options: ReadOptions, notes: Notes) -> Reading:
+def read_file(
+    source: Source, options: ReadOptions, notes: Notes, *, keep_gaps: bool = False
+) -> Reading:
     """What `read_table` reads, with each censored value's limit. The warnings go to `notes`."""
     with explaining(os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"):
         columns, sep = _read_columns(read_bytes(source), options, notes)
-        return _to_reading(columns, sep, options, notes)
+        return _to_reading(columns, sep, options, notes, keep_gaps)
 
 
 def read_frame(frame: pd.DataFrame, options: ReadOptions, notes: Notes) -> Reading:
     """Apply the reader's options and checks to a table that is already in memory."""
-    return _to_reading(frame_columns(frame), None, options, notes)
+    return _to_reading(frame_columns(frame), None, options, notes, keep_gaps=False)
 
 
 def _read_columns(
@@ -147,7 +148,7 @@ def _read_columns(
 
 
 def _to_reading(
-    columns: list[Column], sep: str | None, options: ReadOptions, notes: Notes
+    columns: list[Column], sep: str | None, options: ReadOptions, notes: Notes, keep_gaps: bool
 ) -> Reading:
     if not columns or not len(columns[0].cells):
         raise ValueError("the file has no rows of numbers")
@@ -179,7 +180,8 @@ def _to_reading(
     if options.dry_below is not None:
         dry_out(parsed, options.dry_below, notes)
     frame = pd.DataFrame({name: each.values for name, each in parsed.items()})
-    frame = handle_gaps(frame, options.complete_rows or options.positive, notes)
+    dropna = (options.complete_rows or options.positive) and not keep_gaps
+    frame = handle_gaps(frame, dropna, notes)
     if options.positive:
         frame = keep_positive(frame, notes)
     rows = frame.index.to_numpy()
