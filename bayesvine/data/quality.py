@@ -74,7 +74,7 @@ def find_atoms(values: np.ndarray, has_traces: bool = False) -> str | tuple[floa
     ('all', (0.0,))
     """
     _, counts = np.unique(values[values != 0], return_counts=True)
-    if not (has_traces or (values % 1).any()) and _are_many(counts, counts.sum()):
+    if not (has_traces or (values % 1).any()) and _are_many(counts, int(counts.sum())):
         return "all"
     return (0.0,) if (values == 0).sum() > 1 and values.min() == 0 else ()
 

@@ -1,8 +1,5 @@
 """The TOML spec of a study: a kind of experiment, and the cases to run it on."""
 
-# `setting` returns a dataclasses.field, not a shared default.
-# ruff: noqa: RUF009
-
 import math
 import os
 from collections.abc import Mapping
