@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,33 @@ from pymc.distributions.shape_utils import _change_dist_size, change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
-from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Variable
 
+from bayesvine.bayes.pymc.counts import count_logit
 from bayesvine.bayes.pymc.imputation import ByRow, with_observed
+from bayesvine.bayes.pymc.joined_draws import joined_draws
+from bayesvine.bayes.pymc.margin_cells import cell_of
+from bayesvine.bayes.pymc.margin_kinds import (
+    check_kind,
+    has_atoms,
+    is_count,
+    limits,
+    uncensored,
+    with_visible_limits,
+)
 from bayesvine.bayes.pymc.model_labels import following_keywords
-from bayesvine.bayes.pymc.point_masses import has_point_mass
+from bayesvine.bayes.pymc.records import censoring, check_values, table_and_flags
 from bayesvine.bayes.pymc.tensors import Tensor, apply_by_row, as_theta, side_by_side
-from bayesvine.bayes.pymc.user_margins import log_density, logit_cdf, quantile, without_own_draws
+from bayesvine.bayes.pymc.user_margins import logit_cdf, quantile, without_own_draws
 from bayesvine.bayes.pymc.vine_copula import VineCopula, check_shape
 from bayesvine.margins.resolve import margins_in_order
 from bayesvine.numerics.scales import LOGIT
 from bayesvine.support.labels import by_name, labelled_items
 from bayesvine.vine import Vine
+from bayesvine.vine.programs.layout import Layout
 from bayesvine.vine.tables import as_columns
 from bayesvine.vine.vine import check_vine
+
+_FIRST_MARGIN = 4  # among the inputs of a JoinedMarginsRV
 
 
 def join_margins(name: str, vine: Vine, theta: Any, margins: Any, **kwargs: Any) -> Tensor:
@@ -43,14 +56,18 @@ def join_margins(name: str, vine: Vine, theta: Any, margins: Any, **kwargs: Any)
     vine, theta
         As in `VineCopula`; `theta` may differ by row.
     margins
-        A continuous distribution from ``.dist()`` for each variable, as a mapping by variable
-        or a list. Each needs ``logp`` and ``logcdf``, and its parameters may differ by row.
+        A distribution from ``.dist()`` for each variable, as a mapping by variable or a list:
+        continuous, discrete, a hurdle, or ``pm.Censored`` of one of those. Each needs ``logp``
+        and ``logcdf``, and its parameters and limits may differ by row. Censored values of a
+        continuous margin are latent: ``name_censored`` has their normal scores beyond the limit.
     **kwargs
-        Those of any PyMC distribution. A table in ``observed`` is matched by name. Its
-        missing values are imputed: they become the model's variable ``name_unobserved``.
+        Those of any PyMC distribution. ``observed`` may be `Observations`, and a table is matched
+        by name. Missing values of a margin without atoms are imputed: they become the model's
+        variable ``name_unobserved``.
 
     Examples
     --------
+    >>> import pymc as pm
     >>> vine = Vine.d_vine(["a", "b"], "gaussian")
     >>> with pm.Model() as model:
     ...     rho, mu = pm.Uniform("rho", -1, 1), pm.Normal("mu")
@@ -62,26 +79,31 @@ def join_margins(name: str, vine: Vine, theta: Any, margins: Any, **kwargs: Any)
     by_variable = dict(zip(check_vine(vine).variables, _by_position(margins, vine), strict=True))
     vine = following_keywords(vine, kwargs)
     margins = [by_variable[variable] for variable in vine.variables]
+    kwargs, flags = table_and_flags(kwargs, vine, margins)
     kwargs = with_observed(kwargs, vine, MarginTransforms.of(margins), as_columns)
-    return JoinedMargins(name, vine, theta, margins, **kwargs)
+    check_values(kwargs.get("observed"), vine, margins)
+    hidden = censoring(name, as_theta(theta, vine), margins, flags, kwargs)
+    return JoinedMargins(name, vine, theta, margins, hidden, **kwargs)
 
 
 class JoinedMarginsRV(SymbolicRandomVariable):
-    """Passes on its first input, the draws. The copula and margins come along for the density."""
+    """Passes on its first input, the draws. The others come along for the density.
+
+    They are the copula, the two tables of `censoring`, and the margins.
+    """
 
     name = "joined_margins"
     _print_name = ("JoinedMargins", "\\operatorname{JoinedMargins}")
 
     @classmethod
-    def rv_op(cls, copula: Tensor, *margins: Tensor) -> Tensor:
-        """The quantiles of the margins at the copula's draws."""
-        u = copula.astype("float64")
-        columns = [quantile(margin, u[..., at]) for at, margin in enumerate(margins)]
-        table = side_by_side(columns).astype(copula.dtype)
+    def rv_op(cls, copula: Tensor, flags: Tensor, scores: Tensor, *margins: Tensor) -> Tensor:
+        """A variable of the copula's shape."""
+        table = joined_draws(copula, margins).astype(copula.dtype)
         # The reshaping lets PyTensor find the shape without computing any quantile.
         draws = pt.specify_shape(table.reshape(copula.shape), copula.type.shape)
-        inputs = [variable.type() for variable in (draws, copula, *margins)]
-        return cls(inputs=inputs, outputs=[inputs[0].copy()], ndim_supp=1)(draws, copula, *margins)
+        arguments = draws, copula, flags, scores, *margins
+        inputs = [variable.type() for variable in arguments]
+        return cls(inputs=inputs, outputs=[inputs[0].copy()], ndim_supp=1)(*arguments)
 
 
 class JoinedMargins(Continuous):
@@ -91,33 +113,46 @@ class JoinedMargins(Continuous):
     rv_op = JoinedMarginsRV.rv_op
 
     @classmethod
-    def dist(cls, vine: Vine, theta: Any, margins: Any, **kwargs: Any) -> Tensor:
+    def dist(
+        cls, vine: Vine, theta: Any, margins: Any, hidden: Any = None, **kwargs: Any
+    ) -> Tensor:
         """The distribution outside a model, for ``pm.logp`` and ``pm.draw``."""
         margins, theta = _by_position(margins, check_vine(vine)), as_theta(theta, vine)
         if kwargs.get("shape") is None and kwargs.get("size") is None:
             kwargs["size"] = pt.broadcast_shape(theta.sum(axis=-1), *margins)
         for variable, margin in zip(vine.variables, margins, strict=True):
             check_shape(kwargs.get("shape"), vine, margin[..., None], f"the margin of {variable!r}")
-        return cls.rv_op(VineCopula.dist(vine, theta, **kwargs), *map(without_own_draws, margins))
+        flags, scores = hidden or (pt.constant(np.zeros(vine.dim, np.int8)), pt.constant(0.0))
+        copula = VineCopula.dist(vine, theta, **kwargs)
+        margins = [with_visible_limits(without_own_draws(margin)) for margin in margins]
+        return cls.rv_op(copula, flags, scores, *margins)
 
 
 @_logprob.register(JoinedMarginsRV)
-def _logp(
-    op: Any, values: Any, draws: Tensor, copula: Tensor, *margins: Tensor, **_: Any
-) -> Tensor:
-    [value] = values
-    columns = [(margin, value[..., at].astype("float64")) for at, margin in enumerate(margins)]
-    marginal = pt.add(*(log_density(margin, x) for margin, x in columns))
-    logits = side_by_side([logit_cdf(margin, x) for margin, x in columns])
-    inside = pt.abs(logits) < np.inf
-    program, theta = copula.owner.op.vine.density.entry(LOGIT), copula.owner.inputs[-1]
-    dependence = apply_by_row(program, pt.switch(inside, logits, 0.0), theta)[..., 0]
-    return pt.switch(inside.all(axis=-1), marginal + dependence, -np.inf)
+def _logp(op: Any, values: Any, *inputs: Tensor, **_: Any) -> Tensor:
+    [value], (_draws, copula, flags, scores, *margins) = values, inputs
+    if not scores.ndim and any(map(limits, margins)):
+        raise ValueError("censored values are latent, so their density needs a model: join_margins")
+    cells = [
+        cell_of(
+            margin,
+            value[..., at].astype("float64"),
+            flags.data[..., at],
+            scores[..., at] if scores.ndim else scores,
+        )
+        for at, margin in enumerate(margins)
+    ]
+    layout = Layout(tuple(at for at, margin in enumerate(margins) if has_atoms(margin)))
+    ends = side_by_side([*(cell.upper for cell in cells), *(cells[k].lower for k in layout.cells)])
+    inside = reduce(pt.and_, (cell.is_possible for cell in cells))
+    program, theta = copula.owner.op.vine.density_for(layout).entry(LOGIT), copula.owner.inputs[-1]
+    dependence = apply_by_row(program, pt.switch(inside[..., None], ends, 0.0), theta)[..., 0]
+    return pt.switch(inside, pt.add(dependence, *(cell.log_density for cell in cells)), -np.inf)
 
 
 @_support_point.register(JoinedMarginsRV)
-def _centre(op: Any, rv: Tensor, draws: Tensor, copula: Tensor, *margins: Tensor) -> Tensor:
-    centres = [_margin_centre(margin) for margin in margins]
+def _centre(op: Any, rv: Tensor, draws: Tensor, copula: Tensor, *others: Tensor) -> Tensor:
+    centres = [_margin_centre(uncensored(margin)) for margin in others[2:]]
     return pt.broadcast_to(side_by_side(centres).astype(rv.dtype), copula.shape)
 
 
@@ -130,13 +165,26 @@ def _margin_centre(margin: Tensor) -> Tensor:
 
 @_change_dist_size.register(JoinedMarginsRV)
 def _resized(op: JoinedMarginsRV, rv: Tensor, new_size: Any, expand: bool) -> Tensor:
-    _, copula, *margins = rv.owner.inputs
-    return op.rv_op(change_dist_size(copula, new_size, expand), *margins)
+    _, copula, *others = rv.owner.inputs
+    return op.rv_op(change_dist_size(copula, new_size, expand), *others)
 
 
 @_default_transform.register(JoinedMarginsRV)
 def _transform(op: JoinedMarginsRV, rv: Tensor) -> ByRow:
-    return ByRow(MarginTransforms.of(rv.owner.inputs[2:]))
+    margins = rv.owner.inputs[_FIRST_MARGIN:]
+    continuous = not any(has_atoms(margin) or limits(margin) for margin in margins)
+    return (ByRow if continuous else _OnlyDrawn)(MarginTransforms.of(margins))
+
+
+class _OnlyDrawn(ByRow):
+    """For an unobserved variable with point masses. Only a sampler asks for the Jacobian."""
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        raise ValueError(
+            "no sampler can move a variable of join_margins that has atoms or limits; give it "
+            "observed=, or draw it with pm.sample_prior_predictive or "
+            "pm.sample_posterior_predictive"
+        )
 
 
 @dataclass(frozen=True)
@@ -149,7 +197,7 @@ class MarginTransforms(Transform):
     @classmethod
     def of(cls, margins: Sequence[Tensor]) -> "MarginTransforms":
         """The transforms that PyMC would give these margins."""
-        return cls(tuple(_default_transform(margin.owner.op, margin) for margin in margins))
+        return cls(tuple(None if has_atoms(m) else _own_transform(uncensored(m)) for m in margins))
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         """To the real line."""
@@ -164,12 +212,17 @@ class MarginTransforms(Transform):
         return self._by_column("log_jac_det", value, pt.zeros_like(value), inputs)
 
     def _by_column(self, method: str, value: Tensor, default: Tensor, inputs: Any) -> Tensor:
+        margins = map(uncensored, inputs[_FIRST_MARGIN:])
         return side_by_side(
             default[..., at]
             if transform is None
             else getattr(transform, method)(value[..., at], *margin.owner.inputs)
-            for at, (transform, margin) in enumerate(zip(self.transforms, inputs[2:], strict=True))
+            for at, (transform, margin) in enumerate(zip(self.transforms, margins, strict=True))
         ).astype(value.dtype)
+
+
+def _own_transform(margin: Tensor) -> Transform | None:
+    return _default_transform(margin.owner.op, margin)
 
 
 def _by_position(margins: Any, vine: Vine) -> list[Tensor]:
@@ -187,17 +240,11 @@ def _by_position(margins: Any, vine: Vine) -> list[Tensor]:
 
 
 def _check_margin(margin: Any, what: str) -> None:
-    if not isinstance(margin, Variable) or margin.owner is None:
-        raise ValueError(f"{what} must be a PyMC distribution such as pm.Normal.dist(0, 1)")
-    check_dist_not_registered(margin)
-    if has_point_mass(margin):
-        raise ValueError(
-            f"{what} must be continuous: a copula's density allows no point mass, such as a "
-            "discrete, censored, hurdle or zero-inflated distribution has, or a mixture with one"
-        )
-    if getattr(margin.owner.op, "ndim_supp", 0):
-        raise ValueError(f"{what} must be univariate")
+    check_kind(margin, what)
     try:
-        logit_cdf(margin, margin.type())
+        if is_count(margin):
+            count_logit(margin, margin.type().astype("float64"))
+        elif not has_atoms(margin):
+            logit_cdf(uncensored(margin), margin.type())
     except NotImplementedError:
         raise ValueError(f"{what} has no logcdf in PyMC; pm.CustomDist can give it one") from None

@@ -1,4 +1,4 @@
-"""A user's PyMC margins: the logit of the distribution function, and the quantile function."""
+"""A user's continuous margins: the logit of the distribution function, and its inverse."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +23,7 @@ from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.compiler.program import single_step
 from bayesvine.numerics.scales import LOGIT, NORMAL, Conversion
 
-_OPEN = 1e300  # the logit of a bound that cuts nothing off
+OPEN = np.float64(1e300)  # the logit of a bound that cuts nothing off
 _HALVINGS = 64
 _EXPONENT = 700.0  # the search reaches from exp(-700) to exp(700), on both sides of 0
 
@@ -33,8 +33,8 @@ def logit_cdf(margin: Tensor, x: Tensor) -> Tensor:
     if truncation := _truncation(margin):
         base, lower, upper = truncation
         logit = logit_cdf(base, x)
-        below = _log_share(logit, _bound_logit(base, lower, x, -1))
-        above = _log_share(-logit, -_bound_logit(base, upper, x, 1))
+        below = log_share(logit, _bound_logit(base, lower, x, -1))
+        above = log_share(-logit, -_bound_logit(base, upper, x, 1))
         return logit + below - above
     op = margin.owner.op
     if isinstance(op, MixtureRV) and any(map(_truncation, margin.owner.inputs[2:])):
@@ -56,7 +56,7 @@ def log_density(margin: Tensor, x: Tensor) -> Tensor:
         return pm.logp(margin, x, warn_rvs=False)
     base, lower, upper = truncation
     low, high = _bound_logit(base, lower, x, -1), _bound_logit(base, upper, x, 1)
-    return pm.logp(base, x, warn_rvs=False) + pt.softplus(-high) - _log_share(high, low)
+    return pm.logp(base, x, warn_rvs=False) + pt.softplus(-high) - log_share(high, low)
 
 
 def _truncation(margin: Tensor) -> tuple[Tensor, Tensor, Tensor] | None:
@@ -76,7 +76,7 @@ def _truncation(margin: Tensor) -> tuple[Tensor, Tensor, Tensor] | None:
 
 def _bound_logit(base: Tensor, bound: Tensor, x: Tensor, side: int) -> Tensor:
     """The logit at a lower (-1) or upper (1) bound, with a finite gradient even if it is open."""
-    far = np.float64(side * _OPEN)
+    far = side * OPEN
     if isinstance(bound, Constant) and np.all(bound.data == side * np.inf):
         return pt.constant(far)
     bound = bound.astype("float64")
@@ -103,7 +103,7 @@ def _component_logit(component: Tensor, x: Tensor) -> Tensor:
     return pt.switch(inside, logit, pt.switch(x < centre, -np.inf, np.inf))
 
 
-def _log_share(high: Tensor, low: Tensor) -> Tensor:
+def log_share(high: Tensor, low: Tensor) -> Tensor:
     """log(1 - p / q), for the probabilities p < q with these logits."""
     return pt.log1mexp(low - high) - pt.softplus(low)
 
@@ -115,33 +115,35 @@ def _log_cdf(margin: Tensor, x: Tensor) -> Tensor:
         return pm.logcdf(margin, x, warn_rvs=False)
 
 
-def _compiled(formula: Formula, results: int, x: Tensor, *params: Any) -> Tensor:
+def compiled(formula: Formula, results: int, x: Tensor, *params: Any) -> Tensor:
     """The last result of one of this package's margin formulas."""
     program = single_step(formula, 1, len(params), results)
     return apply_by_row(program, x[..., None], side_by_side(params))[..., -1]
 
 
 def _normal_logit(x: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-    return _compiled(Conversion(NORMAL, LOGIT), 1, (x - mu) / sigma)
+    return compiled(Conversion(NORMAL, LOGIT), 1, (x - mu) / sigma)
 
 
-def _gamma_logit(x: Tensor, alpha: Tensor, scale: Tensor) -> Tensor:
-    return _compiled(MARGINS["gamma"].formula, 2, x / scale, alpha, 1.0)
+def gamma_logit(x: Tensor, alpha: Tensor, scale: Tensor) -> Tensor:
+    """The logit of the gamma distribution function."""
+    return compiled(MARGINS["gamma"].formula, 2, x / scale, alpha, 1.0)
 
 
 def _gamma_quantile(logit: Tensor, alpha: Tensor, scale: Tensor) -> Tensor:
-    return scale * _compiled(MARGINS["gamma"].quantile_formula, 1, logit, alpha, 1.0)
+    return scale * compiled(MARGINS["gamma"].quantile_formula, 1, logit, alpha, 1.0)
 
 
 def _student_logit(x: Tensor, nu: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-    return _compiled(MARGINS["student"].formula, 2, (x - mu) / sigma, 0.0, 1.0, nu)
+    return compiled(MARGINS["student"].formula, 2, (x - mu) / sigma, 0.0, 1.0, nu)
 
 
 def _student_quantile(logit: Tensor, nu: Tensor, mu: Tensor, sigma: Tensor) -> Tensor:
-    return mu + sigma * _compiled(MARGINS["student"].quantile_formula, 1, logit, 0.0, 1.0, nu)
+    return mu + sigma * compiled(MARGINS["student"].quantile_formula, 1, logit, 0.0, 1.0, nu)
 
 
-def _beta_logit(x: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+def beta_logit(x: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
+    """The logit of the beta distribution function."""
     return pt.log(pt.betainc(alpha, beta, x)) - pt.log(pt.betainc(beta, alpha, 1 - x))
 
 
@@ -149,10 +151,10 @@ def _beta_logit(x: Tensor, alpha: Tensor, beta: Tensor) -> Tensor:
 _LOGITS: dict[Any, Callable[..., Tensor]] = {
     pm.Normal: _normal_logit,
     pm.LogNormal: lambda x, mu, sigma: _normal_logit(pt.log(x), mu, sigma),
-    pm.Gamma: _gamma_logit,
-    pm.InverseGamma: lambda x, alpha, beta: -_gamma_logit(beta, alpha, x),
+    pm.Gamma: gamma_logit,
+    pm.InverseGamma: lambda x, alpha, beta: -gamma_logit(beta, alpha, x),
     pm.StudentT: _student_logit,
-    pm.Beta: _beta_logit,
+    pm.Beta: beta_logit,
 }
 _QUANTILES: dict[Any, Callable[..., Tensor]] = {
     pm.Gamma: _gamma_quantile,
@@ -167,18 +169,27 @@ def quantile(margin: Tensor, u: Tensor) -> Tensor:
     for kind, inverse in _QUANTILES.items():
         if isinstance(op, kind):
             return inverse(pt.log(u) - pt.log1p(-u), *op.dist_params(margin.owner))
-    # PyMC copies the graph of a derived margin, and a loop takes in the graph of its step.
-    # Either would draw the model's variables anew, so placeholders stand for them meanwhile.
-    variables = _model_variables(margin)
-    placeholders = [variable.type() for variable in variables]
-    detached = graph_replace(margin, dict(zip(variables, placeholders, strict=True)))
-    probability = u.type()
+    return detached(_icdf, margin, u)
+
+
+def _icdf(margin: Tensor, u: Tensor, placeholders: list[Variable]) -> Tensor:
     try:
-        x = pm.icdf(detached, probability, warn_rvs=False)
+        return pm.icdf(margin, u, warn_rvs=False)
     except NotImplementedError:
-        x = _bisect(detached, probability, placeholders)
-    originals = dict(zip([probability, *placeholders], [u, *variables], strict=True))
-    return graph_replace(x, originals, strict=False)
+        return _bisect(margin, u, placeholders)
+
+
+def detached(function: Callable[..., Tensor], margin: Tensor, x: Tensor) -> Tensor:
+    """``function(margin, x, placeholders)``, while placeholders stand for the model's variables.
+
+    PyMC copies the graph of a derived margin, and a loop takes in the graph of its step. Either
+    would draw those variables anew.
+    """
+    variables = _model_variables(margin)
+    placeholders, argument = [variable.type() for variable in variables], x.type()
+    alone = graph_replace(margin, dict(zip(variables, placeholders, strict=True)))
+    originals = dict(zip([argument, *placeholders], [x, *variables], strict=True))
+    return graph_replace(function(alone, argument, placeholders), originals, strict=False)
 
 
 def without_own_draws(margin: Tensor) -> Tensor:

@@ -119,3 +119,40 @@ def test_pymcs_nuts_gives_the_same_posterior_in_silence(capfd, caplog, interpret
     assert_same_posterior(draws["posterior"]["theta"].to_numpy())
     assert not caplog.records
     assert capfd.readouterr() == ("", "")
+
+
+def record(gaps=True, weights=True):
+    rain = bv.Margin("gamma", {"shape": 2, "scale": 1, "p0": 0.4})
+    table = bv.VineDistribution(VINE, rain).simulate(300, seed=1)
+    rng = np.random.default_rng(1)
+    table = table.mask(gaps & (rng.random(table.shape) < 0.1))
+    return bv.Observations(table, atoms=0, weights=rng.uniform(1, 3, 300) if weights else None)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "options"),
+    [
+        ((False, False), {"posterior": "ranks"}),
+        ((False, False), {"margins": "gamma"}),
+        ((True, False), {"fixed": {"a,b:theta": 2.0}}),
+        ((True, True), {"margins": "gamma", "shared": {"theta": ["a,b:theta", "b,c:theta"]}}),
+    ],
+    ids=["dry", "dry-joint", "gaps-fixed", "weights-shared"],
+)
+def test_a_whole_record_has_the_density_that_nutpie_samples(kinds, options):
+    target = prepare_target(record(*kinds), VINE, **options)
+    model, point = bv.build_model(record(*kinds), VINE, **options), np.linspace(-1, 2, target.size)
+    function = model.compile_fn([model.logp(), model.dlogp()], mode=PYTHON)
+    value, gradient = function({"parameters_whitened__": point})
+    expected, expected_gradient = target.log_posterior()(point)
+    assert value == pytest.approx(expected + np.linalg.slogdet(target.coordinates.factor)[1])
+    np.testing.assert_allclose(gradient, expected_gradient, atol=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:.*object mode")
+def test_pymc_samples_a_whole_record():
+    with bv.build_model(record(), VINE, margins="gamma"):
+        draws = pm.sample(300, tune=300, chains=1, random_seed=1, progressbar=False)
+    theta = draws["posterior"]["theta"][0].to_numpy()
+    assert (np.abs(theta.mean(axis=0) - VINE.params) < 3.5 * theta.std(axis=0)).all()

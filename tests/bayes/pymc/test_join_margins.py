@@ -146,8 +146,6 @@ def test_a_latent_variable_takes_its_margins_transforms():
         (lambda ok: {"a": ok}, "no entry for 'b'"),
         (lambda ok: {"a": ok, "bb": ok}, "did you mean 'b'"),
         (lambda ok: [ok, "gamma"], "'b' must be a PyMC distribution"),
-        (lambda ok: [ok, pm.Poisson.dist(1)], "'b' must be continuous"),
-        (lambda ok: [ok, pm.Censored.dist(ok, 0, None)], "'b' must be continuous"),
         (lambda ok: [ok, pm.VonMises.dist(0, 1)], "'b' has no logcdf"),
         (lambda ok: [ok, pm.Normal("named")], "already registered"),
         (lambda ok: [ok, pm.Normal.dist(np.zeros(4))], "'b' has 4 rows"),

@@ -144,9 +144,6 @@ def mixture(component):
 @pytest.mark.parametrize(
     "margin",
     [
-        lambda: pm.HurdleGamma.dist(0.3, alpha=2, beta=1),
-        lambda: pm.HurdleLogNormal.dist(0.3),
-        lambda: pm.ZeroInflatedPoisson.dist(0.3, 2),
         lambda: pm.DiracDelta.dist(0.0),
         lambda: mixture(pm.DiracDelta.dist(0.0)),
         lambda: mixture(mixture(pm.Censored.dist(normal(), 0, None))),
@@ -160,8 +157,8 @@ def mixture(component):
         ),
     ],
 )
-def test_a_point_mass_is_refused(margin):
-    with pm.Model(), pytest.raises(ValueError, match=r"'b' must be continuous.*point mass"):
+def test_a_point_mass_of_unknown_place_is_refused(margin):
+    with pm.Model(), pytest.raises(ValueError, match=r"'b' has a point mass.*pm.Censored"):
         bv.join_margins("x", PAIR, None, [normal(), margin()], observed=DATA)
 
 
