@@ -1,4 +1,4 @@
-"""Any `Program` as a differentiable PyTensor Op, for the default backend and for Numba."""
+"""Any `Program` as a differentiable PyTensor Op, for the default backend, Numba and JAX."""
 
 from typing import Any
 

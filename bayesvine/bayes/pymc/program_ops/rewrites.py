@@ -1,5 +1,6 @@
 """Graph rewrites that spare the Ops any work that is not needed, or done already."""
 
+import importlib
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,15 @@ def _share_sweep(fgraph: Any, node: Any) -> Any:
             return [other.outputs[0]]
     return None
 
+
+@node_rewriter([ProgramValues, ProgramPullback, RememberedValues])
+def _load_jax(fgraph: Any, node: Any) -> None:
+    """Change nothing, but tell JAX of the Ops. To do so on import would load JAX for everyone."""
+    importlib.import_module(f"{__package__}.in_jax")
+
+
+if "bayesvine_jax" not in optdb:
+    optdb.register("bayesvine_jax", in2out(_load_jax), "jax", position=49.1)
 
 # All come after the last merge of equal subgraphs (49), and before in-place rewrites (49.5).
 _REWRITES = {49.2: _skip_unused_gradient, 49.3: _share_sweep, 49.4: _remember_shared_data}
