@@ -1,8 +1,12 @@
 from .answers.answer import Answer as Answer
+from .answers.design_events import design_event as design_event
 from .answers.events import event_probability as event_probability
+from .answers.pairs import pair_dependence as pair_dependence
 from .answers.predictions import posterior_dependence as posterior_dependence
 from .answers.predictions import posterior_predictive as posterior_predictive
 from .answers.predictive_checks import predictive_check as predictive_check
+from .answers.quantiles import quantile as quantile
+from .answers.return_periods import return_period as return_period
 from .bayes.posterior.mode import find_map as find_map
 from .bayes.priors.stated import Prior as Prior
 from .bayes.priors.stated import Shrinkage as Shrinkage

@@ -54,6 +54,15 @@ def stated_event(
     return event, index
 
 
+def within_rows(rows: pd.Index | None, labels: pd.Index) -> pd.Index:
+    """These labels for each row of a question's table, if it has one."""
+    if rows is None:
+        return labels
+    outer, inner = rows.repeat(len(labels)), labels[np.tile(np.arange(len(labels)), len(rows))]
+    levels = [x.get_level_values(k) for x in (outer, inner) for k in range(x.nlevels)]
+    return pd.MultiIndex.from_arrays(levels)
+
+
 def _numbers(value: Any, what: str) -> Any:
     x = np.asarray(value)
     if x.ndim > 1 or x.dtype.kind not in "iuf" or not x.size or (not x.ndim and np.isnan(x)):

@@ -192,11 +192,8 @@ def _warn_if_rough(answer: Answer, question: Question, limit: float) -> None:
     if (rough & ~answer.values.any(axis=0)).any():
         warn(f"The event happened at none of the points, so 0 only means small; {question.advice}.")
     elif rough.any():
-        k = int(np.where(rough, _over(error, sizes), 0).argmax())
-        warn(
-            f"The numerical error, {error[k]:.2g}, is large beside the answer, "
-            f"{answer.estimate[k]:.3g}, and its interval; {question.advice}."
-        )
+        worst = _over(error, sizes)[rough].max()
+        warn(f"The numerical error is {worst:.1%} of the answer; {question.advice}.")
 
 
 def _over(errors: Floats, sizes: Floats) -> Floats:

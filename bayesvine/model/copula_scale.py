@@ -55,6 +55,11 @@ def top_of_atoms(margin: AnyMargin) -> float:
     return math.inf if margin.family.is_discrete else float(margin.to_logit(0.0))
 
 
+def width_of(margin: AnyMargin) -> float:
+    """Half the distance between the quartiles."""
+    return float(np.ptp(margin.ppf([0.25, 0.75]))) / 2
+
+
 def cell_at(margin: AnyMargin, logits: ArrayLike) -> tuple[Floats, Floats]:
     """The lower and upper ends of the atom that holds each logit, or that logit twice."""
     points = np.asarray(logits, dtype=float)

@@ -54,7 +54,11 @@ class Noise:
         start = self.used.start + number * blocks % self.blocks
         return replace(self, used=range(start, start + blocks))
 
-    def split(self, values: Floats) -> Floats:
+    def parts(self) -> list["Noise"]:
+        """Each scrambling alone."""
+        return [self.part(k, 1) for k in range(self.blocks)]
+
+    def split(self, values: np.ndarray) -> np.ndarray:
         """Values with the points along the last axis, as (..., scramblings, size)."""
         return values.reshape(*values.shape[:-1], self.blocks, -1)
 

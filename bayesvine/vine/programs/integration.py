@@ -4,7 +4,7 @@ Where variables lie hidden between the given ones, it is the ratio of two integr
 and without the bounds.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from bayesvine.families import PairCopula
 from bayesvine.families.cells.quadrants import Quadrants, has_quadrants
 from bayesvine.families.family import Family
 from bayesvine.families.rotation import argument_scales, reflections, reverses
@@ -62,13 +63,13 @@ class Integrator:
         inside, every = self._points[box], np.arange(box.n_cases)
         if function is None and inside.is_even:
             return np.exp(inside(box, every, np.full((inside.dim, 1, 1), 0.5))[0])
-        anywhere = self._points[_unbounded(box)] if inside.has_hidden else None
+        anywhere = self._points[unbounded(box)] if inside.has_hidden else None
         uniform, estimates = noise.uniform(inside.dim), np.empty((every.size, noise.blocks))
         for cases in batches(every, uniform.shape[2]):
             own = box if cases.size == every.size else box.select(cases)
             log_weights, points = inside(own, cases, uniform, whole=function is not None)
             if anywhere is not None:
-                log_totals = anywhere(_unbounded(own), cases, uniform)[0]
+                log_totals = anywhere(unbounded(own), cases, uniform)[0]
                 top = log_totals.max(axis=1, keepdims=True)
                 log_weights, totals = log_weights - top, noise.split(np.exp(log_totals - top))
             weights = np.exp(log_weights)
@@ -107,21 +108,32 @@ def _closed_form(box: Box) -> Floats | None:
         return np.asarray(first * others[0] if others else first)
     if k is None or not has_quadrants((edge := vine.edges[k]).copula.base):
         return None
-    family, rotation = edge.copula.base, edge.copula.rotation
     a, b = bounds[edge.first], bounds[edge.second]
     logits = np.empty((2, max(np.size(a), np.size(b))))
     logits[0], logits[1] = a, b
     if not np.isfinite(logits).all():
         return None
     params = box.params[box.form.param_slices[k]].tolist()
-    masses = _quadrants(family, rotation).evaluate(
-        logits, family.exchanged(params) if reverses(rotation) else params
+    sides = edge.first in box.above, edge.second in box.above
+    mass, size = quadrant(edge.copula, params, logits, sides)
+    return mass if (mass > _MOST_CANCELLED * size).all() else None
+
+
+def quadrant(
+    copula: PairCopula, params: Sequence[float], logits: Floats, above: tuple[bool, bool]
+) -> tuple[Floats, Floats]:
+    """The mass on these sides of points of shape (2, n), and the size of the terms it is from."""
+    family, rotation = copula.base, copula.rotation
+    if not family.parameters:
+        mass = expit(np.where(np.array(above)[:, None], -logits, logits)).prod(axis=0)
+        return mass, mass
+    values = family.exchanged(params) if reverses(rotation) else params
+    masses, (first, second) = (
+        _quadrants(family, rotation).evaluate(logits, values),
+        reflections(rotation),
     )
-    flip_first, flip_second = reflections(rotation)
-    at = 4 * (flip_first ^ (edge.first in box.above)) + 2 * (
-        flip_second ^ (edge.second in box.above)
-    )
-    return masses[at] if (masses[at] > _MOST_CANCELLED * masses[at + 1]).all() else None
+    at = 4 * (first ^ above[0]) + 2 * (second ^ above[1])
+    return masses[at], masses[at + 1]
 
 
 @cache
@@ -136,7 +148,7 @@ def _quadrants(family: Family, rotation: int) -> Program:
     return builder.build(builder.call(Quadrants(family), point, range(count), results=8))
 
 
-def _unbounded(box: Box) -> Box:
+def unbounded(box: Box) -> Box:
     """The same cases, with only their given values."""
     given = {v: np.broadcast_to(x, box.n_cases) for v, x in box.given.items()}
     return replace(box, above={}, below={}, given=given)

@@ -1,0 +1,204 @@
+"""The most likely event with a given return period."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from bayesvine.answers import kendall
+from bayesvine.answers.answer import Answer
+from bayesvine.answers.arguments import stated_event, within_rows
+from bayesvine.answers.asking import Question, ask, case_by_case
+from bayesvine.answers.level_sets import CURVE_POINTS, LevelSet
+from bayesvine.answers.models import models_of
+from bayesvine.answers.return_periods import KINDS
+from bayesvine.answers.years import positive_number, rows_in_a_year
+from bayesvine.margins import EmpiricalMargin
+from bayesvine.model.copula_scale import AnyMargin, top_of_atoms, width_of
+from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.events import Event
+from bayesvine.options import LEVEL
+from bayesvine.support.arrays import Floats
+from bayesvine.support.errors import check_choice, warn
+from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine import Variable
+from bayesvine.vine.programs.box_points import Noise
+from bayesvine.vine.programs.integration import Integral, Integrator
+
+_MEMBERS = 200
+_SIZES = 128, 4096
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DesignEvent(Answer):
+    """The result of `design_event`: an `Answer` whose numbers are Series by variable.
+
+    Attributes
+    ----------
+    curve
+        For two variables, a table of points that all have the return period; else None.
+    curve_lower, curve_upper
+        The interval of each of its values, which together draw a band.
+    rows_per_year
+        The number that was given, or that the dates imply.
+    """
+
+    curve: pd.DataFrame | None = field(default=None, repr=False)
+    curve_lower: pd.DataFrame | None = field(default=None, repr=False)
+    curve_upper: pd.DataFrame | None = field(default=None, repr=False)
+    rows_per_year: float
+
+
+def design_event(
+    model: Any,
+    period: float,
+    *,
+    kind: str = "and",
+    rows_per_year: float | None = None,
+    given: Any = None,
+    scale: str = "data",
+    level: float = LEVEL,
+    points: int | None = None,
+    members: int | None = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> DesignEvent:
+    """The point of highest density among those with a return period, and for a pair their curve.
+
+    Parameters
+    ----------
+    model
+        A `VineDistribution`, a `Fit`, the result of `sample`, or an `Ensemble`.
+    period
+        The return period in years.
+    kind, rows_per_year
+        As in `return_period`.
+    given, scale
+        Values to condition on, as in `quantile`. The point is one of the other variables.
+    level, points, members, seed, progress
+        As in `event_probability`, but `members` is 200 by default.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["peak", "volume"], "gumbel").with_params([2.0])
+    >>> floods = bv.VineDistribution(vine, "exponential")
+    >>> bv.design_event(floods, 100, kind="or", rows_per_year=1).estimate.round(2).to_dict()
+    {'peak': 4.95, 'volume': 4.95}
+    """
+    check_choice("kind", kind, KINDS)
+    rng, period = generator(seed), positive_number("period", period)
+    models = models_of(model, members, _MEMBERS, rng)
+    event, index = stated_event(models, given, scale)
+    rate = rows_in_a_year(models.data, rows_per_year)
+    if period * rate <= 1:
+        raise ValueError(f"period must be longer than one row, which is {1 / rate:.3g} years")
+    margins = {v: m for v, m in models.centre.margins.items() if v not in event.given}
+    for variable, margin in margins.items():
+        if top_of_atoms(margin) == math.inf:
+            raise ValueError(
+                f"a design event needs a density, and the highest values of {variable!r} are "
+                "atoms; ask for the return_period of the values that matter"
+            )
+    designs = [_Design(case, [*margins], kind, 1 / (period * rate), rng) for case in event.cases()]
+    shape = len(designs), 1 + CURVE_POINTS * (len(margins) == 2), len(margins)
+    floor = np.broadcast_to([width_of(margin) for margin in margins.values()], shape).ravel()
+    question = Question(case_by_case(designs), None, floor, _SIZES)
+    found = ask(models, question, rng, level, points, progress)
+    cases = np.arange(floor.size).reshape(shape)
+    known = _within_the_data(list(margins.values()), found.estimate[cases])
+    if not known[:, 0].all():
+        raise ValueError(
+            f"the event of {period:g} years lies outside the observed range, and ranks do not "
+            "extrapolate; use parametric margins"
+        )
+    if any(design.is_at_an_end for design in designs):
+        warn(
+            "The density has no peak among the events with this return period, so the point is "
+            "only where the search ended; kind='or' or 'kendall' may have one."
+        )
+    labels = within_rows(index, pd.Index(list(margins), name="variable"))
+    curves = {}
+    if shape[1] > 1:
+        rows = within_rows(index, pd.RangeIndex(CURVE_POINTS, name="point"))
+        ends = {"curve": found.estimate, "curve_lower": found.lower, "curve_upper": found.upper}
+        for name, values in ends.items():
+            table = pd.DataFrame(values[cases[:, 1:]].reshape(-1, 2), rows, list(margins))
+            curves[name] = table[known[:, 1:].ravel()]
+    return DesignEvent._from(
+        found._labelled(labels, cases[:, 0].ravel()), rows_per_year=rate, **curves
+    )
+
+
+class _Design:
+    """For one case, the point and then any curve. The first distribution guides later searches."""
+
+    def __init__(
+        self, event: Event, free: list[Variable], kind: str, chance: float, rng: np.random.Generator
+    ) -> None:
+        self._event, self._free, self._kind, self._chance = event, free, kind, chance
+        self._integrator, self._levels = Integrator(rng), kendall.KendallLevels(rng)
+        self._start: Floats | None = None
+        self.is_at_an_end = False
+
+    def __call__(self, model: VineDistribution, noise: Noise) -> Integral:
+        margins, found = model.margins, []
+        for part in noise.parts():
+            level_set = self._level_set(model, part)
+            logits = zip(self._free, self._logits(level_set), strict=True)
+            found.append(np.transpose([margins[v].from_logit(x) for v, x in logits]).ravel())
+            if self._is_exact(level_set):
+                break
+        return Integral.of(np.transpose(found))
+
+    def _level_set(self, model: VineDistribution, noise: Noise) -> LevelSet:
+        margins, height = model.margins, -logit(self._chance)
+        corner = {v: np.maximum(height, top_of_atoms(margins[v])) for v in self._free}
+        box, chance = replace(self._event.box(model), above=corner), self._chance
+        if self._kind == "kendall":
+            chance = self._levels.level_for(model, box, noise, chance)
+        found = LevelSet(model, box, self._kind != "and", chance, self._integrator, noise)
+        # One case comes first, so that the points are placed for all the later ones.
+        found.chance_at(np.array(list(corner.values()))[:, None])
+        return found
+
+    def _is_exact(self, level_set: LevelSet) -> bool:
+        model, box = level_set.model, level_set.box
+        if self._kind == "kendall":
+            return self._levels.is_exact(model, box, level_set.chance)
+        return kendall.exact_edge(model, box) is not None
+
+    def _logits(self, level_set: LevelSet) -> Floats:
+        count, is_first = len(self._free), self._start is None
+        if is_first and level_set.chance_at(level_set.floors[:, None])[0] < level_set.chance:
+            raise ValueError(
+                "no event has so short a return period: even the least values above the atoms are "
+                "passed more rarely"
+            )
+        if count == 2:
+            logits = np.column_stack(level_set.curve(self._chance))
+        elif count == 1:
+            logits = level_set.along(np.zeros((1, 1)))
+        elif self._start is not None:
+            logits = level_set.peak(self._start)[:, None]
+        else:
+            starts = level_set.along(2 * np.eye(count, count + 1, 1))
+            peaks = np.transpose([level_set.peak(start) for start in starts.T])
+            inside = np.array([not level_set.is_at_an_end(peak) for peak in peaks.T])
+            peaks = peaks[:, inside] if inside.any() else peaks
+            logits = peaks[:, [level_set.log_density(peaks).argmax()]]
+        if is_first:
+            self._start, self.is_at_an_end = logits[:, 0], level_set.is_at_an_end(logits[:, 0])
+        return logits
+
+
+def _within_the_data(margins: list[AnyMargin], points: Floats) -> np.ndarray:
+    """Which points, with the variables along the last axis, no empirical margin has cut short."""
+    known = np.ones(points.shape[:-1], dtype=bool)
+    for margin, x in zip(margins, np.moveaxis(points, -1, 0), strict=True):
+        if isinstance(margin, EmpiricalMargin):
+            known &= x < margin.values[-1]
+    return known

@@ -1,0 +1,184 @@
+"""The probability that a row lies beyond a level of the joint distribution function F.
+
+A level is stated as 1 - F, the chance that any variable passes a point on it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bayesvine.answers.solving import level_crossing, shares
+from bayesvine.families import PairCopula
+from bayesvine.families.cells.quadrants import has_quadrants
+from bayesvine.model.copula_scale import cell_at, top_of_atoms
+from bayesvine.model.distribution import VineDistribution
+from bayesvine.numerics.compiler.program import elementwise
+from bayesvine.numerics.scales import LOGIT, rescale
+from bayesvine.support.arrays import Floats
+from bayesvine.vine import Edge
+from bayesvine.vine.programs.box_points import Noise, PointsByKind, batches
+from bayesvine.vine.programs.boxes import Box
+from bayesvine.vine.programs.integration import (
+    Integrator,
+    first_tree_edge,
+    quadrant,
+    unbounded,
+)
+
+SIZES = 256, 4096  # every point is compared with every other of its scrambling
+FAR = 36.0  # the logit of a probability that rounds to 1
+
+_STEP = 0.25
+_NODES = np.arange(-25, 25, _STEP)
+_ROOM = 1.1  # for the error of an estimated level
+_HIGHEST = 0.9999
+
+
+class KendallLevels:
+    """Kendall's distribution of the variables that a box of one case bounds from below."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._integrator = Integrator(rng)
+        self._points = PointsByKind(rng)
+
+    def beyond_corner(self, model: VineDistribution, box: Box, noise: Noise) -> Floats:
+        """P(F(X) > F(corner)) by scrambling, or one exact value."""
+        levels = self._integrator.union(box, noise)[0]
+        if len(box.above) == 1 or not levels.any():
+            return levels
+        level = min(float(levels.mean()), 1.0)
+        if (edge := _continuous_edge(model, box, level)) is not None:
+            return np.array([_beyond_in_a_pair(edge.copula, level)])
+        corner = np.array(list(box.above.values()), dtype=float).reshape(-1, 1)
+        return self._counted(model, box, noise, max(_ROOM * level, expit(-corner).max()), corner)
+
+    def level_for(self, model: VineDistribution, box: Box, noise: Noise, chance: float) -> float:
+        """The level beyond which a row lies with this chance."""
+
+        def beyond(logits: Floats) -> Floats:
+            level = float(expit(logits[0]))
+            if (edge := _continuous_edge(model, box, level)) is not None:
+                return np.array([_beyond_in_a_pair(edge.copula, level)])
+            return self._counted(model, box, noise, level).mean(keepdims=True)
+
+        if len(box.above) == 1:
+            return chance
+        # The level lies between those of comonotone and of countermonotone variables. A level
+        # that clears the atoms is tried first, since a pair needs no points there.
+        clear = float(expit(-max(top_of_atoms(model.margins[v]) for v in box.above)))
+        low, high = logit([chance]), logit([max(chance, _HIGHEST * clear)])
+        if clear < 1 and beyond(high)[0] < chance:
+            high = logit([_HIGHEST])
+        tolerance = 1e-8 if self.is_exact(model, box, float(expit(high[0]))) else 1e-3
+        return float(expit(level_crossing(beyond, chance, low, high, tolerance)[0]))
+
+    def is_exact(self, model: VineDistribution, box: Box, level: float) -> bool:
+        """Whether this level takes no points."""
+        return _continuous_edge(model, box, level) is not None
+
+    def _counted(
+        self,
+        model: VineDistribution,
+        box: Box,
+        noise: Noise,
+        level: float,
+        corner: Floats | None = None,
+    ) -> Floats:
+        """One sample holds the rows, and another gives each its own level.
+
+        Beyond a level, every margin is beyond it too. So the rows need lie only where all the
+        variables are that high, and the second sample where any is. Given values change the
+        margins, and then both samples lie anywhere.
+        """
+        margins, floor = model.margins, -logit(level) if level < 1 else -math.inf
+        wide = replace(
+            box,
+            above={
+                v: cell_at(margins[v], floor)[0] if level < 1 else np.array(floor)
+                for v in box.above
+            },
+        )
+        parts = wide.union()
+        if box.given or level >= 1:
+            wide, parts = unbounded(box), [unbounded(box)]
+        at = [model.vine.variables.index(v) for v in box.above]
+        first, second = np.split(noise.uniform(2 * (model.vine.dim - len(box.given))), 2)
+
+        def sample(own: Box, uniform: Floats) -> tuple[Floats, Floats]:
+            log_weights, logits = self._points[own](own, np.arange(1), uniform, whole=True)
+            split = noise.split(log_weights[0])
+            weights = shares(split) if own.given else np.exp(split) / noise.size
+            return weights, noise.split(logits[at, 0])
+
+        weights, rows = sample(wide, first)
+        rows = np.array([cell_at(margins[v], x)[1] for v, x in zip(box.above, rows, strict=True)])
+        points = rows
+        if corner is not None:  # as a last point, so that its level has the same errors as theirs
+            points = np.dstack([rows, corner[:, None].repeat(noise.blocks, axis=1)])
+        if (edge := exact_edge(model, box)) is not None:
+            flat = np.clip(points.reshape(2, -1), -FAR, FAR)
+            levels = noise.split(pair_chance(edge, box, flat, any_of=True))
+        else:
+            drawn = zip(*(sample(part, second) for part in parts), strict=True)
+            masses, others = (np.concatenate(x, axis=-1) for x in drawn)
+            levels = np.array(
+                [_passed(points[:, k], others[:, k], m) for k, m in enumerate(masses)]
+            )
+        if corner is None:
+            return (weights * (levels < level)).sum(axis=1)
+        # A row on an atom can equal the corner, and rounding must not take it beyond.
+        beyond, rise = levels[:, :-1] < levels[:, -1:] * (1 - 1e-12), corner[..., None]
+        beyond |= (rows >= rise).all(axis=0) & (rows > rise + 1e-9).any(axis=0)
+        return (weights * beyond).sum(axis=1)
+
+
+def pair_chance(edge: Edge, box: Box, logits: Floats, any_of: bool) -> Floats:
+    """The chance that both variables of an `exact_edge`, or any, pass points of shape (2, n)."""
+    point = logits if edge.first == next(iter(box.above)) else logits[::-1]
+    mass = quadrant(edge.copula, edge.copula.values, point, (not any_of, True))[0]
+    return mass + expit(-point[0]) if any_of else mass
+
+
+def exact_edge(model: VineDistribution, box: Box) -> Edge | None:
+    """The edge whose closed forms are those of the box's two bounded variables, if any."""
+    k = None if box.given else first_tree_edge(box.form, box.above)
+    if k is None:
+        return None
+    edge = model.vine.edges[k]
+    return edge if has_quadrants(edge.copula.base) or not edge.copula.values else None
+
+
+def _continuous_edge(model: VineDistribution, box: Box, level: float) -> Edge | None:
+    margins = model.margins
+    clear = level < 1 and all(top_of_atoms(margins[v]) <= -logit(level) for v in box.above)
+    return exact_edge(model, box) if clear else None
+
+
+def _passed(points: Floats, others: Floats, masses: Floats) -> Floats:
+    """For each point, the mass of the others that pass it in any variable."""
+    levels = np.empty(points.shape[1])
+    for rows in batches(np.arange(levels.size), max(1, masses.size // 4)):
+        passed = others[0] > points[0, rows, None]
+        for x, y in zip(others[1:], points[1:], strict=True):
+            passed |= x > y[rows, None]
+        levels[rows] = passed @ masses
+    return levels
+
+
+def _beyond_in_a_pair(copula: PairCopula, level: float) -> float:
+    """The integral along the level curve, of the chance that the second variable is above it."""
+    own, rest = level * expit(_NODES), level * expit(-_NODES)  # the first is above; only the second
+    first = -logit(own)
+
+    def only_second(second: Floats) -> Floats:
+        return quadrant(copula, copula.values, np.array([first, second]), (False, True))[0]
+
+    second = level_crossing(only_second, rest, np.full(own.size, -logit(level)), -logit(rest))
+    a, b = (
+        rescale(x, LOGIT, scale) for x, scale in zip((first, second), copula.scales, strict=True)
+    )
+    below = elementwise(copula.formula("hfunc1"), a, b, params=copula.values)
+    above = expit(-rescale(below, copula.scales[1], LOGIT))
+    return float(_STEP * (above * own) @ expit(-_NODES))

@@ -1,0 +1,229 @@
+"""Quantiles and tail means, of a variable or of a function of the rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+
+from bayesvine.answers.answer import Answer
+from bayesvine.answers.arguments import stated_event
+from bayesvine.answers.asking import Question, ask
+from bayesvine.answers.models import Models, models_of
+from bayesvine.answers.solving import shares, top_quantile
+from bayesvine.margins import EmpiricalMargin
+from bayesvine.model.copula_scale import width_of
+from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.events import Event
+from bayesvine.numerics.scales import NORMAL, UNIFORM, rescale
+from bayesvine.options import LEVEL
+from bayesvine.support.arrays import Floats, Indices
+from bayesvine.support.errors import check_level, warn
+from bayesvine.support.labels import by_name
+from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine.programs.box_points import Noise, Points, PointsByKind, batches
+from bayesvine.vine.programs.boxes import Box
+from bayesvine.vine.programs.integration import Integral
+
+_MEMBERS, _MEMBERS_IF_SAMPLED = 1000, 400
+_UNSHIFTED = 0.25  # the share of the points that stay, which bounds the weights
+_ELITE, _ROUNDS, _PROBES = 0.1, 12, 64  # of the search for the tail
+_FEWEST_BEYOND = 3  # with fewer rows expected, over 5% of samples have none beyond the quantile
+
+
+def quantile(
+    model: Any,
+    of: Any,
+    q: float,
+    tail_mean: bool = False,
+    *,
+    given: Any = None,
+    scale: str = "data",
+    level: float = LEVEL,
+    points: int | None = None,
+    members: int | None = None,
+    seed: Seed = None,
+    progress: bool = True,
+) -> Answer:
+    """A quantile with its interval: a regression quantile, a value at risk or a CoVaR.
+
+    Parameters
+    ----------
+    model
+        A `VineDistribution`, a `Fit`, the result of `sample`, or an `Ensemble`.
+    of
+        A variable, or a function from a table of rows to a number for each row, such as
+        ``lambda rain: rain.sum(axis=1)``.
+    q
+        The probability below the quantile.
+    tail_mean
+        Give the mean beyond the quantile, the expected shortfall: of the upper tail if `q` is a
+        half or more, and else of the lower.
+    given
+        Values to condition on, by variable. A table gets an answer for each of its rows.
+    scale
+        With ``"copula"`` the given values are probabilities. The answer is on the data's scale.
+    level, points, members, seed, progress
+        As in `event_probability`.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.d_vine(["a", "b"], "gaussian").with_params([0.6])
+    >>> model = bv.VineDistribution(vine, "normal")
+    >>> bv.quantile(model, "b", 0.5, given={"a": [1, 2]}).estimate.round(3).tolist()
+    [0.6, 1.2]
+    >>> round(bv.quantile(model, lambda x: x["a"] + x["b"], 0.01, seed=1).estimate, 1)
+    -4.2
+    """
+    rng, q = generator(seed), check_level(q, "q")
+    if not isinstance(tail_mean, bool | np.bool_):
+        raise ValueError(f"tail_mean must be True or False, not {tail_mean!r}")
+    sampled = callable(of) or tail_mean
+    models = models_of(model, members, _MEMBERS_IF_SAMPLED if sampled else _MEMBERS, rng)
+    event, index = stated_event(models, given, scale)
+    if not callable(of):
+        if not isinstance(of, str | tuple) and np.ndim(of):
+            raise ValueError(f"of must be one variable or a function of the rows, not {of!r}")
+        (of,) = by_name([(of, None)], models.variables, "variable")
+        if of in event.given:
+            raise ValueError(f"{of!r} is given, so it has no quantile; drop it from given")
+    function = _Quantiles(event, of, q, bool(tail_mean), rng)
+    needed = None if callable(of) else {of, *(event.margins_needed or ())}
+    question = Question(function, needed, function.width(models.centre))
+    found = ask(models, question, rng, level, points, progress)
+    _warn_if_beyond_the_data(models, of, q, found.estimate, bool(event.given))
+    return found._labelled(index)
+
+
+class _Quantiles:
+    """The quantile under each distribution. Most points are shifted into the tail, and weighted."""
+
+    def __init__(
+        self, event: Event, of: Any, q: float, tail_mean: bool, rng: np.random.Generator
+    ) -> None:
+        self._event, self._of, self._q, self._tail_mean = event, of, q, tail_mean
+        self._sign, self._tail = (1.0, 1 - q) if q >= 0.5 else (-1.0, q)
+        self._points = PointsByKind(rng, () if callable(of) else (of,))
+        self._probes = Noise(_PROBES, int(rng.integers(2**53)))
+        self._shifts: dict[Points, Floats] = {}
+
+    def __call__(self, model: VineDistribution, noise: Noise) -> Integral:
+        box = self._event.box(model)
+        if (logits := self._exact_logits(box)) is not None:
+            return Integral.of(model.margins[self._of].from_logit(logits).reshape(-1, 1))
+        points = self._points[box]
+        if points not in self._shifts:
+            self._shifts[points] = self._find_shift(model, box)
+        found = np.empty((2, box.n_cases))
+        for cases in batches(np.arange(box.n_cases), noise.size * noise.blocks):
+            _, values, log_weights = self._sample(model, box, cases, noise, self._shifts[points])
+            pooled = self._summary(model, values, _weights(log_weights, points))
+            blocks = pooled[:, None]
+            if noise.blocks > 1:
+                weights = _weights(noise.split(log_weights), points)
+                blocks = self._summary(model, noise.split(values), weights)
+            found[:, cases] = pooled, Integral.of(blocks).error
+        return Integral(*found)
+
+    def width(self, model: VineDistribution) -> Floats | float:
+        """The size of a typical departure, against which the error of a value near 0 is set."""
+        if not callable(self._of):
+            return width_of(model.margins[self._of])
+        box = self._event.box(model)
+        widths, unshifted = np.empty(box.n_cases), np.zeros((self._points[box].dim, box.n_cases, 1))
+        for cases in batches(np.arange(box.n_cases), _PROBES * self._probes.blocks):
+            _, values, log_weights = self._sample(model, box, cases, self._probes, unshifted)
+            high, low = (top_quantile(values, shares(log_weights), p) for p in (0.25, 0.75))
+            widths[cases] = (high - low) / 2
+        return widths
+
+    def _exact_logits(self, box: Box) -> Floats | None:
+        """The quantile of a variable that can be drawn right after the given ones."""
+        if callable(self._of) or self._tail_mean:
+            return None
+        if not box.given:
+            return logit([self._q])
+        points = self._points[box]
+        if points.has_hidden or points.order[len(box.given)] != self._of:
+            return None
+        noise = np.full((points.dim, 1, 1), self._q)
+        logits = points(box, np.arange(box.n_cases), noise, whole=True)[1]
+        return logits[box.form.vine.variables.index(self._of), :, 0]
+
+    def _sample(
+        self, model: VineDistribution, box: Box, cases: Indices, noise: Noise, shifts: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The normal scores, and of shape (cases, points) the signed values and log-weights."""
+        points, shift = self._points[box], shifts[:, cases]
+        staying = int(_UNSHIFTED * noise.size)
+        moves = np.tile(np.arange(noise.size) >= staying, noise.blocks)
+        scores = rescale(noise.uniform(points.dim), UNIFORM, NORMAL) + shift * moves
+        log_weights, logits = points(box.select(cases), cases, scores, NORMAL, whole=True)
+        odds, share = np.exp((shift * (scores - shift / 2)).sum(axis=0)), staying / noise.size
+        log_weights = log_weights - np.log(share + (1 - share) * odds)
+        return scores, self._sign * self._values(model, cases, logits), log_weights
+
+    def _values(self, model: VineDistribution, cases: Indices, logits: Floats) -> Floats:
+        """A variable stays a logit until its quantile is known, which keeps atoms whole."""
+        if not callable(self._of):
+            own = logits[model.vine.variables.index(self._of)]
+            return model.margins[self._of].from_logit(own) if self._tail_mean else own
+        table = self._event.rows(model, cases, logits)
+        values = np.asarray(self._of(table))
+        if values.dtype.kind not in "iuf" or values.shape != (len(table),):
+            raise ValueError(
+                "of must return one number a row, as lambda x: x.sum(axis=1) does; it returned "
+                f"{values.dtype} of the shape {values.shape}"
+            )
+        if not (finite := np.isfinite(values)).all():
+            row = np.asarray(table)[finite.argmin()]
+            raise ValueError(f"of returned {values[finite.argmin()]} for the row {row.tolist()}")
+        return values.reshape(logits.shape[1:])
+
+    def _summary(self, model: VineDistribution, values: Floats, weights: Floats) -> Floats:
+        found = top_quantile(values, weights, self._tail)
+        if self._tail_mean:  # in this form an atom at the quantile counts with the right share
+            excess = np.maximum(values - found[..., None], 0)
+            found = found + (weights * excess).sum(axis=-1) / self._tail
+        elif not callable(self._of):
+            return model.margins[self._of].from_logit(self._sign * found)
+        return self._sign * found + 0.0  # no negative zeros
+
+    def _find_shift(self, model: VineDistribution, box: Box) -> Floats:
+        """The mean of the noise in the tail, which the cross-entropy method reaches in steps."""
+        points, size = self._points[box], _PROBES * self._probes.blocks
+        shifts = np.zeros((points.dim, box.n_cases, 1))
+        if self._tail > _UNSHIFTED and not self._tail_mean:
+            return shifts
+        for cases in batches(np.arange(box.n_cases), size):
+            for _ in range(_ROUNDS):
+                scores, values, log_weights = self._sample(model, box, cases, self._probes, shifts)
+                aim = top_quantile(values, _weights(log_weights, points), self._tail)
+                within_reach = np.quantile(values, 1 - _ELITE, axis=1)
+                elite = values >= np.minimum(aim, within_reach)[:, None]
+                weights = shares(np.where(elite, log_weights, -np.inf))
+                shifts[:, cases, 0] = (scores * weights).sum(axis=2)
+                if (aim <= within_reach).all():
+                    break
+        return shifts
+
+
+def _weights(log_weights: Floats, points: Points) -> Floats:
+    return shares(log_weights) if points.has_hidden else np.exp(log_weights) / log_weights.shape[-1]
+
+
+def _warn_if_beyond_the_data(
+    models: Models, of: Any, q: float, estimates: Floats, conditional: bool
+) -> None:
+    margins = [m for v, m in models.centre.margins.items() if callable(of) or v == of]
+    if models.data is None or not any(isinstance(m, EmpiricalMargin) for m in margins):
+        return
+    beyond = not conditional and models.data.size * min(q, 1 - q) < _FEWEST_BEYOND
+    if not callable(of) and isinstance(margin := margins[0], EmpiricalMargin):
+        beyond |= bool(np.isin(estimates, margin.values[[0, -1]]).any())
+        beyond &= not np.isin(estimates, margin.atoms).all()
+    if beyond:
+        warn(
+            "The quantile lies at the end of the data, and ranks do not extrapolate, so it and its "
+            "interval may fall short; use parametric margins."
+        )

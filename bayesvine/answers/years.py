@@ -1,0 +1,45 @@
+"""How many rows a year has."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from bayesvine.model.data import Data
+from bayesvine.support.errors import explaining, warn
+from bayesvine.support.steps import STEPS, dates_of, find_step, ticks
+
+_MANY_HOLES = 0.1  # the share of the rows before an absent date; holidays make about 0.04
+
+
+def rows_in_a_year(data: Data | None, stated: Any) -> float:
+    """The number that was stated, or else that of the dates' step. Absent dates are gaps."""
+    if stated is not None:
+        return positive_number("rows_per_year", stated)
+    dates = None if data is None else dates_of(data.index)
+    if dates is None:
+        raise ValueError(
+            "the model has no dates, so give rows_per_year=: 1 for annual maxima, or 365.25 for "
+            "daily rows"
+        )
+    with explaining("give rows_per_year=, since the dates do not tell it"):
+        step = find_step(dates)
+        distances = np.diff(np.sort(ticks(dates, step)))
+    stride = int(np.gcd.reduce(distances))  # as for rows every six hours
+    rate = STEPS[step][1] / stride
+    if np.mean(distances > stride) > _MANY_HOLES:
+        warn(
+            f"Many dates are absent. They are taken as gaps, so a year has {rate:.4g} rows. If "
+            "they were left out as dry or uneventful, give rows_per_year=, which is then about "
+            f"{rate * stride / distances.mean():.4g}."
+        )
+    return rate
+
+
+def positive_number(what: str, value: Any) -> float:
+    """Return a finite number above 0 as a float, or raise."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not 0 < float(value) < math.inf:
+        raise ValueError(f"{what} must be a positive number, not {value!r}")
+    return float(value)
