@@ -37,6 +37,7 @@ from .margins import Margin as Margin
 from .model.distribution import VineDistribution as VineDistribution
 from .model.ensemble import Ensemble as Ensemble
 from .model.observations import Observations as Observations
+from .model.time.process import Process as Process
 from .report import Comparison as Comparison
 from .report import compare as compare
 from .report import load_report as load_report

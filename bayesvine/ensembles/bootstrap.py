@@ -9,7 +9,7 @@ import numpy as np
 from bayesvine.ensembles.task import Task
 from bayesvine.estimators.covariance.bootstrap import simulated_problem
 from bayesvine.estimators.problem import Estimate, Problem
-from bayesvine.estimators.selection.tree_by_tree import select_vine
+from bayesvine.estimators.selection.search import select_vine
 from bayesvine.margins import choose_margin
 from bayesvine.model.ensemble import Ensemble, Member, row_factors
 from bayesvine.model.fixing import constrain

@@ -12,7 +12,7 @@ from bayesvine.estimators.covariance.choice import covariance_options
 from bayesvine.estimators.notes import data_notes
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.selection.entry_point import prepare_selection
-from bayesvine.estimators.selection.tree_by_tree import select_vine
+from bayesvine.estimators.selection.search import select_vine
 from bayesvine.margins.resolve import one_per_variable
 from bayesvine.model.ensemble import METHODS, Ensemble
 from bayesvine.model.observations import Observations

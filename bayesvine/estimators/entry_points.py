@@ -1,6 +1,6 @@
 """The entry points that return a `Fit`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,9 +32,10 @@ def fit(
     method: str = "ssp",
     margins: Any = None,
     ties: str = Ties.rule,
-    cov_type: str = CovarianceOptions.cov_type,
+    cov_type: str | None = None,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
+    vary: Mapping[Any, str] | None = None,
     smoothing: float | None = None,
     bandwidth: float | None = None,
     bootstrap: str = CovarianceOptions.bootstrap,
@@ -50,7 +51,7 @@ def fit(
     ----------
     data
         A table or `Observations`, with a row per observation. Names are matched; an array follows
-        ``vine.variables``.
+        ``vine.columns``.
     vine
         The structure and the families. No start values are needed.
     method
@@ -64,13 +65,19 @@ def fit(
         How equal values are ranked: ``average``, ``max`` or ``random``.
     cov_type
         ``sandwich``; ``hac`` for serially dependent rows; ``bootstrap``; or, for ML,
-        ``information``. ``kernel-ssp`` always uses the bootstrap.
+        ``information``. The default is ``hac`` for a vine with lags, and else ``sandwich``.
+        ``kernel-ssp`` always uses the bootstrap.
     shared
         A group of parameters with one value, or a list of groups. A group is a list of labels, or
         a mapping from labels to offsets. A label is like ``"a,b:nu"``, ``"tree 2:nu"``,
         ``"student:nu"``, ``"nu"`` or, for margins, ``"a:shape"`` and ``"margins:shape"``.
     fixed
         A mapping from labels to values, or a list of labels to hold at the vine's own values.
+    vary
+        A mapping from labels, as for priors, to formulas that those parameters follow: terms such
+        as ``season(2)``, ``trend``, or the covariates of `Observations`. An edge, a tree, a family
+        or ``"edges"`` means rho or theta; a variable or ``"margins"`` means the location, or else
+        the scale, and p0. The coefficients are further parameters, such as ``a,b:rho:trend``.
     smoothing
         For ``kernel-ssp``, the kernel's half-width on the copula scale; by default n^(-1/3) / 2.
     bandwidth
@@ -109,6 +116,7 @@ def fit(
         ties=ties,
         shared=shared,
         fixed=fixed,
+        vary=vary,
         smoothing=smoothing,
         seed=seed,
     )
@@ -132,7 +140,7 @@ def map_estimate(
     log_prior: Objective,
     parameters: Sequence[Parameter] | None = None,
     *,
-    cov_type: str = CovarianceOptions.cov_type,
+    cov_type: str | None = None,
     bandwidth: float | None = None,
 ) -> Fit:
     """The maximum a posteriori estimate, from a log-prior's value and gradient.

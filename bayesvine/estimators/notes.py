@@ -1,6 +1,7 @@
 """What a user must be told about an estimate."""
 
 from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bayesvine.estimators.point.spikes import is_matched_to_tau
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.serial import serial_notes
 from bayesvine.families import PairCopula
+from bayesvine.margins import Margin
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Flags
 from bayesvine.support.phrases import label_listing
@@ -52,13 +54,19 @@ def estimate_notes(problem: Problem, estimate: Estimate, method: str) -> list[st
 
 
 def data_notes(
-    problem: Problem, options: CovarianceOptions, *, takes_covariance: bool = True
+    problem: Problem,
+    options: CovarianceOptions,
+    margins: tuple[Margin, ...] | None = None,
+    *,
+    takes_covariance: bool = True,
 ) -> tuple[str, ...]:
     """A sentence for each way in which the data breaks what the model or covariance assumes."""
-    notes = serial_notes(problem, options, takes_covariance=takes_covariance)
+    notes = serial_notes(problem, options, margins, takes_covariance=takes_covariance)
     if problem.data.censored is None:
         return notes
-    conditions = {variable for edge in problem.vine.param_edges for variable in edge.given}
+    vine = problem.vine
+    column_of = dict(zip(vine.variables, cycle(vine.columns)))
+    conditions = {column_of[variable] for edge in vine.param_edges for variable in edge.given}
     names = [
         str(c.variable)
         for c in problem.data.by_variable
@@ -87,7 +95,7 @@ def _bound_note(estimate: Estimate, position: int, name: str) -> str:
     note = f"{name} is at the bound {estimate.values[position]:g}, where its interval is only rough"
     if position >= len(estimate.vine.parameters):
         return f"{note}: a simpler margin may fit as well"
-    copula = estimate.vine.param_edges[position].copula
+    copula = estimate.vine.param_edges[position].copula.baseline
     return f"{note}: {_advice(copula, estimate.vine.parameters[position].name)}"
 
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from bayesvine.model.fixing import Fixed, Shared, constrain
 from bayesvine.model.margin_choice import margins_for
 from bayesvine.model.model import Model
 from bayesvine.model.observations import checked_data
+from bayesvine.model.time.varying import check_labels, check_terms, varied, with_design
 from bayesvine.options import Ties
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
@@ -60,18 +62,27 @@ def prepare(
     ties: str = Ties.rule,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
+    vary: Mapping[Any, str] | None = None,
     smoothing: float | None = None,
     seed: Seed = None,
+    edges_to_come: bool = False,
 ) -> Problem:
     """Check the data and the options, which are those of `fit`."""
     check_vine(vine, "the second argument")
     check_choice("method", method, METHODS)
     _check_smoothing(smoothing, method)
-    checked = checked_data(data, vine.variables, ties, seed)
+    checked = checked_data(data, vine.columns, ties, seed)
+    checked = checked.as_series() if vine.lags else checked
     check_edges(checked, vine)
     check_distinct(checked)
     if margins is not None:
         checked, margins = margins_for(checked, margins)
+    if vary is not None:
+        checked = with_design(checked, vary)
+        labels = checked.design.vary if checked.design else ()
+        check_labels(labels, vine, margins, chosen=edges_to_come)
+        vine, margins = varied(checked.design, vine, margins)
+    check_terms(checked.terms, vine, margins)
     problem = Problem(checked, vine, *constrain(vine, margins, shared, fixed), method, smoothing)
     _check_method(problem)
     return problem
@@ -92,6 +103,10 @@ def _check_method(problem: Problem) -> None:
         raise ValueError(f"{method!r} has no valid form for atoms or censored values; use 'ssp'")
     if method == "kernel-ssp" and not problem.data.is_plain:
         raise ValueError("'kernel-ssp' takes neither gaps nor weights; use 'ssp'")
+    if method == "kernel-ssp" and problem.vine.lags:
+        raise ValueError("'kernel-ssp' takes no lags; use 'ssp'")
+    if method in ("itau", "kernel-ssp") and any(p.term for p in problem.vine.parameters):
+        raise ValueError(f"{method!r} has no valid form for parameters that vary; use 'ssp'")
     of_copula = problem.copula_constraints
     if method == "itau":
         _check_invertible(problem.vine, of_copula)

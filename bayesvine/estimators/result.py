@@ -26,6 +26,7 @@ from bayesvine.estimators.point.methods import row_loglik
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.observations import Observations, observations_of
+from bayesvine.model.time.process import Process
 from bayesvine.options import LEVEL, CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
@@ -66,13 +67,13 @@ class Fit:
         self.estimate.values.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = "_sandwich", "_uncertainty", "distribution"
+        derived = "_sandwich", "_uncertainty", "distribution", "process"
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         return (
-            f"<Fit by {self.method}: {self.vine.dim} variables, {self.nobs} rows, "
+            f"<Fit by {self.method}: {len(self.vine.columns)} variables, {self.nobs} rows, "
             f"{self.n_params} parameters, log-likelihood {self.loglik:.2f}{state}>"
         )
 
@@ -98,16 +99,20 @@ class Fit:
     def margins(self) -> dict[Hashable, FittedMargin] | None:
         """Each variable's `FittedMargin`, or None for a fit to ranks."""
         fitted, start = {}, len(self.vine.parameters)
-        for variable, margin in zip(self.vine.variables, self.estimate.margins or (), strict=False):
+        for variable, margin in zip(self.vine.columns, self.estimate.margins or (), strict=False):
             fitted[variable] = FittedMargin(margin, self, slice(start, start + len(margin.free)))
             start += len(margin.free)
         return fitted or None
 
     @cached_property
     def distribution(self) -> VineDistribution:
-        """The vine with its margins, which are the empirical ones for a fit to ranks."""
-        margins = self.estimate.margins or self.problem.data.empirical_margins()
-        return VineDistribution(self.vine, margins)
+        """That of one row: the vine with its margins, the empirical ones for a fit to ranks."""
+        return self.process.at()
+
+    @cached_property
+    def process(self) -> Process:
+        """The law of the whole series, with its lags and all that varies."""
+        return Process.fitted(self.vine, self.estimate.margins, self.problem.data)
 
     @property
     def nobs(self) -> int:
@@ -122,7 +127,8 @@ class Fit:
     @property
     def edge_rows(self) -> pd.Series:
         """For each edge, the number of rows in which all its variables are present."""
-        counts = {edge.label: self.problem.data.rows_of(edge.variables) for edge in self.vine.edges}
+        windows = self.problem.windows.stacked
+        counts = {edge.label: windows.rows_of(edge.variables) for edge in self.vine.edges}
         return pd.Series(counts, dtype=int, name="rows").rename_axis("edge")
 
     @property
@@ -186,7 +192,8 @@ class Fit:
         """What needs care in the estimate and, once it has been computed, in the covariance."""
         of_covariance = self._covariance[1] if "_covariance" in vars(self) else ()
         of_estimate = notes.estimate_notes(self.problem, self.estimate, self.method)
-        return (*of_estimate, *notes.data_notes(self.problem, self.options), *of_covariance)
+        of_data = notes.data_notes(self.problem, self.options, self.estimate.margins)
+        return (*of_estimate, *of_data, *of_covariance)
 
     @property
     def bandwidth(self) -> float | None:
@@ -237,21 +244,43 @@ class Fit:
             _ = other._covariance
         return other
 
+    def at(self, when: Any) -> VineDistribution:
+        """The distribution of one row at a date, or at one row of covariates."""
+        return self.process.at(when)
+
     def simulate(
-        self, n: int, *, given: Mapping[Hashable, Any] | None = None, seed: Seed = None
+        self,
+        n: int | None = None,
+        *,
+        given: Mapping[Hashable, Any] | None = None,
+        past: Any = None,
+        at: Any = None,
+        paths: int | None = None,
+        seed: Seed = None,
     ) -> pd.DataFrame | Floats:
         """Draw rows on the data's scale, through the margins or else the empirical quantiles.
+
+        With lags they are a series. If the model has lags or varies, the result has the dates that
+        follow the record's.
 
         Parameters
         ----------
         n
-            The number of rows.
+            The number of rows, unless `at` has them.
         given
-            Values to condition on, on the data's scale: for each variable one number, or `n`.
+            Without lags, values to condition on: for each variable one number, or `n`.
+        past
+            With lags, a table of the rows before, such as the data; NaN is unknown. By default the
+            series starts from its stationary law.
+        at
+            The dates, or a table of covariates, that the rows are for. A single one holds for all
+            the rows, but a series starts at a single date.
+        paths
+            A number of independent runs, which the first level of the index then counts.
         seed
             An int or a Generator.
         """
-        return self.distribution.simulate(n, given=given, seed=seed)
+        return self.process.simulate(n, given=given, past=past, at=at, paths=paths, seed=seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as versioned JSON. The file holds the data too."""

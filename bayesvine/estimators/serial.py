@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesvine.estimators.problem import Problem
+from bayesvine.margins import Margin
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Flags, Floats
 from bayesvine.support.phrases import listing
@@ -88,15 +89,22 @@ def serial_dependence(ranks: Floats) -> SerialDependence | None:
 
 
 def serial_notes(
-    problem: Problem, options: CovarianceOptions, *, takes_covariance: bool = True
+    problem: Problem,
+    options: CovarianceOptions,
+    margins: tuple[Margin, ...] | None = None,
+    *,
+    takes_covariance: bool = True,
 ) -> tuple[str, ...]:
-    """The warning, if the rows are a series that this covariance does not allow for."""
-    if (found := serial_dependence(problem.data.mean_ranks)) is None:
+    """The warning, if the rows are a series that this covariance does not allow for.
+
+    `margins` are the fitted ones, whose seasons and trends are no fault.
+    """
+    if (found := serial_dependence(problem.residual_ranks(margins))) is None:
         return ()
-    finding = found.describe(problem.vine.variables)
+    finding = found.describe(problem.vine.columns)
     if found.wanders:
         return (finding,)
-    if options.cov_type == "hac" or options.bootstrap == "block":
+    if problem.vine.lags or options.cov_type == "hac" or options.bootstrap == "block":
         return ()
     remedy = "cov_type='hac'"
     if not takes_covariance:

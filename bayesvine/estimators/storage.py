@@ -128,7 +128,7 @@ def _problem(content: dict[str, Any]) -> Problem:
     followers = set(range(len(vine.params))) - set(constraints.leaders.tolist())
     names = vine.param_names
     problem = prepare(
-        restore(vine.variables, content["data"], content.get("observations", {})),
+        restore(vine.columns, content["data"], content.get("observations", {})),
         vine,
         method=content["method"],
         margins=margins,

@@ -48,8 +48,10 @@ def summarise(fit: "Fit", level: float) -> Summary:
     tables = [
         table for table in (_copula_table(fit, level), _margin_table(fit, level)) if table.rows
     ]
+    size = counted(len(fit.vine.columns), "variable")
+    size += f" with {counted(fit.vine.lags, 'lag')}" if fit.vine.lags else ""
     heading = [
-        f"{_TITLES[fit.method]}: {fit.vine.dim} variables, {fit.nobs} rows, "
+        f"{_TITLES[fit.method]}: {size}, {fit.nobs} rows, "
         f"{counted(fit.n_params, 'free parameter')}",
         f"Log-likelihood {fit.loglik:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}",
         f"{100 * level:g}% intervals from {_covariance_phrase(fit)}",

@@ -1,5 +1,7 @@
 """What a pair-copula accepts as parameters and as arguments."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,7 +18,7 @@ RANKS_ADVICE = (
 def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
     """The parameters as floats, or an error that names the one outside its range."""
     own = [parameter.name for parameter in family.parameters]
-    named = in_order(params, own, f"{family.name} parameter", "params", _without_edge)
+    named = in_order(params, own, f"{family.name} parameter", "params", partial(_without_edge, own))
     try:
         values = tuple(np.asarray(params if named is None else named, dtype=float).ravel().tolist())
     except (TypeError, ValueError):
@@ -37,9 +39,9 @@ def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
     return values
 
 
-def _without_edge(label: object) -> str:
+def _without_edge(own: list[str], label: object) -> str:
     """A fit labels its parameters as ``a,b:rho``."""
-    return str(label).rpartition(":")[2]
+    return next((name for name in own[::-1] if f":{label}".endswith(f":{name}")), str(label))
 
 
 def unit_pair(

@@ -10,6 +10,7 @@ from bayesvine.numerics.interval import Interval, Parameter
 from bayesvine.numerics.quadrature import integrate
 from bayesvine.numerics.scales import LOGIT, LOGLOG, MIRROR, Scale
 from bayesvine.numerics.special.elementary import asin, exp
+from bayesvine.numerics.variation import STEADY, Variation
 from bayesvine.support.arrays import Floats
 
 LARGEST = 1e4  # fits search this far; Kendall's tau is then above 0.999
@@ -81,6 +82,9 @@ class Family:
     other_starts: Callable[[float], Sequence[Sequence[float]]] = lambda tau: ()
     # Whether a maximum on this many rows is a spike on a few of them, of an unbounded likelihood.
     is_spike: Callable[..., bool] = lambda n_rows, *params: False
+    # Set by `with_coefficients`: how the parameters vary, and the family in which they do not.
+    variation: Variation = STEADY
+    steady: "Family | None" = None
 
     def __repr__(self) -> str:
         return f"<family {self.name}>"

@@ -20,8 +20,10 @@ from bayesvine.families.rotation import (
     reflections,
     reverses,
 )
+from bayesvine.families.varying import with_coefficients
 from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale, rescale
+from bayesvine.numerics.variation import coefficient_names, refusing
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.labels import in_order
@@ -41,7 +43,8 @@ class PairCopula:
         with any rotation as a suffix: ``gumbel180``, ``bb7-90``.
     params
         The parameters, in pyvinecopulib's order. They keep their unrotated range in every
-        rotation. The default gives mild dependence, as a placeholder until a fit.
+        rotation. The default gives mild dependence, as a placeholder until a fit. In a fit with
+        ``vary=`` they have coefficients beside them, with names such as ``rho:trend``.
 
     Examples
     --------
@@ -56,16 +59,18 @@ class PairCopula:
     rotation: int
     values: tuple[float, ...]
 
-    def __init__(self, family: str, params: ArrayLike | None = None) -> None:
+    def __init__(self, family: str, params: Any = None) -> None:
         base, rotation = parse(family)
+        if isinstance(params, dict):
+            base = with_coefficients(base, coefficient_names(base.parameters, params))
         values = checked_params(base, base.typical(0.25) if params is None else params)
         self.__dict__.update(base=base, rotation=rotation, values=values)
 
     def __repr__(self) -> str:
-        return f"PairCopula({self.family!r}, {list(self.values)})"
+        return f"PairCopula({self.family!r}, {self._named if self.terms else list(self.values)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PairCopula, (self.family, self.values)
+        return PairCopula, (self.family, self._named if self.terms else self.values)
 
     @classmethod
     def from_tau(cls, family: str, tau: float) -> PairCopula:
@@ -99,6 +104,17 @@ class PairCopula:
         return tuple(parameter.name for parameter in self.base.parameters)
 
     @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms that its parameters follow, if they vary."""
+        return self.base.variation.terms
+
+    @property
+    def baseline(self) -> PairCopula:
+        """The copula at the terms' means, whose `tau` and `tail_dependence` a varying one has."""
+        steady = self.base.steady
+        return PairCopula(self.family, self.values[: len(steady.parameters)]) if steady else self
+
+    @property
     def tau(self) -> float:
         """Kendall's tau."""
         return float(self.tau_at(self.values))
@@ -110,10 +126,15 @@ class PairCopula:
 
     def with_params(self, params: ArrayLike) -> PairCopula:
         """The same family with other parameters."""
-        return PairCopula(self.family, params)
+        if not self.terms:
+            return PairCopula(self.family, params)
+        values = checked_params(self.base, params)
+        return PairCopula(self.family, dict(zip(self.param_names, values, strict=True)))
 
     def flip(self) -> PairCopula:
         """The copula of the two arguments exchanged."""
+        if self.terms:
+            refusing(f"this {self.family} copula")()
         rotation = 360 - self.rotation if reverses(self.rotation) else self.rotation
         return PairCopula(spell(self.base, rotation), self.base.exchanged(self.values))
 
@@ -186,6 +207,10 @@ class PairCopula:
     def log_density(self) -> EdgeFormula:
         """The log-density as a formula."""
         return self.formula("log_density")
+
+    @property
+    def _named(self) -> dict[str, float]:
+        return dict(zip(self.param_names, self.values, strict=True))
 
     def _along_last_axis(self, params: ArrayLike) -> Floats:
         labelled = in_order(params, self.param_names, "parameter", "params")

@@ -6,6 +6,7 @@ from functools import cache
 from importlib import import_module
 
 from bayesvine.families.family import Family
+from bayesvine.families.varying import with_coefficients
 from bayesvine.support.errors import unknown
 
 # The family `name` is the constant NAME in the module families/name.py.
@@ -29,13 +30,15 @@ FAMILIES: dict[str, Family] = {
 ROTATIONS = (0, 90, 180, 270)
 
 
-def family_named(name: str) -> Family:
+def family_named(name: str, coefficients: tuple[str, ...] = ()) -> Family:
     """The family with this unrotated name."""
-    return FAMILIES[name]
+    return with_coefficients(FAMILIES[name], coefficients)
 
 
 # Kernels are cached by a family's identity, so a copy must be the registered one.
-copyreg.pickle(Family, lambda family: (family_named, (family.name,)))
+copyreg.pickle(
+    Family, lambda f: (family_named, (f.name, tuple(p.name for p in f.parameters if p.term)))
+)
 
 
 def spell(family: Family, rotation: int) -> str:

@@ -10,6 +10,7 @@ from bayesvine.numerics.compiler.formula import ONE, ZERO, Expr, maximum, where
 from bayesvine.numerics.interval import POSITIVE, REAL, Interval, Parameter
 from bayesvine.numerics.special.counts import floor
 from bayesvine.numerics.special.elementary import expm1, log, log1p, softplus
+from bayesvine.numerics.variation import STEADY, Variation
 from bayesvine.support.arrays import Floats
 
 # How a parameter moves when the data x becomes a + b x (with a = 0 for positive data):
@@ -18,7 +19,8 @@ from bayesvine.support.arrays import Floats
 #   log_location  becomes value + log b
 #   log_scale     stays; it is a spread of log x
 #   shape         stays
-Role = Literal["location", "scale", "log_location", "log_scale", "shape"]
+#   coefficient   is fitted after the others, in the data's own units
+Role = Literal["location", "scale", "log_location", "log_scale", "shape", "coefficient"]
 Known = Mapping[str, float]
 # At this width in logits, the midpoint rule and a difference of two tails both keep ten digits.
 _NARROW = 2e-5
@@ -78,6 +80,9 @@ class MarginFamily:
     starts: Callable[[Floats, Known], Sequence[Sequence[float]]]
     is_discrete: bool = False
     positive_part: "MarginFamily | None" = None
+    # Set by `with_coefficients`: how the parameters vary, and the family in which they do not.
+    variation: Variation = STEADY
+    steady: "MarginFamily | None" = None
 
     def __repr__(self) -> str:
         return f"<margin family {self.name}({', '.join(self.param_names)})>"
@@ -94,7 +99,7 @@ class MarginFamily:
 
     @property
     def has_mass_at_zero(self) -> bool:
-        """Whether the last parameter is `p0`."""
+        """Whether it has the parameter `p0`."""
         return self.positive_part is not None
 
     def allows(self, *params: Expr) -> Expr:

@@ -114,8 +114,24 @@ class Margin:
         return self.family.is_discrete or self.family.has_mass_at_zero
 
     @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms that its parameters follow, with coefficients such as ``scale:trend``."""
+        return self.family.variation.terms
+
+    @property
+    def baseline(self) -> "Margin":
+        """The margin at the terms' means."""
+        if (steady := self.family.steady) is None:
+            return self
+        names = steady.param_names
+        stated = {name: value for name, value in self._stated.items() if name in names}
+        return Margin(self.name, stated, [name for name in self.fixed if name in names])
+
+    @property
     def stacy(self) -> dict[str, float] | None:
         """A generalised gamma's parameters in Stacy's form, or None where that does not exist."""
+        if self.terms:
+            return None
         form, names = self.family.positive_part or self.family, gengamma.STACY.param_names
         if form is not gengamma.FAMILY:
             return {name: self.params[name] for name in names} if form is gengamma.STACY else None
@@ -133,6 +149,11 @@ class Margin:
     def with_mass_at_zero(self) -> "Margin":
         """The same margin on x > 0 with a `p0` to be estimated, unless it has one already."""
         return Margin(self.name, {P0.name: None} | self._stated, self.fixed)
+
+    def with_coefficients(self, names: Iterable[str]) -> "Margin":
+        """Its baseline with these coefficients, at 0."""
+        baseline = self.baseline
+        return Margin(self.name, baseline._stated | dict.fromkeys(names, 0.0), baseline.fixed)
 
     def with_values(self, values: ArrayLike) -> "Margin":
         """The same margin with these values for all its parameters."""
@@ -256,7 +277,7 @@ def _understand(
 
 
 def _is_stacy(family: MarginFamily) -> bool:
-    return (family.positive_part or family) is gengamma.STACY
+    return (family.positive_part or family.steady or family) is gengamma.STACY
 
 
 def _fixed_names(fixed: Any) -> list[str]:

@@ -17,7 +17,9 @@ from bayesvine.margins.positive import (
 )
 from bayesvine.margins.positive.mass_at_zero import P0, with_mass_at_zero
 from bayesvine.margins.real import gev, normal, pearson3, skewt, student, uniform
+from bayesvine.margins.varying import with_coefficients
 from bayesvine.numerics.interval import POSITIVE
+from bayesvine.numerics.variation import coefficient_names
 from bayesvine.support.errors import check_choice
 
 MARGINS: dict[str, MarginFamily] = {
@@ -49,6 +51,11 @@ FORMS = (*_PLAIN_FORMS, *_WITH_MASS.values())
 
 def find_family(name: str, param_names: Collection[str] = ()) -> MarginFamily:
     """The family of this name, in the form to which these parameters belong."""
+    family = _steady_family(name, param_names)
+    return with_coefficients(family, coefficient_names(family.parameters, param_names))
+
+
+def _steady_family(name: str, param_names: Collection[str]) -> MarginFamily:
     check_choice("margin", name, MARGINS)
     family = MARGINS[name]
     if family is gengamma.FAMILY and not set(param_names).isdisjoint(gengamma.STACY.param_names):

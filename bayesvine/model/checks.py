@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesvine.model.data import Data
+from bayesvine.model.time.windows import Windows
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 
@@ -20,17 +21,19 @@ def check_edges(data: Data, vine: Vine) -> None:
     """Raise unless every edge has enough rows in which all its variables are present."""
     widest = max((len(edge.copula.values) for edge in vine.edges), default=0)
     check_rows(data.n_rows, widest + SPARE_ROWS, "fitting an edge of this vine takes")
-    if not data.layout.gaps:
+    stacked = Windows.of(data, vine.lags).stacked
+    if not stacked.layout.gaps:
         return
     for column in data.by_variable:
         if not column.values.size:
             raise ValueError(f"column {column.variable!r} has no values; leave it out")
     for edge in (edge for edge in vine.edges if edge.copula.values):
-        count, needed = data.rows_of(edge.variables), len(edge.copula.values) + SPARE_ROWS
+        count, needed = stacked.rows_of(edge.variables), len(edge.copula.values) + SPARE_ROWS
         if count < needed:
             raise ValueError(
                 f"too few rows: the variables of the edge {edge.label} are all present in {count}, "
                 f"but it takes at least {needed}; make it 'independence', or truncate the vine"
+                + (f". Lags follow the dates, whose step is a {data.step}" if data.step else "")
             )
 
 

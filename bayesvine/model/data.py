@@ -11,9 +11,11 @@ import pandas as pd
 from bayesvine.margins import EmpiricalMargin, pseudo_observations
 from bayesvine.model.column import Atoms, Column
 from bayesvine.model.packing import Packing
+from bayesvine.model.time.design import Design, Terms
 from bayesvine.options import Ties
-from bayesvine.support.arrays import Flags, Floats, Indices
+from bayesvine.support.arrays import Flags, Floats, Indices, Integers
 from bayesvine.support.seeds import root_seed
+from bayesvine.support.steps import dates_of, find_step, ticks
 from bayesvine.vine.programs.layout import Layout
 
 
@@ -22,7 +24,8 @@ class Data:
     """Values of shape (variables, rows), in which NaN is a gap.
 
     `index` has the rows' dates or other labels. The fields after it are those of `Observations`;
-    `atoms` is None for a plain table, which is complete and continuous.
+    `atoms` is None for a plain table, which is complete and continuous. A model with lags adds the
+    rows' `ticks`, which count steps, and one that varies adds its `design` and the rows' `terms`.
     """
 
     variables: tuple[Hashable, ...]
@@ -33,9 +36,18 @@ class Data:
     censored: np.ndarray | None = None
     weights: Floats | None = None
     covariates: pd.DataFrame | None = None
+    step: str | None = None
+    ticks: Integers | None = None
+    design: Design | None = None
+    terms: Terms | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def derived(self) -> dict[Any, Any]:
+        """A place for what others compute from it, which lasts as long as it does."""
+        return {}
 
     @property
     def n_rows(self) -> int:
@@ -106,8 +118,8 @@ class Data:
         if not (self.layout.cells or self.layout.gaps):
             return Packing(self.layout)
         kinds = np.where(self.present, self.is_cell + 1, 0)
-        # Random ties can part equal points, so only a row without any may have a twin.
-        own = np.where((kinds == 1).any(axis=0), np.arange(self.n_rows), -1)
+        # Random ties can part equal points, and terms part any rows. Only the others have twins.
+        own = np.where((kinds == 1).any(axis=0) | bool(self.terms), np.arange(self.n_rows), -1)
         keys = np.vstack(
             [own, *np.where(self.is_cell, self.columns, 0.0), *self.flags, *kinds[::-1]]
         )
@@ -158,6 +170,8 @@ class Data:
 
     def equals(self, other: "Data") -> bool:
         """Whether the same is known of the same variables, whatever their order."""
+        if self.columns.shape != other.columns.shape:
+            return False
         at = [other.variables.index(variable) for variable in self.variables]
         parts = [(d.columns, d.is_cell, d.flags, d.row_weights) for d in (self, other)]
         return all(
@@ -170,11 +184,23 @@ class Data:
         listed[position] = atoms
         return replace(self, atoms=tuple(listed))
 
+    def as_series(self) -> "Data":
+        """The same with each row's place in time. Rows without dates are successive."""
+        if (dates := dates_of(self.index)) is None:
+            return replace(self, ticks=np.arange(self.n_rows))
+        step = find_step(dates, self.step)
+        return replace(self, step=step, ticks=ticks(dates, step))
+
     def resampled(self, rows: Indices, rng: np.random.Generator) -> "Data":
-        """These rows, each with its own gaps, flags and weight."""
+        """These rows, each with its own gaps, flags, weight and terms. Lags keep to a run."""
         censored = None if self.censored is None else self.censored[:, rows]
         weights = None if self.weights is None else self.weights[rows]
-        return self._sample(self.columns[:, rows], censored, weights, rng)
+        sample = self._sample(self.columns[:, rows], censored, weights, rng)
+        terms = self.terms and {name: values[rows] for name, values in self.terms.items()}
+        if self.ticks is None:
+            return replace(sample, terms=terms)
+        runs = np.append(0, np.diff(rows) != 1).cumsum()
+        return replace(sample, terms=terms, ticks=self.ticks[rows] + 3 * np.ptp(self.ticks) * runs)
 
     def observing(self, columns: Floats, rng: np.random.Generator) -> "Data":
         """Other values as they would have been seen: with the same gaps, limits and weights."""
@@ -202,7 +228,8 @@ class Data:
         self, columns: Floats, censored: Any, weights: Any, rng: np.random.Generator
     ) -> "Data":
         ties, columns = replace(self.ties, seed=root_seed(rng)), np.ascontiguousarray(columns)
-        return Data(self.variables, columns, ties, None, self.atoms, censored, weights)
+        parts = {"censored": censored, "weights": weights, "index": None, "covariates": None}
+        return replace(self, columns=columns, ties=ties, **parts)
 
     @cached_property
     def _positions(self) -> dict[Hashable, int]:

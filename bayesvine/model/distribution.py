@@ -1,6 +1,6 @@
 """A vine with its margins: the joint distribution on the data's scale."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,9 +55,11 @@ class VineDistribution:
     _margins: tuple[AnyMargin, ...]
 
     def __init__(self, vine: Vine, margins: Any) -> None:
-        entries = one_per_variable(margins, check_vine(vine).variables)
-        resolved = tuple(map(_complete, vine.variables, entries))
-        self.__dict__.update(vine=vine, _margins=resolved)
+        if check_vine(vine).lags:
+            raise ValueError(
+                "the vine has lags: Process(vine, margins) is its series, and vine.section one row"
+            )
+        self.__dict__.update(vine=vine, _margins=complete_margins(margins, vine.variables))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return VineDistribution, (self.vine, self._margins)
@@ -157,6 +159,11 @@ class VineDistribution:
         """The upper and the lower logits, with the shape (2, variables, rows)."""
         cells = [margin.cell(x) for margin, x in zip(self._margins, columns, strict=True)]
         return np.array(cells).swapaxes(0, 1)[::-1]
+
+
+def complete_margins(margins: Any, variables: Sequence[Variable]) -> tuple[AnyMargin, ...]:
+    """One margin for each variable, with all its values."""
+    return tuple(map(_complete, variables, one_per_variable(margins, variables)))
 
 
 def _complete(variable: Variable, entry: Any) -> AnyMargin:

@@ -2,12 +2,13 @@
 
 A label is a group, a parameter's name, or both, as in ``tree 2:nu``. The groups of a copula
 parameter are its edge, its tree and its family. Those of a margin's are its variable, ``margin``
-with its family, and ``margins``.
+with its family, and ``margins``. A coefficient's name is like ``rho:trend``, and ``coefficients``
+means all of them.
 """
 
 import numbers
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any, NamedTuple
 
 from bayesvine.margins import Margin
@@ -43,14 +44,14 @@ def label_parameters(vine: Vine, margins: Sequence[Margin] | None) -> list[Label
     """The copula's parameters, then the margins' free ones."""
     found = []
     for parameter, value, edge in zip(vine.parameters, vine.params, vine.param_edges, strict=True):
-        groups = edge.label, f"tree {edge.tree}", edge.copula.family, edge.copula.base.name
-        found.append(Labelled(parameter, float(value), edge, _labels(groups, parameter.name)))
+        labels = labels_in(edge_groups(edge), parameter.name)
+        found.append(Labelled(parameter, float(value), edge, labels))
     # A bare "nu" is the copula's if it has one, even where the margins are Student's too.
     taken = {label for item in found for label in item.labels}
-    for variable, margin in zip(vine.variables, margins or (), strict=False):
+    for variable, margin in zip(vine.columns, margins or (), strict=False):
         for k in margin.free:
             name = margin.parameters[k].name
-            own, *others = _labels((str(variable), f"margin {margin.name}", "margins"), name)
+            own, *others = labels_in(margin_groups(variable, margin), name)
             labels = (own, *(label for label in others if label not in taken))
             value = margin.params[name] if name in margin.given else None
             found.append(Labelled(margin.parameters[k], value, margin, labels))
@@ -75,5 +76,18 @@ def matches(parameters: Sequence[Labelled], label: Any) -> list[int]:
     raise unknown("parameter", label, [item.name for item in parameters])
 
 
-def _labels(groups: Sequence[str], name: str) -> tuple[str, ...]:
+def edge_groups(edge: Edge) -> tuple[str, ...]:
+    """The groups of an edge's parameters, from the smallest."""
+    return edge.label, f"tree {edge.tree}", edge.copula.family, edge.copula.base.name
+
+
+def margin_groups(variable: Hashable, margin: Margin) -> tuple[str, ...]:
+    """The groups of a margin's parameters, from the smallest."""
+    return str(variable), f"margin {margin.name}", "margins"
+
+
+def labels_in(groups: Sequence[str], name: str) -> tuple[str, ...]:
+    """A parameter's labels. A coefficient has another scale, so no group alone means it."""
+    if ":" in name:
+        return (*(f"{group}:{name}" for group in groups), name, "coefficients")
     return (*(label for group in groups for label in (f"{group}:{name}", group)), name)

@@ -11,9 +11,9 @@ from numba import types
 from numba.extending import register_jitable
 
 from bayesvine.model.constraints import FIXED
-from bayesvine.model.data import Data
-from bayesvine.model.margin_table import MarginTable
+from bayesvine.model.margin_table import MarginTable, Sources
 from bayesvine.model.model import Model
+from bayesvine.model.time.windows import Windows
 from bayesvine.numerics.compiler.linking import record
 from bayesvine.numerics.compiler.plan import Mode
 from bayesvine.numerics.compiler.portable import backward, forward, gather, joined, scatter
@@ -21,6 +21,7 @@ from bayesvine.numerics.compiler.program import Program
 from bayesvine.support.arrays import Floats, Integers
 
 _NOTHING, _NOWHERE = np.empty((0, 0)), np.empty(0, dtype=np.int64)
+_Taken = list[tuple[int, int]]  # for each of a vine's inputs, a source of the margins and a lag
 
 
 class _Copula(NamedTuple):
@@ -34,17 +35,26 @@ class _Margins(NamedTuple):
     pullback: Any = _NOWHERE
     distinct: Floats = _NOTHING
     counts: Floats = np.empty(0)
-    constants: Floats = np.empty(0)  # the vine's flags and weights, which follow the outputs
+    constants: Floats = np.empty(0)  # the vine's terms, flags and weights, which follow the outputs
     lookup: Integers = _NOWHERE  # where the vine finds its inputs among both
 
 
-def _moving_margins(table: MarginTable, data: Data) -> _Margins:
-    dim, packing = len(data.variables), data.packing
-    constants = packing.pack(data.constants).ravel()
-    sources = table.lookup[dim:, slice(None) if packing.rows is None else packing.rows]
+def _moving_margins(table: MarginTable, windows: Windows, taken: _Taken) -> _Margins:
+    packing, of_sources = windows.packing, table.lookup[len(table.lookup) - table.n_sources :]
+    constants = packing.pack(windows.constants).ravel()
+    rows = windows.rows[:, slice(None) if packing.rows is None else packing.rows]
+    sources = np.array([of_sources[k, rows[lag]] for k, lag in taken], dtype=np.int64)
     after = len(table.lookup) * table.distinct.shape[1] + np.arange(constants.size)
     arrays = table.distinct, table.counts.ravel(), constants, np.append(sources, after)
     return _Margins(table.program, table.program, *arrays)
+
+
+def _taken(ends: Sources, windows: Windows) -> tuple[Sources, _Taken]:
+    """What the margins must supply for these inputs of a vine, and where each input is in that."""
+    places: dict[tuple[int, Any], int] = {}
+    origins = ((*windows.origins[row], scale) for row, scale in ends)
+    taken = [(places.setdefault((row, scale), len(places)), lag) for row, lag, scale in origins]
+    return list(places), taken
 
 
 class Likelihood:
@@ -52,21 +62,23 @@ class Likelihood:
 
     def __init__(self, model: Model) -> None:
         data, constraints, count = model.data, model.constraints, len(model.vine.params)
-        self._constraints, self._packing = constraints, data.packing
-        density = model.vine.density_for(data.packing.layout)
+        self._windows = windows = model.windows
+        self._constraints, self._packing = constraints, (packing := windows.packing)
+        density = model.vine.density_for(packing.layout)
         self._table, self._margins, self._held = None, _Margins(), np.zeros(1)
         inputs, values, places = _NOTHING, model.vine.params, np.arange(count)
         if model.margins and model.margin_parameters:
             ends = [(row, scale) for row, scale in density.sources if scale is not None]
-            self._table = table = MarginTable(model.margins, data, ends)
-            self._margins = _moving_margins(table, data)
+            wanted, self._taken = _taken(ends, windows)
+            self._table = table = MarginTable(model.margins, data, wanted)
+            self._margins = _moving_margins(table, windows, self._taken)
             values, places = np.append(values, table.values), np.append(places, count + table.free)
         else:
             whole, scale = model.copula_data(model.margins)
-            inputs = density.prepare(data.packing.pack(whole), scale)
+            inputs = density.prepare(packing.pack(whole), scale)
             if model.margins and (model.has_parametric_margins or data.layout.cells):
                 self._held = MarginTable(model.margins, data, ()).rows()[0]
-        n_rows = data.n_rows if data.packing.rows is None else data.packing.rows.size
+        n_rows = data.n_rows if packing.rows is None else packing.rows.size
         self._copula = _Copula(density.body, inputs, np.ones((1, n_rows)))
         self._held_total = float(self._held.sum())
         # The constraints again, onto all that the programs take. A fixed one has the last source.
@@ -106,8 +118,14 @@ class Likelihood:
         result = self._copula.program.pullback(inputs, theta, in_inputs=moving, by_row=True)
         scores = self._packing.unpack(result.params)
         if self._table is not None:
-            slopes = self._packing.unpack(result.inputs[: self._table.n_sources])
-            scores = np.concatenate([scores, self._table.row_scores(alpha, slopes)])
+            rows, table = self._windows.rows, self._table
+            slopes = np.zeros((len(rows), table.n_sources, rows.shape[1]))
+            for (k, lag), slope in zip(self._taken, result.inputs, strict=False):
+                slopes[lag, k] = self._packing.unpack(slope)
+            of_margins = table.row_scores(alpha, slopes[0])
+            for lag in {lag for _, lag in self._taken} - {0}:
+                of_margins += table.row_scores(alpha, slopes[lag], 0.0, rows[lag])
+            scores = np.concatenate([scores, of_margins])
         return self._constraints.collect(scores)
 
     def information(self, free: Floats) -> Floats:

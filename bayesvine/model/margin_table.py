@@ -26,7 +26,8 @@ class MarginTable:
         It takes the parameters of all the margins in turn, whose `values` are `free` or fixed.
     distinct, counts
         The distinct ends, laid out as a vine's are, and each variable's weight on them. They are
-        padded with values of weight 0, one of which also stands in for every gap.
+        padded with values of weight 0, one of which also stands in for every gap. If a margin
+        varies no two rows are alike, and the terms follow the ends.
     lookup
         Where each row finds each of the outputs, once those are flattened.
     """
@@ -37,8 +38,9 @@ class MarginTable:
         self.n_sources = len(sources)
         self.values = np.concatenate([margin.values for margin in margins])
         self.free = np.flatnonzero([p.name not in m.fixed for m in margins for p in m.parameters])
-        ends, self.counts, self._positions = _tabulate(data)
-        self.distinct = np.vstack([ends[0], ends[1][list(data.layout.cells)]])
+        self._terms = [data.terms[name] for name in _terms(margins) if data.terms]
+        ends, self.counts, self._positions = (_row_by_row if self._terms else _tabulate)(data)
+        self.distinct = np.vstack([ends[0], ends[1][list(data.layout.cells)], *self._terms])
         outputs = [*range(len(margins)), *(self._variables[row] for row, _ in sources)]
         starts = np.arange(len(outputs))[:, None] * self.distinct.shape[1]
         self.lookup = self._positions[outputs] + starts
@@ -53,11 +55,18 @@ class MarginTable:
         own = outputs[self.lookup[: len(self._weights)].ravel()].reshape(self._weights.shape)
         return (own * self._weights).sum(axis=0)
 
-    def row_scores(self, values: Floats, in_sources: Floats, own: float = 1.0) -> Floats:
-        """By row, the gradient of `own` times the log-likelihood plus a function of the sources."""
-        ends = np.take_along_axis(self.distinct, self._positions[self._variables], axis=1)
+    def row_scores(
+        self, values: Floats, in_sources: Floats, own: float = 1.0, rows: Any = slice(None)
+    ) -> Floats:
+        """By row, the gradient of `own` times the log-likelihood plus a function of the sources.
+
+        The sources may be those of other `rows`.
+        """
+        places = self._positions[self._variables]
+        ends = np.take_along_axis(self.distinct[: len(places)], places, axis=1)
+        inputs = np.ascontiguousarray(np.vstack([ends, *self._terms])[:, rows])
         weights = np.concatenate([own * self._weights, in_sources])
-        return self.program.pullback(ends, values, weights, by_row=True).params[self.free]
+        return self.program.pullback(inputs, values, weights, by_row=True).params[self.free]
 
 
 def logit_sources(data: Data) -> Sources:
@@ -67,23 +76,31 @@ def logit_sources(data: Data) -> Sources:
 
 def _program(margins: Sequence[Margin], data: Data, sources: Sources) -> Program:
     dim, layout, wanted = len(margins), data.layout, {row for row, _ in sources}
-    builder = Builder(layout.n_ends(dim), sum(len(margin.parameters) for margin in margins))
+    terms = {name: layout.n_ends(dim) + k for k, name in enumerate(_terms(margins))}
+    builder = Builder(
+        layout.n_ends(dim) + len(terms), sum(len(margin.parameters) for margin in margins)
+    )
     outputs, logits, start = [], dict[int, int](), 0
     for k, (margin, column) in enumerate(zip(margins, data.by_variable, strict=True)):
-        own, family = range(start, start := start + len(margin.parameters)), margin.family
+        own, family = range(start, start := start + len(margin.parameters)), margin.baseline.family
+        varied, before = margin.family.variation.applied, [terms[name] for name in margin.terms]
         ends = [k, layout.lower_row(dim, k)] if k in layout.cells else [k]
         if not wanted.isdisjoint(ends):
             formula: Any = family.cell_formula if k in layout.cells else family.formula
-            slots = builder.call(formula, ends, own, results=1 + len(ends))
+            slots = builder.call(varied(formula), [*before, *ends], own, results=1 + len(ends))
             logits.update(zip(ends, slots[1:], strict=True))
         elif column.censored.any():
-            slots = builder.call(family.cell_density_formula, ends, own)
+            slots = builder.call(varied(family.cell_density_formula), [*before, *ends], own)
         else:  # far cheaper, and for an atom it is the mass
-            slots = builder.call(family.density_formula, [k], own)
+            slots = builder.call(varied(family.density_formula), [*before, k], own)
         outputs.append(slots[0])
     for row, scale in sources:
         outputs += _converted(builder, logits[row], scale)
     return builder.build(outputs)
+
+
+def _terms(margins: Sequence[Margin]) -> list[str]:
+    return list(dict.fromkeys(name for margin in margins for name in margin.terms))
 
 
 def _converted(builder: Builder, logit: int, scale: Scale) -> Sequence[int]:
@@ -102,6 +119,13 @@ def _tabulate(data: Data) -> tuple[Floats, Floats, np.ndarray]:
         )
         distinct[:, k, : ends.shape[1]] = ends
     return distinct, counts, data.spread([places for _, places in tables], size - 1)
+
+
+def _row_by_row(data: Data) -> tuple[Floats, Floats, np.ndarray]:
+    """The same with every row in its own place."""
+    distinct, _, places = _tabulate(data)
+    ends = np.take_along_axis(distinct, places[None], axis=2)
+    return ends, data.row_weights, np.broadcast_to(np.arange(data.n_rows), places.shape)
 
 
 def _distinct(column: Column) -> tuple[Floats, np.ndarray]:

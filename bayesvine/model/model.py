@@ -10,8 +10,9 @@ from bayesvine.margins import Margin
 from bayesvine.model.constraints import Constraints
 from bayesvine.model.data import Data
 from bayesvine.model.margin_table import MarginTable, logit_sources
+from bayesvine.model.time.windows import Windows
 from bayesvine.numerics.interval import Parameter
-from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale
+from bayesvine.numerics.scales import LOGIT, UNIFORM, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Vine
 from bayesvine.vine.programs.density import Density
@@ -45,9 +46,19 @@ class Model:
         return any(margin.name != "uniform" for margin in self.margins or ())
 
     @property
+    def windows(self) -> Windows:
+        """The rows as the vine takes them."""
+        return Windows.of(self.data, self.vine.lags)
+
+    @property
+    def margins_vary(self) -> bool:
+        """Whether the parameters of any margin follow a formula."""
+        return any(margin.terms for margin in self.margins or ())
+
+    @property
     def density(self) -> Density:
-        """The vine's programs for tables with the data's layout."""
-        return self.vine.density_for(self.data.layout)
+        """The vine's programs for the tables of `copula_data`."""
+        return self.vine.density_for(self.windows.layout)
 
     @property
     def margin_parameters(self) -> tuple[Parameter, ...]:
@@ -62,7 +73,7 @@ class Model:
     @property
     def names(self) -> list[str]:
         """The labels of `parameters`."""
-        pairs = zip(self.vine.variables, self.margins or (), strict=False)
+        pairs = zip(self.vine.columns, self.margins or (), strict=False)
         of_margins = [f"{name}:{m.parameters[k].name}" for name, m in pairs for k in m.free]
         return [*self.vine.param_names, *of_margins]
 
@@ -81,22 +92,32 @@ class Model:
         """The constraints among the copula's parameters."""
         return self.constraints.of(range(len(self.vine.parameters)))
 
+    def residual_ranks(self, margins: tuple[Margin, ...] | None) -> Floats:
+        """The data's ranks, less what these fitted margins explain by varying. A gap is NaN."""
+        data, dim = self.data, len(self.data.variables)
+        if margins is None or not self.margins_vary:
+            return data.mean_ranks
+        ends = rescale(MarginTable(margins, data, logit_sources(data)).rows()[1], LOGIT, UNIFORM)
+        lower = ends[[data.layout.lower_row(dim, k) for k in range(dim)]]
+        drawn = lower + (ends[:dim] - lower) * np.random.default_rng(0).random(lower.shape)
+        return np.where(data.present, drawn, np.nan)
+
     def copula_data(self, margins: tuple[Margin, ...] | None) -> tuple[Floats, Scale]:
         """The vine's table of inputs under fitted margins or else ranks, and its scale."""
-        data = self.data
+        data, table = self.data, self.windows.table
         if margins is None:
-            return data.ranks, UNIFORM
-        if not data.is_plain:
+            return table(data.ranks), UNIFORM
+        if not data.is_plain or self.margins_vary:
             logits = MarginTable(margins, data, logit_sources(data)).rows()[1]
-            return np.vstack([logits, data.constants]), LOGIT
+            return table(np.vstack([logits, data.constants])), LOGIT
         if not self.has_parametric_margins:
-            return data.columns, UNIFORM
+            return table(data.columns), UNIFORM
         pairs = zip(margins, data.columns, strict=True)
-        return np.array([margin.to_logit(x) for margin, x in pairs]), LOGIT
+        return table(np.array([margin.to_logit(x) for margin, x in pairs])), LOGIT
 
     def walk(self, margins: tuple[Margin, ...] | None) -> TreeWalk:
         """The start of a stepwise fit to that table, packed."""
-        (table, scale), packing = self.copula_data(margins), self.data.packing
+        (table, scale), packing = self.copula_data(margins), self.windows.packing
         return TreeWalk(packing.pack(table), self.vine.variables, scale, packing.layout)
 
     def margins_at(self, values: Floats) -> tuple[Margin, ...] | None:

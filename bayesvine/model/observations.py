@@ -17,6 +17,7 @@ from bayesvine.support.errors import check_choice
 from bayesvine.support.labels import as_frame, by_name, labelled_items
 from bayesvine.support.phrases import counted
 from bayesvine.support.seeds import Seed, root_seed
+from bayesvine.support.steps import STEPS, dates_of
 from bayesvine.vine.tables import as_columns, own_variables
 
 
@@ -38,7 +39,10 @@ class Observations:
     weights
         Each row's relative importance. Their scale does not matter.
     covariates
-        A table with the same rows, which is kept with them.
+        A table with the same rows, whose columns the formulas of ``vary=`` can name.
+    step
+        For lags: ``hour``, ``day``, ``business day``, ``week``, ``month``, ``quarter`` or ``year``.
+        By default it is the longest of these in which no two dates of the index fall.
 
     Examples
     --------
@@ -60,6 +64,7 @@ class Observations:
         censored: Any = None,
         weights: Any = None,
         covariates: Any = None,
+        step: str | None = None,
     ) -> None:
         if isinstance(table, Observations):
             raise ValueError("the table is an Observations already; to restate it, pass its .table")
@@ -75,7 +80,12 @@ class Observations:
             censored=None if censored is None else _flags(censored, variables, columns, rows),
             weights=None if weights is None else _weights(weights, rows),
             covariates=None if covariates is None else _by_row(covariates, rows, "covariates"),
+            step=step,
         )
+        if step is not None:
+            check_choice("step", step, STEPS)
+            if dates_of(index) is None:
+                raise ValueError("a step needs dates, in the table's index")
         object.__setattr__(self, "_data", data)
 
     def __len__(self) -> int:
@@ -166,7 +176,8 @@ def checked_data(
 ) -> Data:
     """A user's table or `Observations`, in the order of these variables."""
     check_choice("rule for ties", ties, TIES)
-    rule, variables = Ties(ties, root_seed(seed) if ties == "random" else 0), tuple(variables)
+    rule = Ties(ties, root_seed(seed) if ties == "random" else 0)
+    variables = variables if isinstance(variables, tuple) else tuple(variables)  # keeps InOrder
     if not isinstance(table, Observations):
         columns = as_columns(table, variables)
         columns.flags.writeable = False

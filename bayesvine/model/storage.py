@@ -7,14 +7,22 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.model.data import Data
-from bayesvine.model.observations import Observations
+from bayesvine.model.observations import Observations, checked_data, observations_of
+from bayesvine.model.time.varying import with_design
+from bayesvine.support.steps import dates_of
 
 
 def describe(data: Data) -> dict[str, Any]:
-    """The dates and, for `Observations`, the atoms, flags, weights and covariates."""
+    """The dates and formulas and, for `Observations`, the atoms, flags, weights and covariates."""
     record: dict[str, Any] = {}
-    if isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
-        record["dates"] = _plain_column(data.index)
+    if (dates := dates_of(data.index)) is not None:
+        record["dates"] = _plain_column(
+            data.index if isinstance(data.index, pd.PeriodIndex) else dates
+        )
+    if data.step is not None:
+        record["step"] = data.step
+    if data.design is not None:
+        record["vary"] = dict(data.design.vary)
     if data.atoms is not None:
         record["atoms"] = data.atoms
     if data.censored is not None:
@@ -30,8 +38,14 @@ def restore(variables: Sequence[Hashable], columns: Any, record: dict[str, Any])
     """The table or the `Observations` that these values and their description were made from."""
     index = pd.Index(_column(record["dates"])) if "dates" in record else None
     table = pd.DataFrame(np.array(columns, dtype=float).T, index, list(variables))
-    if "atoms" not in record:
-        return table
+    restored = _observations(table, record) if "atoms" in record else table
+    if "vary" not in record:
+        return restored
+    return observations_of(with_design(checked_data(restored, variables), record["vary"]))
+
+
+def _observations(table: pd.DataFrame, record: dict[str, Any]) -> Observations:
+    variables = table.columns
     covariates = [_column(stored) for stored in record.get("covariates", ())]
     return Observations(
         table,
@@ -39,6 +53,7 @@ def restore(variables: Sequence[Hashable], columns: Any, record: dict[str, Any])
         censored=dict(zip(variables, record.get("censored", ()), strict=False)),
         weights=record.get("weights"),
         covariates=pd.concat(covariates, axis=1) if covariates else None,
+        step=record.get("step"),
     )
 
 
@@ -59,5 +74,7 @@ def _column(stored: dict[str, Any]) -> pd.Series:
     values = pd.Series(stored["values"], dtype=object, name=stored["name"])
     dtype = pd.api.types.pandas_dtype(stored["dtype"])
     if dtype.kind == "M":
-        values = pd.to_datetime(values, format="ISO8601", utc=isinstance(dtype, pd.DatetimeTZDtype))
+        if not isinstance(dtype, pd.DatetimeTZDtype):  # NumPy reads any year
+            return pd.Series(values.to_numpy().astype(dtype), name=values.name)
+        values = pd.to_datetime(values, format="ISO8601", utc=True)
     return values.astype(dtype)

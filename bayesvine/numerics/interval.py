@@ -112,6 +112,11 @@ class Parameter:
     interval: Interval
     search: tuple[float, float] = (-math.inf, math.inf)
 
+    @property
+    def term(self) -> str:
+        """For a coefficient such as ``rho:trend``, what it multiplies; else nothing."""
+        return self.name.partition(":")[2]
+
 
 class SearchSpace:
     """The box in which an optimiser moves, for a list of parameters."""

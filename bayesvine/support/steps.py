@@ -8,15 +8,15 @@ import pandas as pd
 from bayesvine.support.arrays import Integers
 from bayesvine.support.errors import check_choice
 
-# Each with its period in pandas, and how many of them a year has.
+# Each as NumPy's unit, a number of them and a shift to its start; and how many of it a year has.
 STEPS = {
-    "hour": ("h", 365.2425 * 24),
-    "day": ("D", 365.2425),
-    "business day": ("D", 365.2425 * 5 / 7),
-    "week": ("W", 365.2425 / 7),
-    "month": ("M", 12.0),
-    "quarter": ("Q", 4.0),
-    "year": ("Y", 1.0),
+    "hour": (("h", 1, 0), 365.2425 * 24),
+    "day": (("D", 1, 0), 365.2425),
+    "business day": (("D", 1, 0), 365.2425 * 5 / 7),
+    "week": (("D", 7, 3), 365.2425 / 7),
+    "month": (("M", 1, 0), 12.0),
+    "quarter": (("M", 3, 0), 4.0),
+    "year": (("Y", 1, 0), 1.0),
 }
 _FEWEST_WEEKDAYS = 10  # with fewer rows, the lack of a weekend may be chance
 
@@ -44,7 +44,7 @@ def find_step(dates: pd.DatetimeIndex, given: str | None = None) -> str:
     if dates.hasnans or dates.has_duplicates:
         fault = "a missing date" if dates.hasnans else f"{dates[dates.duplicated()][0]} twice"
         raise ValueError(f"the rows are no series, since they have {fault}")
-    weekdays = len(dates) >= _FEWEST_WEEKDAYS and dates.dayofweek.max() < 5
+    weekdays = len(dates) >= _FEWEST_WEEKDAYS and dates.day_of_week.max() < 5
     for step in reversed(STEPS):
         if (step != "business day" or weekdays) and not _shared(_count(dates, step)):
             return step
@@ -67,12 +67,16 @@ def earlier_rows(numbers: Integers, lag: int) -> Integers:
     return pd.Index(numbers).get_indexer(numbers - lag).astype(np.int64)
 
 
-def following(last: pd.Timestamp, step: str, count: int) -> pd.DatetimeIndex:
-    """The dates of the steps after this one."""
-    offset: Any = {"hour": "h", "day": "D", "business day": "B", "week": "7D"}.get(step)
+def stepped(anchor: pd.Timestamp, step: str, first: int, count: int) -> pd.DatetimeIndex:
+    """The dates of successive steps, of which the first is so many after the anchor."""
+    lengths = {"hour": "h", "day": "D", "business day": "B", "week": "7D"}
+    offset: Any = pd.tseries.frequencies.to_offset(lengths.get(step))
     if months := {"month": 1, "quarter": 3, "year": 12}.get(step):
-        offset = pd.offsets.MonthEnd(months) if last.is_month_end else pd.DateOffset(months=months)
-    return pd.date_range(last, periods=count + 1, freq=offset, unit="s")[1:]
+        ends = anchor.is_month_end
+        offset = pd.offsets.MonthEnd(months) if ends else pd.DateOffset(months=months)
+    # Whole seconds reach past the year 2262, where nanoseconds end.
+    start = anchor.floor("s").as_unit("s") + int(first) * offset
+    return pd.date_range(start, periods=count, freq=offset, unit="s")
 
 
 def _count(dates: pd.DatetimeIndex, step: str) -> Integers:
@@ -81,7 +85,8 @@ def _count(dates: pd.DatetimeIndex, step: str) -> Integers:
     dates = dates.tz_localize(None)
     if step == "business day":
         return np.busday_count("1970-01-01", dates.to_numpy("datetime64[D]"))
-    return dates.to_period(STEPS[step][0]).asi8
+    unit, length, shift = STEPS[step][0]
+    return (dates.to_numpy(f"datetime64[{unit}]").astype(np.int64) + shift) // length
 
 
 def _shared(numbers: Integers) -> bool:

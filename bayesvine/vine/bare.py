@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bayesvine.families import CopulaParameter
 from bayesvine.support.arrays import Floats
 from bayesvine.vine.edge import Edge, Variable
 from bayesvine.vine.form import Form, shared
+from bayesvine.vine.lags import earlier_copies, window_variables
 from bayesvine.vine.structure import arrange, check_regular, split_trees
 
 
@@ -19,11 +21,41 @@ class BareVine:
 
     edges: tuple[Edge, ...]
     variables: tuple[Variable, ...]
+    columns: tuple[Variable, ...]
 
-    def __init__(self, edges: Iterable[Edge], variables: Iterable[Variable]) -> None:
+    def __init__(self, edges: Iterable[Edge], variables: Iterable[Variable], lags: int = 0) -> None:
         by_tree = tuple(sorted(edges, key=lambda edge: len(edge.given)))
-        self.__dict__.update(edges=by_tree, variables=arrange(variables))
-        check_regular(self.edges, self.variables)
+        columns = arrange(variables, 1 if lags else 2)
+        window = arrange(window_variables(columns, lags)) if lags else columns
+        self.__dict__.update(edges=by_tree, variables=window, columns=columns)
+        if lags:
+            _ = self.window  # which checks itself
+        else:
+            check_regular(by_tree, columns)
+
+    @property
+    def lags(self) -> int:
+        """How many earlier rows a row depends on."""
+        return len(self.variables) // len(self.columns) - 1
+
+    @cached_property
+    def copies(self) -> tuple[tuple[Edge, int, int], ...]:
+        """With lags, the window's other edges, each with its original's position and its shift."""
+        return tuple(
+            (copy, k, shift)
+            for k, edge in enumerate(self.edges if self.lags else ())
+            for shift, copy in enumerate(earlier_copies(edge, self.variables, len(self.columns)), 1)
+        )
+
+    @property
+    def window(self) -> Self:
+        """The ordinary vine of ``lags + 1`` successive rows, in which every edge is listed."""
+        if not self.lags:
+            return self
+        if "_window" not in vars(self):
+            edges = [*self.edges, *(copy for copy, _, _ in self.copies)]
+            vars(self)["_window"] = type(self)(edges, self.variables)
+        return vars(self)["_window"]
 
     @cached_property
     def form(self) -> Form:
@@ -48,7 +80,7 @@ class BareVine:
     @property
     def order(self) -> tuple[Variable, ...]:
         """The order of the Rosenblatt transform: each variable is conditioned on those before."""
-        return self.form.order
+        return self.window.form.order
 
     @cached_property
     def params(self) -> Floats:

@@ -5,12 +5,13 @@ from typing import Any, TypeAlias
 
 from bayesvine.families import PairCopula
 from bayesvine.support.errors import explaining
-from bayesvine.vine.edge import Edge, Variable, edge_label
-from bayesvine.vine.structure import arrange, plain_variable
+from bayesvine.vine.bare import BareVine
+from bayesvine.vine.edge import Edge, Joint, Variable, edge_label
+from bayesvine.vine.lags import completed, lag_joints, renamed
+from bayesvine.vine.structure import arrange, plain_variable, sampling_order
 
 FamilySpec: TypeAlias = str | PairCopula
 Families: TypeAlias = FamilySpec | Sequence[FamilySpec | Sequence[FamilySpec]]
-Joint: TypeAlias = tuple[Variable, Variable, tuple[Variable, ...]]
 # The edge i of tree t, for an order.
 Pattern: TypeAlias = Callable[[tuple[Variable, ...], int, int], Joint]
 
@@ -55,6 +56,33 @@ def listed(entries: Iterable[Sequence[Any] | Edge]) -> tuple[list[Edge], tuple[V
     edges = [entry if isinstance(entry, Edge) else _parsed(entry) for entry in entries]
     seen = dict.fromkeys(v for edge in edges for v in (edge.first, edge.second, *edge.given))
     return edges, arrange(seen)
+
+
+def stationary(
+    section: Sequence[Edge],
+    columns: Sequence[Variable],
+    lags: int,
+    families: Families,
+    leaders: Sequence[Variable] = (),
+) -> list[Edge]:
+    """The edges of one row, and those to earlier rows. Tree 1 joins two rows by the `leaders`."""
+    section, orders = completed(section, columns), [tuple(columns)] * 2
+    if section:
+        vine = BareVine(section, columns)
+        orders = [sampling_order(vine, leaders[k : k + 1]) or vine.order for k in (0, 1)]
+    edges = [renamed(edge, {column: str(column) for column in columns}) for edge in section]
+    if len(by_lag := _spread(families, lags)) != lags:
+        raise ValueError(
+            f"families must have one entry for each of {lags} lag(s), not {len(by_lag)}"
+        )
+    for lag, entry in enumerate(by_lag, start=1):
+        joints = lag_joints(orders[0], orders[1], lag)
+        if len(by_edge := _spread(entry, len(joints))) != len(joints):
+            raise ValueError(
+                f"lag {lag} has {len(joints)} edge(s), but {len(by_edge)} families were given"
+            )
+        edges += map(_edge, joints, by_edge)
+    return edges
 
 
 def _spread(entry: Any, count: int) -> list[Any]:

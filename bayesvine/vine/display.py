@@ -42,7 +42,8 @@ def _params(copula: PairCopula) -> str:
 
 def _heading(vine: BareVine) -> str:
     trees = f"{vine.n_trees} of {vine.dim - 1}" if vine.n_trees < vine.dim - 1 else vine.n_trees
-    text = f"Vine: variables {vine.dim}, trees {trees}, parameters {len(vine.parameters)}"
+    size = f"{len(vine.columns)}, lags {vine.lags}" if vine.lags else vine.dim
+    text = f"Vine: variables {size}, trees {trees}, parameters {len(vine.parameters)}"
     if len(vine.edges) > _MOST_ROWS:
         text += f" (the first {_MOST_ROWS} of {len(vine.edges)} edges; table() has all)"
     return text

@@ -7,6 +7,8 @@ from typing import TypeAlias
 from bayesvine.families import PairCopula
 
 Variable: TypeAlias = Hashable  # a name, or a column position
+# An edge without its copula: its two variables, and those that it is given.
+Joint: TypeAlias = tuple[Variable, Variable, tuple[Variable, ...]]
 # The conditional probability F(variable | given).
 Conditional: TypeAlias = tuple[Variable, frozenset[Variable]]
 
@@ -41,6 +43,11 @@ class Edge:
     def variables(self) -> tuple[Variable, ...]:
         """Its two variables, and those that it is given."""
         return self.first, self.second, *self.given
+
+    @property
+    def joint(self) -> Joint:
+        """The edge without its copula."""
+        return self.first, self.second, self.given
 
     @property
     def label(self) -> str:

@@ -22,7 +22,10 @@ class Form:
         self.vine = vine
         self._key = (
             vine.variables,
-            tuple((e.first, e.second, e.given, e.copula.family) for e in vine.edges),
+            vine.columns,
+            tuple(
+                (e.first, e.second, e.given, e.copula.base, e.copula.rotation) for e in vine.edges
+            ),
         )
         self._hash = hash(self._key)
         self.densities: dict[Hashable, Any] = {}  # by layout, as `Vine.density_for` builds them

@@ -55,12 +55,12 @@ def plain_variable(variable: Any) -> Variable:
     )
 
 
-def arrange(variables: Iterable[Any]) -> tuple[Variable, ...]:
+def arrange(variables: Iterable[Any], fewest: int = 2) -> tuple[Variable, ...]:
     """Distinct variables in the order that arrays follow: positions ascend, names stay put."""
     listed: list[Any] = [plain_variable(variable) for variable in variables]
     if repeated := [variable for variable, count in Counter(listed).items() if count > 1]:
         raise ValueError(f"the variable {repeated[0]!r} appears more than once")
-    if len(listed) < 2:
+    if len(listed) < fewest:
         raise ValueError(f"a vine needs at least two variables, not {len(listed)}")
     if len({type(variable) for variable in listed}) > 1:
         raise ValueError("variables must be all names or all column positions, not a mixture")

@@ -110,10 +110,10 @@ def given_values(given: Any, variables: Sequence[Variable], n: int) -> dict[Vari
     return held
 
 
-def labelled(columns: Floats, variables: Sequence[Variable]) -> Any:
+def labelled(columns: Floats, variables: Sequence[Variable], index: Any = None) -> Any:
     """A DataFrame for named variables, else an array of shape (rows, variables)."""
     if isinstance(variables[0], str):
-        return pd.DataFrame(columns.T, columns=list(variables), copy=False)
+        return pd.DataFrame(columns.T, index, list(variables), copy=False)
     return columns.T
 
 

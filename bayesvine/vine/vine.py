@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from bayesvine.families import PairCopula
 from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
+from bayesvine.numerics.variation import refusing
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count
 from bayesvine.support.seeds import Seed, generator
@@ -20,11 +21,13 @@ from bayesvine.vine import builders
 from bayesvine.vine.bare import BareVine
 from bayesvine.vine.builders import Families
 from bayesvine.vine.edge import Edge, Variable
+from bayesvine.vine.lags import renamed
 from bayesvine.vine.parameter_labels import params_in_order
 from bayesvine.vine.programs import transforms
 from bayesvine.vine.programs.cell_tables import cell_table
 from bayesvine.vine.programs.density import Density
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
+from bayesvine.vine.structure import arrange
 from bayesvine.vine.tables import copula_columns, given_values, labelled, like
 
 Path = str | os.PathLike[str]
@@ -40,6 +43,8 @@ class Vine(BareVine):
         The edges, sorted by tree.
     variables
         Names or column positions. Labels are matched by name; arrays follow this order.
+    columns
+        The variables that a table must have. With `lags`, `variables` has earlier rows too.
 
     Examples
     --------
@@ -55,7 +60,7 @@ class Vine(BareVine):
     """
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vine, (self.edges, self.variables)
+        return Vine, (self.edges, self.columns, *[self.lags] * bool(self.lags))
 
     def __repr__(self) -> str:
         from bayesvine.vine import display
@@ -101,6 +106,55 @@ class Vine(BareVine):
         """
         return cls(*builders.listed(edges))
 
+    @classmethod
+    def stationary(cls, vine: Vine | Variable, lags: int, families: Families) -> Vine:
+        """The vine of a series, in which each row depends on the `lags` before it.
+
+        ``a[-1]`` is a in the row before. Edges that differ by a shift in time share their copula,
+        and are listed once. `logpdf`, `simulate` and the like are those of its `window`; a `Fit`
+        or a `Process` simulates series.
+
+        Parameters
+        ----------
+        vine
+            The vine of one row, or for a single series its name. Rows are joined in its `order`.
+        lags
+            The number of earlier rows.
+        families
+            One family for all the edges between rows, or one entry per lag: a family, or a list
+            with one for each earlier variable and each later one, the later changing fastest.
+
+        Examples
+        --------
+        >>> vine = Vine.stationary(Vine.d_vine(["a", "b"], "gumbel"), 1, "gaussian")
+        >>> [edge.label for edge in vine.edges]
+        ['a,b', 'b[-1],b', 'b[-1],a|b', 'a[-1],b|b[-1]', 'a[-1],a|b[-1],b']
+        """
+        if isinstance(vine, str | int):
+            section, columns = tuple[Edge, ...](), arrange([vine], 1)
+        elif check_vine(vine, "the first argument").lags:
+            raise ValueError("the first argument must be the vine of one row, but has lags")
+        else:
+            section, columns = check_vine(vine).edges, check_vine(vine).columns
+        lags = check_count("lags", lags)
+        return cls(builders.stationary(section, columns, lags, families), columns, lags)
+
+    @property
+    def section(self) -> Vine:
+        """The vine of one row alone."""
+        if not self.lags:
+            return self
+        names: dict[Variable, Variable] = dict(zip(self.variables, self.columns, strict=False))
+        within = (edge for edge in self.edges if all(v in names for v in edge.variables))
+        return Vine([renamed(edge, names) for edge in within], self.columns)
+
+    @property
+    def baseline(self) -> Vine:
+        """The vine at the means of the terms that its parameters follow, if any do."""
+        copulas = [edge.copula for edge in self.edges]
+        varies = any(copula.terms for copula in copulas)
+        return self.with_copulas([copula.baseline for copula in copulas]) if varies else self
+
     @property
     def density(self) -> Density:
         """The compiled log-density, for the estimators and the PyTensor Ops."""
@@ -138,13 +192,13 @@ class Vine(BareVine):
             raise ValueError(f"the vine has {len(self.edges)} edges, not {len(copulas)}")
         vine = object.__new__(Vine)  # the structure was checked already
         edges = tuple(map(Edge.with_copula, self.edges, copulas))
-        vine.__dict__.update(edges=edges, variables=self.variables)
+        vine.__dict__.update(edges=edges, variables=self.variables, columns=self.columns)
         return vine
 
     def truncated(self, trees: int) -> Vine:
         """The vine of the first `trees` trees."""
         kept = check_count("trees", trees, 0)
-        return Vine([edge for edge in self.edges if edge.tree <= kept], self.variables)
+        return Vine([edge for edge in self.edges if edge.tree <= kept], self.columns, self.lags)
 
     def table(self) -> pd.DataFrame:
         """Each edge's tree, label, family, parameters and Kendall's tau."""
@@ -170,12 +224,13 @@ class Vine(BareVine):
         >>> vine.pdf([0.5, 0.5], lower=[0, 0]).round(4)  # a third, over a quarter
         array([1.3333])
         """
+        vine = self.window
         if lower is None:
-            density, table = self.density, copula_columns(u, self.variables)
+            density, table = vine.density, copula_columns(u, self.variables)
         else:
             table, layout = cell_table(u, lower, self.variables)
-            density = self.density_for(layout)
-        return density.entry(UNIFORM).evaluate(table, self.params)[0]
+            density = vine.density_for(layout)
+        return density.entry(UNIFORM).evaluate(table, vine.params)[0]
 
     def pdf(self, u: Any, *, lower: Any = None) -> Floats:
         """The density of each row. It can underflow to 0, where `logpdf` stays accurate."""
@@ -189,15 +244,15 @@ class Vine(BareVine):
         two ends, from `seed`.
         """
         if lower is None:
-            columns = transforms.rosenblatt(self, copula_columns(u, self.variables))
+            columns = transforms.rosenblatt(self.window, copula_columns(u, self.variables))
         else:
             table, layout = cell_table(u, lower, self.variables)
-            columns = transforms.randomised_rosenblatt(self, table, layout, generator(seed))
+            columns = transforms.randomised_rosenblatt(self.window, table, layout, generator(seed))
         return like(u, columns, self.variables)
 
     def inverse_rosenblatt(self, w: Any) -> Any:
         """The inverse of `rosenblatt`, which turns independent uniforms into draws."""
-        columns = transforms.inverse_rosenblatt(self, copula_columns(w, self.variables))
+        columns = transforms.inverse_rosenblatt(self.window, copula_columns(w, self.variables))
         return like(w, columns, self.variables)
 
     def cdf(self, u: Any, *, points: int = 8192, seed: Seed = 0, error: bool = False) -> Any:
@@ -214,7 +269,7 @@ class Vine(BareVine):
         """
         from bayesvine.vine.programs.cdf import cdf
 
-        found = cdf(self, copula_columns(u, self.variables, ends=True), {}, points, seed)
+        found = cdf(self.window, copula_columns(u, self.variables, ends=True), {}, points, seed)
         return found if error else found[0]
 
     def simulate(
@@ -248,12 +303,12 @@ class Vine(BareVine):
         """
         n, rng = check_count("n", n, 0), generator(seed)
         if given is None and not diagnostics:
-            return labelled(transforms.draw(self, n, rng), self.variables)
+            return labelled(transforms.draw(self.window, n, rng), self.variables)
         from bayesvine.vine.conditional.draws import draw_given
 
         held = given_values({} if given is None else given, self.variables, n)
         logits = {variable: rescale(u, UNIFORM, LOGIT) for variable, u in held.items()}
-        drawn, mixing = draw_given(self, n, logits, rng)
+        drawn, mixing = draw_given(self.window, n, logits, rng)
         columns = rescale(drawn, LOGIT, UNIFORM)
         for variable, u in held.items():
             columns[self.variables.index(variable)] = u
@@ -264,7 +319,7 @@ class Vine(BareVine):
         """A Matplotlib figure of the trees, or of those with the given numbers."""
         from bayesvine.vine.plots.figures import plot_trees
 
-        return plot_trees(self, trees)
+        return plot_trees(self.window, trees)
 
     def plot_contours(self, trees: Any = None) -> Any:
         """A Matplotlib figure of each pair-copula's density, with standard normal margins."""
@@ -308,13 +363,13 @@ class Vine(BareVine):
         """
         from bayesvine.vine.files import exchange
 
-        return exchange.to_pyvinecopulib(self, discrete)
+        return exchange.to_pyvinecopulib(self._steady_window, discrete)
 
     def save_pyvinecopulib(self, path: Path, *, discrete: Iterable[Variable] = ()) -> None:
         """Write pyvinecopulib's JSON format, which needs no pyvinecopulib."""
         from bayesvine.vine.files import exchange
 
-        exchange.write_pyvinecopulib(self, path, discrete)
+        exchange.write_pyvinecopulib(self._steady_window, path, discrete)
 
     @classmethod
     def from_pyvinecopulib(cls, model: Any, *, names: Sequence[str] | None = None) -> Vine:
@@ -344,7 +399,13 @@ class Vine(BareVine):
 
     @classmethod
     def _of(cls, bare: BareVine) -> Vine:
-        return cls(bare.edges, bare.variables)
+        return cls(bare.edges, bare.columns, bare.lags)
+
+    @property
+    def _steady_window(self) -> Vine:
+        if self.baseline is not self:
+            refusing("this vine")()
+        return self.window
 
 
 def check_vine(vine: Any, what: str = "vine") -> Vine:

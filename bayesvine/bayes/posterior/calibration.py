@@ -93,7 +93,8 @@ def calibrate(
     curvature = (equations.bread + equations.bread.T) / 2 * np.outer(slopes, slopes)
     at_bound = free_at_bound(problem, found)
     reaches = np.array([interval.search_reach for interval in intervals])
-    units = np.where(leaders < len(problem.vine.parameters), 1.0, equations.units)
+    has_units = leaders >= len(problem.vine.parameters)
+    units = np.where(has_units | [bool(p.term) for p in problem.coefficients], equations.units, 1.0)
     vague = _vague(curvature, np.where(np.isinf(reaches), 100 * units, reaches), at_bound)
 
     if options.cov_type == "bootstrap":

@@ -1,6 +1,7 @@
 """The maximum a posteriori estimate."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from bayesvine.estimators.problem import prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.numerics.interval import Parameter
-from bayesvine.options import CovarianceOptions, Ties
+from bayesvine.options import Ties
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
@@ -28,7 +29,8 @@ def find_map(
     ties: str = Ties.rule,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
-    cov_type: str = CovarianceOptions.cov_type,
+    vary: Mapping[Any, str] | None = None,
+    cov_type: str | None = None,
     bandwidth: float | None = None,
     seed: Seed = None,
 ) -> Fit:
@@ -41,7 +43,7 @@ def find_map(
     ----------
     data, vine, margins, priors
         As in `sample`. Without margins the likelihood is that of the ranks.
-    ties, shared, fixed, cov_type, bandwidth, seed
+    ties, shared, fixed, vary, cov_type, bandwidth, seed
         As in `fit`. The covariance is the mode's over repeated samples, which a prior
         narrows; the intervals also allow for the prior's pull.
 
@@ -59,7 +61,15 @@ def find_map(
     """
     method = "sp" if margins is None else "ml"
     problem = prepare(
-        data, vine, method=method, margins=margins, ties=ties, shared=shared, fixed=fixed, seed=seed
+        data,
+        vine,
+        method=method,
+        margins=margins,
+        ties=ties,
+        shared=shared,
+        fixed=fixed,
+        vary=vary,
+        seed=seed,
     )
     terms = assign_priors(priors, problem, start_estimate(problem).margins)
     return map_estimate(

@@ -20,6 +20,7 @@ from bayesvine.estimators.problem import Estimate, Problem, prepare
 from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.interval import REAL, Parameter
 from bayesvine.numerics.optimise import maximise
+from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
 from bayesvine.support.parallel.blas import one_blas_thread
@@ -123,7 +124,7 @@ def prepare_target(
         # Chains stay at a sharp peak, but would otherwise drift for ever.
         if (note := _improper_note(prior)) and target.is_far_from_normal:
             raise ValueError(note)
-    notes = data_notes(problem, options, takes_covariance=kind == "calibrated")
+    notes = data_notes(problem, options, start.margins, takes_covariance=kind == "calibrated")
     return replace(target, data_notes=notes)
 
 
@@ -153,13 +154,14 @@ def _kind(posterior: str | None, margins: Any) -> str:
 def _covariance(kind: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
     for name in options:
         check_choice("option", name, _COVARIANCE_OPTIONS)
-    cov_type = options.get("cov_type", "sandwich")
-    if kind != "calibrated" and cov_type != "sandwich":
+    if kind == "calibrated":
+        return options
+    if (cov_type := options.get("cov_type")) not in (None, CovarianceOptions.cov_type):
         raise ValueError(
             f"cov_type={cov_type!r} is an option of the calibrated posterior; the {kind} "
             "posterior takes the rows as independent"
         )
-    return options
+    return {**options, "cov_type": CovarianceOptions.cov_type}
 
 
 def _improper_note(prior: JointPrior) -> str | None:

@@ -46,7 +46,12 @@ def assign_priors(priors: Any, model: Model, margins: Sequence[Margin] | None) -
     terms, ranges = [], model.constraints.ranges(model.parameters)
     for group, k, ends in zip(groups, model.constraints.leaders, ranges, strict=False):
         k -= len(model.vine.parameters)
-        default = _uniform_strength(group[0]) if k < 0 else _margin_default(group[0], columns[k])
+        if group[0].parameter.term:
+            default = _around_zero(group[0], model, columns[k] if k >= 0 else None)
+        else:
+            default = (
+                _uniform_strength(group[0]) if k < 0 else _margin_default(group[0], columns[k])
+            )
         terms.append(_term(group[0], _chosen(group, choices) or default, ends))
     return terms
 
@@ -55,6 +60,19 @@ def _uniform_strength(item: Labelled) -> Prior:
     assert isinstance(item.parameter, CopulaParameter)
     lower, upper = item.parameter.strengths
     return Prior("Uniform", lower=lower, upper=upper, on="strength")
+
+
+def _around_zero(item: Labelled, model: Model, x: Floats | None) -> Prior:
+    """A coefficient may move its parameter widely over one standard deviation of its term."""
+    name, _, term = item.parameter.name.partition(":")
+    owner = item.owner if isinstance(item.owner, Margin) else item.owner.copula.base
+    (moved,) = (parameter for parameter in owner.parameters if parameter.name == name)
+    width = _LOG_WIDTH
+    if x is not None and getattr(moved, "role", None) == "location":
+        width = _LOCATION_WIDTH * float(x.std())
+    elif x is None and moved.interval.lower == -math.inf:
+        width = _LOCATION_WIDTH
+    return Prior("Normal", mu=0.0, sigma=width / float((model.data.terms or {})[term].std()))
 
 
 def _margin_default(item: Labelled, x: Floats) -> Prior:
@@ -101,9 +119,9 @@ def _read_choices(priors: Any, model: Model, labelled: Sequence[Labelled]) -> di
 
 
 def _of_margin(key: str, model: Model) -> bool:
-    owners = ["margins", *map(str, model.vine.variables)]
+    owners = ["margins", *map(str, model.vine.columns)]
     return any(
-        key in (owner, f"{owner}:{name}")
+        key == owner or f"{key}:".startswith(f"{owner}:{name}:")
         for family in FORMS
         for owner in (*owners, f"margin {family.name}")
         for name in family.param_names
@@ -133,13 +151,15 @@ def _reaches(prior: Prior, item: Labelled, group: str) -> bool:
     edge, name = item.edge, item.parameter.name
     if prior == Prior("Flat"):
         return True
+    if item.parameter.term:
+        return False
     if (edge is None and group == "default") or (prior.on == "tau" and name == "nu"):
         return False
     if edge is None:
         raise ValueError(f"a prior for margins needs a parameter's name, as in '{group}:{name}'")
-    if prior.on in ("parameter", "log") and len(edge.copula.param_names) > 1:
+    if prior.on in ("parameter", "log") and len(names := edge.copula.baseline.param_names) > 1:
         raise ValueError(
-            f"the prior for {group!r} would cover all of {', '.join(edge.copula.param_names)} on "
+            f"the prior for {group!r} would cover all of {', '.join(names)} on "
             f"the edge {edge.label}; name one, as in '{edge.copula.family}:{name}'"
         )
     return True

@@ -84,10 +84,10 @@ def find_quantity(on: str, parameter: Parameter, edge: Edge | None) -> Quantity 
             return None
         lowest = math.log(interval.lower) if interval.lower else -math.inf
         return Quantity(log, interval, (lowest, math.log(interval.upper)))
-    if edge is None:
+    if edge is None or parameter.term:
         return None
     (own,) = (p for p in edge.copula.base.parameters if p.name == parameter.name)
-    if on == "tau" and len(edge.copula.param_names) > 1 and own.name != "rho":
+    if on == "tau" and len(edge.copula.baseline.param_names) > 1 and own.name != "rho":
         return None
     if on == "tau" and edge.copula.rotation in (90, 270):
         return Quantity(own.strength, interval, (-own.strengths[1], -own.strengths[0]), -1.0)

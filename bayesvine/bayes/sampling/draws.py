@@ -41,12 +41,13 @@ class Posterior:
         margins = tuple(Margin(**fields) for fields in json.loads(record["margins"]) or ())
         values = _margin_values(draws, vine, margins, len(theta))
         described = json.loads(record.get("observations", "{}"))
-        table = restore(vine.variables, _columns(draws, vine), described)
-        return cls(vine, theta, checked_data(table, vine.variables), margins, values)
+        table = restore(vine.columns, _columns(draws, vine), described)
+        data = checked_data(table, vine.columns)
+        return cls(vine, theta, data.as_series() if vine.lags else data, margins, values)
 
     def margins_at(self, pick: int, seed: int | None = None, only: Any = None) -> dict[Any, Any]:
         """One draw's margins, or `only` some. On ranks, `seed` gives the rows Bayesian weights."""
-        wanted = {v: k for k, v in enumerate(self.vine.variables) if only is None or v in only}
+        wanted = {v: k for k, v in enumerate(self.vine.columns) if only is None or v in only}
         if self.margins:
             values = self.margin_values
             return {v: self.margins[k].with_values(values[k][:, pick]) for v, k in wanted.items()}
@@ -106,12 +107,12 @@ def _record(draws: Any) -> Mapping[str, Any]:
 
 def _columns(draws: Any, vine: Vine) -> Floats:
     if "columns" in (record := _record(draws)):
-        return np.array(record["columns"], dtype=float).reshape(vine.dim, -1)
+        return np.array(record["columns"], dtype=float).reshape(len(vine.columns), -1)
     try:
         data = getattr(draws, "root", draws)["constant_data"]["data"]
     except KeyError:
         raise ValueError("draws has lost its group constant_data, which holds the data") from None
-    return np.array(_in_order(data, "variable", vine.variables).transpose("variable", ...), float)
+    return np.array(_in_order(data, "variable", vine.columns).transpose("variable", ...), float)
 
 
 def _table(variable: xr.DataArray, labels: Sequence[str]) -> Floats:
@@ -153,7 +154,7 @@ def _margin_values(
     tables = tuple(np.repeat(margin.values[:, None], count, axis=1) for margin in margins)
     free = [
         (f"{variable}:{margin.parameters[k].name}", table[k])
-        for variable, margin, table in zip(vine.variables, margins, tables, strict=False)
+        for variable, margin, table in zip(vine.columns, margins, tables, strict=False)
         for k in margin.free
     ]
     if free:

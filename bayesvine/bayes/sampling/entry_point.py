@@ -1,6 +1,7 @@
 """Drawing from a posterior, and storing the draws with all that is needed to use them."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def sample(
     ties: str = Ties.rule,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
+    vary: Mapping[Any, str] | None = None,
     log_likelihood: bool = False,
     cores: int | None = None,
     mp_ctx: Any = None,
@@ -49,7 +51,7 @@ def sample(
 
     Parameters
     ----------
-    data, vine, margins, ties, shared, fixed
+    data, vine, margins, ties, shared, fixed, vary
         As in `fit`. A shared group has one prior, on its first parameter.
     posterior
         ``joint``: margins and copula together; the default with `margins`. ``calibrated``: the
@@ -123,6 +125,7 @@ def sample(
         ties=ties,
         shared=shared,
         fixed=fixed,
+        vary=vary,
         covariance=covariance,
         seed=seed,
         progress=progress,
@@ -157,7 +160,7 @@ def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
     groups = {
         "posterior": _dataset(values, labels),
         "sample_stats": _dataset({name: (by_draw, x) for name, x in result.statistics.items()}),
-        "constant_data": _dataset(data, {"variable": list(problem.vine.variables)}),
+        "constant_data": _dataset(data, {"variable": list(problem.vine.columns)}),
     }
     groups["posterior"].attrs["sampling_time"] = result.seconds
     tree = xr.DataTree.from_dict(groups)

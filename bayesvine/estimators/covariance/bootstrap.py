@@ -10,12 +10,15 @@ from bayesvine.estimators.point import methods as estimation
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.model.checks import check_edges
 from bayesvine.model.data import Data
-from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.time.process import Process
 from bayesvine.numerics.scales import LOGIT, NORMAL, UNIFORM, rescale
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.replicates import Replicates, run_replicates
+from bayesvine.vine.programs.layout import PLAIN_LAYOUT
 from bayesvine.vine.programs.transforms import draw
+
+_BLOCK_PER_LAG = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +80,8 @@ def run_bootstrap(
 def simulated_problem(problem: Problem, estimate: Estimate, rng: np.random.Generator) -> Problem:
     """The same problem for a sample from the fitted model."""
     data = problem.data
-    if estimate.margins is not None or not data.is_plain:
-        model = VineDistribution(estimate.vine, estimate.margins or data.empirical_margins())
-        columns = np.transpose(np.asarray(model.simulate(data.n_rows, seed=rng)))
+    if estimate.margins is not None or problem.windows.layout != PLAIN_LAYOUT:
+        columns = Process.fitted(estimate.vine, estimate.margins, data).draw_like(data, rng)
     else:  # the data's own values, in the sample's order, give the sample the same ties
         order = draw(estimate.vine, data.n_rows, rng, target=LOGIT).argsort(axis=1)
         columns = np.empty(order.shape)
@@ -128,13 +130,18 @@ def block_length_for(problem: Problem, given: int | None) -> int:
     if given is None:
         scores = rescale(np.nan_to_num(problem.data.mean_ranks, nan=0.5), UNIFORM, NORMAL)
         # Squares and products show dependence in spread and in correlation, which levels may lack.
-        where = {variable: k for k, variable in enumerate(problem.vine.variables)}
-        first_tree = (edge for edge in problem.vine.edges if edge.tree == 1)
+        vine = problem.vine
+        where = {variable: k for k, variable in enumerate(vine.variables[: len(scores)])}
+        first_tree = (edge for edge in vine.edges if edge.tree == 1 and edge.first in where)
         products = [scores[where[edge.first]] * scores[where[edge.second]] for edge in first_tree]
-        return automatic_block_length(np.vstack([scores, scores**2, *products]))
+        # A block's first rows lose their lags, so it must be far longer than those.
+        shortest = min(_BLOCK_PER_LAG * vine.lags, problem.data.n_rows // 2)
+        return max(shortest, automatic_block_length(np.vstack([scores, scores**2, *products])))
     if 2 * given > problem.data.n_rows:
         raise ValueError(
             f"block_length must be at most half the {problem.data.n_rows} rows, not {given}: "
             "longer blocks leave nothing to resample"
         )
+    if given <= problem.vine.lags:
+        raise ValueError(f"block_length must exceed the {problem.vine.lags} lag(s), not be {given}")
     return int(given)

@@ -19,6 +19,7 @@ from bayesvine.numerics.compiler.native import compiled
 from bayesvine.numerics.compiler.plan import Step
 from bayesvine.numerics.compiler.program import Builder, Program
 from bayesvine.numerics.compiler.sweep import dot
+from bayesvine.numerics.variation import terms_in
 from bayesvine.support.arrays import Floats, Integers
 
 _BLOCK = 512
@@ -57,8 +58,9 @@ class ChainRule:
         They are the inputs that matter, the slopes in those by row, and the summed gradient.
         """
         in_params, ends = np.zeros(len(self._params)), np.array(_ends(step), dtype=np.int64)
+        in_ends = slopes[terms_in(step.formula) :]
         inputs, in_inputs = _pull(
-            self._operands, self._partials, self._reach, ends, slopes, in_params
+            self._operands, self._partials, self._reach, ends, in_ends, in_params
         )
         return inputs, in_inputs, in_params
 
@@ -74,7 +76,7 @@ class ChainRule:
         slot, ends = step.outputs[output], _ends(step)
         of_params = slice(self._reach, self._reach + len(step.params))
         self._operands[slot, : len(ends)] = ends
-        self._partials[slot, : len(ends)] = result.inputs[: len(ends)]
+        self._partials[slot, : len(ends)] = result.inputs[terms_in(step.formula) :][: len(ends)]
         if step.params:
             self._operands[slot, of_params] = step.params
             self._partials[slot, of_params] = result.params
@@ -82,8 +84,9 @@ class ChainRule:
 
 
 def _ends(step: Step) -> tuple[int, ...]:
-    """A step's inputs but for an edge's weight, which nothing moves."""
-    return step.inputs[:-1] if len(step.inputs) in (WEIGHTED, WITH_CELLS) else step.inputs
+    """A step's inputs but for an edge's terms and weight, which nothing moves."""
+    inputs = step.inputs[terms_in(step.formula) :]
+    return inputs[:-1] if len(inputs) in (WEIGHTED, WITH_CELLS) else inputs
 
 
 @cache

@@ -17,6 +17,8 @@ from bayesvine.support.seeds import Seed, root_seed
 
 def covariance_options(problem: Problem, seed: Seed = None, **options: Any) -> CovarianceOptions:
     """Check the options, and refuse those that would have no effect."""
+    if options.get("cov_type") is None:
+        options["cov_type"] = "hac" if problem.vine.lags else CovarianceOptions.cov_type
     given = CovarianceOptions(**options)
     cov_type, bandwidth, bootstrap, replicates, block_length, _ = vars(given).values()
     check_choice("cov_type", cov_type, COV_TYPES)
@@ -51,6 +53,8 @@ def covariance_options(problem: Problem, seed: Seed = None, **options: Any) -> C
             )
         return CovarianceOptions(cov_type, bandwidth)
     check_choice("kind of bootstrap", bootstrap, BOOTSTRAPS)
+    if bootstrap == "nonparametric" and problem.vine.lags:
+        raise ValueError("single rows have no lags; use bootstrap='block' or 'parametric'")
     if block_length is not None:
         block_length = check_count("block_length", block_length)
         if bootstrap != "block":

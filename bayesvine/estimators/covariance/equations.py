@@ -43,7 +43,7 @@ def linearise(
     count, n_copula = len(units), len(problem.vine.parameters)
     scores, bread = np.zeros((count, problem.data.n_rows)), np.zeros((count, count))
     if problem.method not in JOINT_METHODS:
-        _fill_stepwise(problem, estimate, scores, bread)
+        _fill_stepwise(problem, estimate, units, scores, bread)
     elif problem.uses_ranks and not known_ranks:
         _fill_pseudo_likelihood(problem, estimate, units, scores, bread)
     else:
@@ -62,7 +62,8 @@ def linearise(
 def parameter_units(model: Model, estimate: Estimate) -> Floats:
     """The natural unit of each parameter, of the copula and then of the margins."""
     pairs = zip(model.vine.parameters, estimate.values.tolist(), strict=False)
-    units = np.array([natural_unit(parameter, value) for parameter, value in pairs])
+    terms = model.data.terms or {}
+    units = np.array([1 / terms[p.term].std() if p.term else natural_unit(p, x) for p, x in pairs])
     if not (alpha := estimate.values[len(units) :]).size:
         return units
     scores = Likelihood(model.margins_alone().unconstrained()).row_scores(alpha)
@@ -89,7 +90,7 @@ def _fill_likelihood(
 def _fill_pseudo_likelihood(
     problem: Problem, estimate: Estimate, units: Floats, scores: Floats, bread: Floats
 ) -> None:
-    program, u = problem.density.entry(UNIFORM), problem.data.ranks
+    program, u = problem.density.entry(UNIFORM), problem.copula_data(None)[0]
     correction = RankCorrection(problem.data)
 
     def gradients(moved: Floats) -> list[Floats]:
@@ -100,14 +101,16 @@ def _fill_pseudo_likelihood(
         parameter = problem.vine.parameters[k]
         in_params, in_data = derivative(gradients, estimate.values, k, parameter, units[k])
         bread[k] = -in_params
-        scores[k] += correction.total(np.arange(len(u)), in_data)
+        scores[k] += correction.total(*problem.windows.pull(np.arange(len(u)), in_data))
 
     scores[:] = program.pullback(u, estimate.values, by_row=True).params
     rows = [k for k, source in enumerate(problem.constraints.sources) if source != FIXED]
     map_threads(fill_row, rows, worthwhile=scores.size > _WORK_WORTH_THREADS)
 
 
-def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: Floats) -> None:
+def _fill_stepwise(
+    problem: Problem, estimate: Estimate, units: Floats, scores: Floats, bread: Floats
+) -> None:
     vine, (columns, scale) = estimate.vine, problem.copula_data(estimate.margins)
     chain = ChainRule(problem.density.entry(scale), columns, vine.params)
     correction = RankCorrection(problem.data) if problem.uses_ranks else None
@@ -115,16 +118,17 @@ def _fill_stepwise(problem: Problem, estimate: Estimate, scores: Floats, bread: 
     edges = vine.param_edges
     solved = _solved_here(problem.copula_constraints, [edge.tree for edge in edges])
     for step, arguments in chain.walk():
-        for k, index in enumerate(step.params):
+        for k, index in enumerate(step.params if step.adds else ()):  # a lagged copy adds nothing
             if not solved[index]:
                 continue
             copula = edges[index].copula
             scores[index], slopes, in_own = (
                 tau_equation(copula, arguments)
                 if problem.method == "itau" and k == 0
-                else _score_equation(copula, arguments, k)
+                else _score_equation(copula, arguments, k, units[index])
             )
             variables, in_data, in_params = chain.pull(step, slopes)
+            variables, in_data = problem.windows.pull(variables, in_data)
             in_params[list(step.params)] += in_own
             bread[index, : len(in_params)] = -in_params
             if correction:
@@ -139,7 +143,7 @@ def _margin_slopes(model: Model, estimate: Estimate) -> list[tuple[slice, Floats
     """For each end of a variable, the place of its margin's parameters, and its logit's slopes."""
     if not (estimate.margins and model.margin_parameters):
         return []
-    data, dim, count = model.data, model.vine.dim, len(model.vine.parameters)
+    data, dim, count = model.data, len(model.vine.columns), len(model.vine.parameters)
     table, owners = (
         MarginTable(estimate.margins, data, logit_sources(data)),
         [*range(dim), *data.layout.cells],
@@ -161,7 +165,9 @@ def _solved_here(constraints: Constraints, trees: list[int]) -> list[bool]:
     return [source != FIXED and tree == trees[leaders[source]] for source, tree in pairs]
 
 
-def _score_equation(copula: PairCopula, arguments: Floats, k: int) -> tuple[Floats, Floats, Floats]:
+def _score_equation(
+    copula: PairCopula, arguments: Floats, k: int, unit: float
+) -> tuple[Floats, Floats, Floats]:
     """An edge's score by row, its slopes in the arguments, and its sum's in the parameters."""
     program, values = pair_program(copula, len(arguments)), np.array(copula.params)
 
@@ -169,7 +175,5 @@ def _score_equation(copula: PairCopula, arguments: Floats, k: int) -> tuple[Floa
         result = program.pullback(arguments, moved, in_inputs=True)
         return [result.inputs, result.params]
 
-    parameter = copula.base.parameters[k]
-    unit = natural_unit(parameter, float(values[k]))
-    slopes, in_params = derivative(gradients, values, k, parameter, unit)
+    slopes, in_params = derivative(gradients, values, k, copula.base.parameters[k], unit)
     return program.pullback(arguments, values, by_row=True).params[k], slopes, in_params

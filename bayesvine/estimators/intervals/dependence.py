@@ -48,7 +48,10 @@ def pair_intervals(copula: PairCopula, uncertainty: Uncertainty, level: float) -
     """The ends for an edge's parameters. One that alone sets tau takes those of tau's interval."""
     values, parameters, errors = np.array(copula.values), copula.base.parameters, uncertainty.errors
     ends = parameter_intervals(parameters, values, errors, uncertainty.rows, level)
-    if (len(parameters) == 1 or CORRELATION in parameters) and 0 < errors[0] < np.inf:
+    if copula.terms:
+        own = slice(len(copula.baseline.values))
+        ends[own] = pair_intervals(copula.baseline, uncertainty.part(own), level)
+    elif (len(parameters) == 1 or CORRELATION in parameters) and 0 < errors[0] < np.inf:
         slopes = jacobian(lambda x: np.atleast_1d(copula.tau_at(x)), values, parameters)
         error = abs(slopes[0, 0]) * errors[0]
         taus = tau_interval(copula.tau, error, uncertainty.rows[0], uncertainty.from_ranks, level)
@@ -61,10 +64,10 @@ def dependence_table(
 ) -> pd.DataFrame:
     """A row for each edge and measure. The standard errors are those that `cov` implies."""
     check_level(level)
-    blocks = [
-        _edge_rows(edge.copula, cov[own, own], uncertainty.part(own), level)
-        for edge, own in zip(vine.edges, vine.param_slices, strict=True)
-    ]
+    blocks = []
+    for edge, part in zip(vine.baseline.edges, vine.param_slices, strict=True):
+        own = slice(part.start, part.start + len(edge.copula.values))
+        blocks.append(_edge_rows(edge.copula, cov[own, own], uncertainty.part(own), level))
     labels = [edge.label for edge in vine.edges]
     index = pd.MultiIndex.from_product([labels, MEASURES], names=["edge", "measure"])
     return pd.DataFrame(np.reshape(blocks, (-1, 4)), index, ["estimate", "se", "lower", "upper"])

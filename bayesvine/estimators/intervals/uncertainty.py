@@ -14,7 +14,10 @@ _LEAST_SHARE = 1e-12  # of the data in an estimate's precision, which rounding c
 def of_independent_rows(problem: Problem, cov: Floats) -> Uncertainty:
     """Each edge gives its rows to its parameters, so a shared one has those of several."""
     constraints = problem.constraints
-    data, pairs = problem.data, zip(problem.vine.variables, problem.margins or (), strict=False)
+    data, pairs = (
+        problem.windows.stacked,
+        zip(problem.vine.variables, problem.margins or (), strict=False),
+    )
     owners = [edge.variables for edge in problem.vine.param_edges]
     owners += [(variable,) for variable, margin in pairs for _ in margin.free]
     sizes = np.array([data.size_of(variables) for variables in owners], dtype=float)

@@ -60,11 +60,20 @@ def fit_margins(model: Model) -> tuple[tuple[Margin, ...] | None, float, bool]:
     if model.margins is None or not (model.has_parametric_margins or model.data.layout.cells):
         return model.margins, 0.0, True
     pairs = zip(model.margins, model.data.by_variable, strict=True)
-    margins, optima = zip(*(fit_margin(m, *column.cells) for m, column in pairs), strict=True)
-    if (alone := model.margins_alone()).constraints.binding:
+    margins, optima = zip(*(fit_margin(m.baseline, *c.cells) for m, c in pairs), strict=True)
+    if (alone := model.margins_alone()).constraints.binding or model.margins_vary:
+        margins = tuple(map(_with_baseline, model.margins, margins))
         values, loglik, converged = _maximum(alone, stacked_values(alone.vine, margins))
         return alone.margins_at(values), loglik, converged
     return margins, float(sum(o.maximum for o in optima)), all(o.converged for o in optima)
+
+
+def _with_baseline(margin: Margin, fitted: Margin) -> Margin:
+    """The start for a margin that may vary: its free coefficients are 0."""
+    values = margin.values
+    values[margin.free] = 0.0
+    values[: len(fitted.parameters)] = fitted.values
+    return margin.with_values(values)
 
 
 def _stepwise_estimate(problem: Problem) -> Estimate:
@@ -85,7 +94,8 @@ def _stepwise_estimate(problem: Problem) -> Estimate:
 def start_estimate(model: Model) -> Estimate:
     """The SSP estimate, beside each margin's own. It has converged if the margins have."""
     margins, _, converged = fit_margins(model)
-    walk = model.walk(None if model.has_parametric_margins and model.data.has_order else margins)
+    ranks_serve = model.has_parametric_margins and model.data.has_order and not model.margins_vary
+    walk = model.walk(None if ranks_serve else margins)
     vine = fit_stepwise(model.vine, walk, model.copula_constraints, model.data.n_rows).vine
     return Estimate(vine, margins, stacked_values(vine, margins), np.nan, converged)
 

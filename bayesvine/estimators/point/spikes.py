@@ -24,6 +24,9 @@ _WEAKEST, _STRONGEST = 1e-3, 0.997  # every family has these taus within the ran
 
 def regular_values(copula: PairCopula, arguments: Floats) -> Floats:
     """The edge's estimate or, if that is a spike, the family's member with the rows' own tau."""
+    if copula.terms:  # its coefficients start at 0
+        values = regular_values(copula.baseline, arguments[len(copula.terms) :])
+        return np.append(values, np.zeros(len(copula.values) - len(values)))
     values = fit_pair(copula, arguments).values
     if not copula.base.is_spike(rows_in(arguments), *values):
         return values
@@ -35,7 +38,7 @@ def regular_values(copula: PairCopula, arguments: Floats) -> Floats:
 
 def is_matched_to_tau(copula: PairCopula) -> bool:
     """Whether the copula is one that `regular_values` puts in the place of a spike."""
-    if len(copula.values) < 2 or not _WEAKEST / 2 < abs(copula.tau) < 1:
+    if len((copula := copula.baseline).values) < 2 or not _WEAKEST / 2 < abs(copula.tau) < 1:
         return False
     matched = PairCopula.from_tau(copula.family, copula.tau)
     return np.allclose(copula.values, matched.values, rtol=1e-9, atol=0)

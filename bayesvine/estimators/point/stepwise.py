@@ -16,8 +16,7 @@ from bayesvine.numerics.optimise import Optimum
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_columns
 from bayesvine.vine import Edge, Vine
-from bayesvine.vine.builders import Joint
-from bayesvine.vine.edge import Conditional
+from bayesvine.vine.edge import Conditional, Joint
 from bayesvine.vine.programs.walk import TreeWalk
 from bayesvine.vine.structure import Forest
 
@@ -37,8 +36,8 @@ def maximise_edges(
     copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
 ) -> Optimum:
     """Maximise the sum of some edges' log-likelihoods."""
-    n_rows = rows_in(arguments[0])
-    if not constraints.binding and constraints.sources:
+    n_rows = rows_in(arguments[0][len(copulas[0].terms) :])
+    if not constraints.binding and constraints.sources and not copulas[0].terms:
         optimum = fit_pair(copulas[0], arguments[0])
         if not copulas[0].base.is_spike(n_rows, *optimum.values):
             return optimum
@@ -97,11 +96,11 @@ def fit_stepwise(
         values = iter(optimum.values.tolist())
         for (edge, part), own in zip(group, arguments, strict=True):
             fitted = edge.copula.with_params([next(values) for _ in part])
-            copulas[edge.first, edge.second, edge.given] = fitted
+            copulas[edge.joint] = fitted
             walk.pass_on(edge.with_copula(fitted), own, needed)
         return optimum
 
-    for tree, next_tree in zip(vine.trees, (*vine.trees[1:], ()), strict=False):
+    for tree, next_tree in zip(vine.trees, (*vine.window.trees[1:], ()), strict=False):
         groups = _tied_groups([(edge, next(positions)) for edge in tree], constraints, known)
         needed = {argument for edge in next_tree for argument in edge.arguments}
         walk.convert(tree)
@@ -112,7 +111,7 @@ def fit_stepwise(
             for i, value in zip(indices, optimum.values.tolist(), strict=True):
                 known.setdefault(constraints.sources[i], value)
             loglik, converged = loglik + optimum.maximum, converged and optimum.converged
-    in_order = [copulas[edge.first, edge.second, edge.given] for edge in vine.edges]
+    in_order = [copulas[edge.joint] for edge in vine.edges]
     return Stepwise(vine.with_copulas(in_order), float(loglik), bool(converged))
 
 

@@ -1,6 +1,6 @@
 """`select`: a vine's structure, families and depth from the data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +9,12 @@ from bayesvine.estimators.notes import data_notes
 from bayesvine.estimators.problem import Problem, prepare
 from bayesvine.estimators.result import Fit
 from bayesvine.estimators.selection.families import CRITERIA, FamilySearch, candidate_families
-from bayesvine.estimators.selection.tree_by_tree import Selection, select_vine
+from bayesvine.estimators.selection.search import select_vine
+from bayesvine.estimators.selection.tree_by_tree import Selection
 from bayesvine.model.checks import SPARE_ROWS, check_rows
 from bayesvine.model.observations import table_of
-from bayesvine.options import CovarianceOptions, Ties
+from bayesvine.model.time.varying import unused_labels
+from bayesvine.options import Ties
 from bayesvine.support.errors import check_choice, check_count, check_level, warn
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
@@ -28,10 +30,12 @@ def select(
     criterion: str = "aic",
     structure: str | Vine = "r",
     trees: int | str | None = None,
+    lags: int | str = 0,
+    vary: Mapping[Any, str] | None = None,
     margins: Any = None,
     independence_test: bool | float = False,
     ties: str = Ties.rule,
-    cov_type: str = CovarianceOptions.cov_type,
+    cov_type: str | None = None,
     seed: Seed = None,
     progress: bool = True,
 ) -> Fit:
@@ -56,6 +60,12 @@ def select(
     trees
         The number of trees to keep; by default all. ``"auto"`` stops before the first tree that
         does not improve mBICV.
+    lags
+        The number of earlier rows that a row depends on, as in `Vine.stationary`. ``"auto"`` adds
+        lags while one of their edges clearly improves BIC. `vine`, `structure` and `trees` then
+        concern the edges within a row.
+    vary
+        As in `fit`. Families compete with steady parameters, and then the winner's vary.
     margins
         By default ranks are taken. ``"uniform"`` says that the data is on the copula scale. With
         parametric margins, as in `fit`, the result is a ``stepwise-ifm`` fit.
@@ -82,17 +92,23 @@ def select(
         criterion=criterion,
         structure=structure,
         trees=trees,
+        lags=lags,
+        vary=vary,
         independence_test=independence_test,
         margins=margins,
         ties=ties,
         seed=seed,
     )
-    options = covariance_options(problem, seed, cov_type=cov_type)
+    covariance_options(problem, cov_type=cov_type)  # a wrong one need not wait for the search
     found = select_vine(problem, selection, progress)
-    result = Fit(problem.with_vine(found.vine), found, options)
+    problem = problem.with_vine(found.vine)
+    result = Fit(problem, found, options := covariance_options(problem, seed, cov_type=cov_type))
+    if vary and problem.data.design:
+        for label in unused_labels(problem.data.design.vary, found.vine, found.margins):
+            warn(f"vary has {label!r}, which means no parameter of the vine that was chosen")
     if not found.converged:
         warn("the fit of a chosen family or margin did not converge; see the result's warnings")
-    for note in data_notes(result.problem, options):
+    for note in data_notes(problem, options, found.margins):
         warn(note)
     return result
 
@@ -106,25 +122,36 @@ def prepare_selection(
     structure: str | Vine,
     trees: int | str | None,
     independence_test: bool | float,
+    lags: int | str = 0,
     **model: Any,
 ) -> tuple[Problem, Selection]:
     """Check the options of `select`. The problem's vine has no edges; `model` goes to `prepare`."""
     template, table = _template(vine, structure), table_of(data)
     check_choice("criterion", criterion, CRITERIA)
     candidates = candidate_families(families)
-    names = own_variables(table) if template is None else in_table_order(table, template.variables)
-    blank = Vine([], names)
-    depth = blank.dim - 1 if template is None else template.n_trees
+    lags = lags if lags == "auto" else check_count("lags, unless it is 'auto',", lags or 0, 0)
+    if template is not None and template.lags:
+        if lags not in (0, template.lags):
+            raise ValueError(
+                f"the vine has {template.lags} lag(s) already; leave out lags={lags!r}"
+            )
+        blank, lags = template.truncated(0), 0
+    else:
+        names = (
+            own_variables(table) if template is None else in_table_order(table, template.columns)
+        )
+        blank = Vine([], names, lags if isinstance(lags, int) else 1)
+    depth = len(blank.columns) - 1 if template is None else template.n_trees
     if trees is not None and trees != "auto":
         depth = min(depth, check_count("trees, unless it is 'auto',", trees, 0))
     method = "ssp" if model.get("margins") is None else "stepwise-ifm"
-    problem = prepare(data, blank, method=method, **model)
+    problem = prepare(data, blank, method=method, edges_to_come=True, **model)
     if not problem.has_parametric_margins:
         problem = replace(problem, method="ssp")
     widest = max(len(copula.values) for copula in candidates)
     check_rows(problem.data.n_rows, widest + SPARE_ROWS, "choosing among these families takes")
     search = FamilySearch(candidates, criterion, _level(independence_test), problem.data.size)
-    return problem, Selection(search, template or structure, depth, trees == "auto")
+    return problem, Selection(search, template or structure, depth, trees == "auto", lags)
 
 
 def _template(vine: Any, structure: Any) -> Vine | None:

@@ -7,8 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from bayesvine.support.arrays import Floats
-from bayesvine.vine.builders import Joint
-from bayesvine.vine.edge import Conditional, Variable
+from bayesvine.vine.edge import Conditional, Joint, Variable
 from bayesvine.vine.structure import Forest
 
 _LONGEST_EXACT_PATH = 12

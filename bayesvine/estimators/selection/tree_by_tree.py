@@ -1,14 +1,15 @@
 """The search itself: one tree at a time, its edges and then their families."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import chain, combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesvine.estimators.point.methods import fit_margins, stacked_values
+from bayesvine.estimators.point.methods import stacked_values
 from bayesvine.estimators.point.stepwise import maximise_edges
 from bayesvine.estimators.problem import Estimate
 from bayesvine.estimators.selection.families import INDEPENDENT, Candidate, FamilySearch
@@ -23,12 +24,12 @@ from bayesvine.families.fitting import fit_pair
 from bayesvine.model.constraints import Constraints
 from bayesvine.model.data import Data
 from bayesvine.model.model import Model
+from bayesvine.model.time.varying import varied_copula
 from bayesvine.numerics.kendall import Ranking
-from bayesvine.support.parallel.threads import map_columns, map_threads, team
+from bayesvine.support.parallel.threads import map_columns, map_threads
 from bayesvine.support.progress import progress_bar
 from bayesvine.vine import Edge, Vine
-from bayesvine.vine.builders import Joint
-from bayesvine.vine.edge import Conditional
+from bayesvine.vine.edge import Conditional, Joint
 from bayesvine.vine.programs.walk import TreeWalk
 
 Taus = Callable[[Sequence[Joint]], list[float]]
@@ -36,45 +37,75 @@ Taus = Callable[[Sequence[Joint]], list[float]]
 
 @dataclass(frozen=True)
 class Selection:
-    """The checked options of `select`. `structure` is a kind, or a vine whose edges are kept."""
+    """The checked options of `select`. `structure` is a kind, or a vine whose edges are kept.
+
+    The families of `settled` edges are not chosen again.
+    """
 
     search: FamilySearch
     structure: str | Vine
     depth: int
     stops_early: bool
+    lags: int | str = 0
+    settled: Mapping[Joint, PairCopula] = field(default_factory=dict)
 
 
-@team()
-def select_vine(model: Model, selection: Selection, progress: bool = False) -> Estimate:
-    """The chosen vine at its stepwise estimate, with no warnings: the work of a replicate."""
-    margins, loglik, converged = fit_margins(model)
-    data, walk, structure = model.data, model.walk(margins), selection.structure
-    edges = list[Edge]()
+class Chosen(NamedTuple):
+    """A vine at its stepwise estimate, and each edge's log-likelihood."""
+
+    estimate: Estimate
+    logliks: list[float]
+
+
+def select_trees(model: Model, selection: Selection, start: Estimate, progress: bool) -> Chosen:
+    """The edges for a model whose vine has none. `start` has its fitted margins."""
+    _, margins, _, loglik, converged = start
+    data, walk, structure = model.windows.stacked, model.walk(margins), selection.structure
+    edges, logliks = list[Edge](), list[float]()
     with progress_bar(selection.depth, "selecting trees", progress) as bar:
         for number in range(1, selection.depth + 1):
             taus = _taus_of(walk, data.n_rows)
             if structure == "d":
                 structure = _best_d_vine(data, taus, selection.depth)
             if isinstance(structure, Vine):
-                joints = [(e.first, e.second, e.given) for e in structure.trees[number - 1]]
+                joints = [edge.joint for edge in structure.trees[number - 1]]
             else:
                 weights = _strengths(data, possible_joints(walk.available, data.variables), taus)
                 joints = star(weights) if structure == "c" else spanning_tree(weights)
-            searches = [replace(selection.search, n_rows=_size(data, joint)) for joint in joints]
+            searches = [_search(selection, data, joint) for joint in joints]
             winners = _best_families(walk, searches, joints, taus(joints))
+            winners = list(map(partial(_with_terms, walk, data), joints, winners))
             gains = (s.gain(c, number) for s, c in zip(searches, winners, strict=True))
             if selection.stops_early and sum(gains) <= 0:
                 break
             tree = [Edge(*joint, c.copula) for joint, c in zip(joints, winners, strict=True)]
             edges += tree
-            loglik += sum(winner.loglik for winner in winners)
+            logliks += [winner.loglik for winner in winners]
             converged &= all(winner.converged for winner in winners)
             if number < selection.depth:
                 map_columns(lambda e: walk.pass_on(e, walk.arguments(e), None), tree, data.n_rows)
                 walk.advance(tree)
             bar.update()
-    vine = Vine(edges, data.variables)
-    return Estimate(vine, margins, stacked_values(vine, margins), float(loglik), converged)
+    vine = Vine(edges, model.vine.columns, model.vine.lags)
+    values, total = stacked_values(vine, margins), float(loglik + sum(logliks))
+    return Chosen(Estimate(vine, margins, values, total, converged), logliks)
+
+
+def _search(selection: Selection, data: Data, joint: Joint) -> FamilySearch:
+    search = replace(selection.search, n_rows=_size(data, joint))
+    if joint not in selection.settled:
+        return search
+    return replace(search, families=(selection.settled[joint].baseline,), independence_level=None)
+
+
+def _with_terms(walk: TreeWalk, data: Data, joint: Joint, winner: Candidate) -> Candidate:
+    """Families compete with steady parameters, and then the winner's may vary."""
+    copula = varied_copula(data.design, Edge(*joint, winner.copula))
+    if not copula.terms:
+        return winner
+    arguments = walk.arguments(Edge(*joint, copula))
+    optimum = maximise_edges([copula], [arguments], Constraints.none(len(copula.values)))
+    return Candidate(copula.with_params(optimum.values), optimum.maximum, optimum.converged)
 
 
 def _size(data: Data, joint: Joint) -> float:

@@ -24,8 +24,11 @@ def pair_formula(copula: PairCopula, n_arguments: int, *results: str) -> Formula
     """The named results as one formula of 2, 3 or 5 arguments and the copula's parameters.
 
     The log-density is multiplied by the weight. With cells, a row of weight 0 passes its
-    arguments on unchanged.
+    arguments on unchanged. The terms of a varying copula come before those arguments.
     """
+    if copula.terms:
+        steady = pair_formula(copula.baseline, n_arguments - len(copula.terms), *results)
+        return copula.base.variation.applied(steady)
     plain = copula.formula(*results)
     if n_arguments not in (PLAIN, WEIGHTED, WITH_CELLS):
         raise ValueError(f"a pair-copula takes 2, 3 or 5 arguments, not {n_arguments}")

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from bayesvine.families import PairCopula
-from bayesvine.support.errors import check_format_version, explaining
+from bayesvine.numerics.variation import coefficient_names
+from bayesvine.support.errors import check_count, check_format_version, explaining
 from bayesvine.support.files import write_atomically
 from bayesvine.support.json_files import field, parse_json
 from bayesvine.vine.bare import BareVine
 from bayesvine.vine.edge import Edge
 from bayesvine.vine.structure import InOrder, plain_variable
 
-FORMAT, FORMAT_VERSION = "bayesvine.vine", 2
+FORMAT, FORMAT_VERSION = "bayesvine.vine", 3
 
 
 def save(vine: BareVine, path: str | os.PathLike[str]) -> None:
@@ -35,9 +36,9 @@ def to_dict(vine: BareVine) -> dict[str, Any]:
     """The vine as plain data."""
     return {
         "format": FORMAT,
-        # Readers of version 1 sort numbered variables; every other vine stays open to them.
-        "format_version": FORMAT_VERSION if isinstance(vine.variables, InOrder) else 1,
-        "variables": list(vine.variables),
+        "format_version": _oldest_version(vine),
+        "variables": list(vine.columns),
+        **({"lags": vine.lags} if vine.lags else {}),
         "edges": [
             {
                 "first": edge.first,
@@ -59,7 +60,15 @@ def parse(record: Any) -> BareVine:
     for number, entry in enumerate(field(record, "edges", list), start=1):
         with explaining(f"its edge {number} is damaged"):
             edges.append(_edge(entry))
-    return BareVine(edges, InOrder(variables) if record["format_version"] > 1 else variables)
+    lags = check_count("lags", field(record, "lags", int)) if "lags" in record else 0
+    return BareVine(edges, InOrder(variables) if record["format_version"] > 1 else variables, lags)
+
+
+def _oldest_version(vine: BareVine) -> int:
+    """The oldest that holds this vine. Version 1 sorts numbered variables, and 2 has no time."""
+    if vine.lags or any(parameter.term for parameter in vine.parameters):
+        return 3
+    return 2 if isinstance(vine.variables, InOrder) else 1
 
 
 def _check_format(record: Any) -> None:
@@ -77,12 +86,13 @@ def _edge(entry: Any) -> Edge:
     first, second = (plain_variable(field(entry, key)) for key in ("first", "second"))
     given = tuple(plain_variable(variable) for variable in field(entry, "given", list))
     copula, params = PairCopula(field(entry, "family", str)), field(entry, "params", Mapping)
-    if set(params) != set(copula.param_names):
+    names = [*copula.param_names, *coefficient_names(copula.base.parameters, params)]
+    if set(params) != set(names):
         raise ValueError(
             f"{copula.family} has the parameters {list(copula.param_names)}, not {list(params)}"
         )
-    values = [field(params, name, int | float) for name in copula.param_names]
-    return Edge(first, second, given, copula.with_params(values))
+    values = {name: field(params, name, int | float) for name in names}
+    return Edge(first, second, given, PairCopula(copula.family, values))
 
 
 def _json(value: Any) -> str:

@@ -37,13 +37,13 @@ class Density:
     def sources(self) -> tuple[tuple[int, Any], ...]:
         """The inputs of `body`: each row of the table, once per scale that an edge needs.
 
-        Flags and weights have the scale None.
+        Terms, flags and weights have the scale None.
         """
-        vine, same = self._vine, without_independence(self._vine.edges)
+        vine, same = self._vine, without_independence(self._vine.window.edges)
         position = {marginal(variable): k for k, variable in enumerate(vine.variables)}
         needed = dict.fromkeys(
             (row, scale)
-            for edge in vine.edges
+            for edge in vine.window.edges
             if edge.copula.values
             for argument, scale in zip(edge.arguments, edge.copula.scales, strict=True)
             if (simplest := same.get(argument, argument)) in position

@@ -11,6 +11,7 @@ from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_columns
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
+from bayesvine.vine.lags import earlier_copies
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.programs.wiring import marginal
 
@@ -73,9 +74,12 @@ class TreeWalk:
         """An edge's arguments on its copula's scales, one per row of the result.
 
         They are (a, b), or (a, b, weight), or with cells (a, b, a_lower, b_lower, weight).
+        The terms of a varying copula come first.
         """
         pairs = list(zip(edge.arguments, edge.copula.scales, strict=True))
-        rows = [self.value(*argument, scale) for argument, scale in pairs]
+        positions = (self._positions[variable] for variable in edge.variables)
+        terms = self._layout.term_rows(len(self._positions), positions, edge.copula.terms)
+        rows = [*self._table[terms], *(self.value(*argument, scale) for argument, scale in pairs)]
         weights = self.weights(edge.variables)
         if self._with_cells & {edge.first, edge.second}:
             rows += [self.lower(*argument, scale) for argument, scale in pairs]
@@ -93,7 +97,28 @@ class TreeWalk:
         map_columns(lambda pair: self.value(*pair[0], pair[1]), list(wanted), self._n_rows)
 
     def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
-        """Compute a fitted edge's results that are `needed`, or else both. Threads may share it."""
+        """Compute a fitted edge's results that are `needed`, or else both. Threads may share it.
+
+        With lags, its earlier copies in the window pass on theirs too.
+        """
+        self._pass_on(edge, arguments, needed)
+        if lags := self._layout.lags:
+            variables = list(self._positions)
+            for copy in earlier_copies(edge, variables, len(variables) // (lags + 1)):
+                self._pass_on(
+                    copy, self.arguments(copy) if copy.copula.values else arguments, needed
+                )
+
+    def advance(self, tree: Sequence[Edge]) -> None:
+        """Move up, to what the edges of this tree have passed on."""
+        results = (result for edge in tree for result in edge.results if result in self._next)
+        # In no thread's order, where the next tree is chosen from them.
+        self._held = {result: self._next[result] for result in results} | self._next
+        self._next, self._converted = {}, {}
+
+    def _pass_on(
+        self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None
+    ) -> None:
         wanted = {r: side for r, side in edge.results.items() if needed is None or r in needed}
         copula = edge.copula
         if not (wanted and copula.values):
@@ -111,12 +136,6 @@ class TreeWalk:
             first, count = flat.index(HFUNC[side]), len(names[result])
             ends = values[first : first + count] if count > 1 else values[first]
             self._next[result] = copula.scales[side], ends
-
-    def advance(self, tree: Sequence[Edge]) -> None:
-        """Move up, to what the edges of this tree have passed on."""
-        results = (result for edge in tree for result in edge.results if result in self._next)
-        self._held = {result: self._next[result] for result in results}  # in no thread's order
-        self._next, self._converted = {}, {}
 
     def _ends(self, conditional: Conditional, scale: Scale) -> Floats:
         if (conditional, scale) not in self._converted:

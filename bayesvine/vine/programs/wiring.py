@@ -40,11 +40,13 @@ class Wiring:
         self._positions = {variable: k for k, variable in enumerate(vine.variables)}
         self._with_cells = {vine.variables[k] for k in layout.cells}
         self.builder = Builder(n_inputs, len(vine.parameters))
-        self._edges = vine.edges
+        # The earlier copies of a stationary vine's edges only supply those with their arguments.
+        self._edges = edges = (*vine.edges, *(copy for copy, _, _ in vine.copies))
         self._params = [range(part.start, part.stop) for part in vine.param_slices]
-        self._same = without_independence(vine.edges)
-        self._arguments = [tuple(map(self._simplest, edge.arguments)) for edge in vine.edges]
-        self._results = [tuple(edge.results) for edge in vine.edges]
+        self._params += [self._params[original] for _, original, _ in vine.copies]
+        self._same = without_independence(vine.window.edges)
+        self._arguments = [tuple(map(self._simplest, edge.arguments)) for edge in edges]
+        self._results = [tuple(edge.results) for edge in edges]
         self._origins = {
             result: (k, side)
             for k, results in enumerate(self._results)
@@ -52,7 +54,7 @@ class Wiring:
         }
         self._used = {
             argument
-            for edge, arguments in zip(vine.edges, self._arguments, strict=True)
+            for edge, arguments in zip(edges, self._arguments, strict=True)
             if edge.copula.values
             for argument in arguments
         }
@@ -66,7 +68,7 @@ class Wiring:
         slots.setdefault(self._simplest(conditional), {})[scale] = slot
 
     def put_factor(self, row: int, slot: int) -> None:
-        """Note where a row of the table is that holds flags or weights."""
+        """Note where a row of the table is that holds a term, flags or weights."""
         self._weights[row,] = slot
 
     def get(self, conditional: Conditional, scale: Scale, lower: bool = False) -> int:
@@ -119,12 +121,13 @@ class Wiring:
             self.put(self._results[k][side], copula.scales[side], slot, lower)
 
     def _inputs(self, k: int) -> list[int]:
-        """Edge k's two arguments, then their lower ends and its weight if it needs them."""
+        """Edge k's terms and two arguments, then their lower ends and its weight if need be."""
         edge = self._edges[k]
         pairs = list(zip(self._arguments[k], edge.copula.scales, strict=True))
-        inputs = [self.get(*pair) for pair in pairs]
-        positions = (self._positions[v] for v in (edge.first, edge.second, *edge.given))
-        factors = self._layout.weight_rows(len(self._positions), positions)
+        dim, positions = len(self._positions), [self._positions[v] for v in edge.variables]
+        terms = self._layout.term_rows(dim, positions, edge.copula.terms)
+        inputs = [*(self._weights[row,] for row in terms), *(self.get(*pair) for pair in pairs)]
+        factors = self._layout.weight_rows(dim, positions)
         if self._with_cells & {edge.first, edge.second}:
             inputs += [self.get(*pair, lower=True) for pair in pairs]
         elif not factors:

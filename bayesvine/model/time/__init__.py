@@ -1,0 +1,1 @@
+"""Models of series: parameters that follow formulas, windows of rows, and simulation."""

@@ -1,0 +1,104 @@
+"""Drawing a series from a stationary vine, each row given those before it.
+
+One row at a time would leave the vector kernels idle. So a long series is cut into stretches that
+all start at once, from a guess, and each runs on into the next with that stretch's own noise. The
+chain forgets its start, so the two soon agree, and from there on the rows are the true ones.
+"""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from bayesvine.model.copula_scale import AnyMargin, atoms_of, given_cells
+from bayesvine.numerics.scales import NORMAL
+from bayesvine.support.arrays import Floats, Indices
+from bayesvine.vine import Variable, Vine
+from bayesvine.vine.conditional.draws import draw_logits
+from bayesvine.vine.programs.boxes import Box, weigh
+
+_ROWS_AT_ONCE, _SHORTEST_STRETCH = 1024, 100
+_AGREED = 1e-9  # on the logit scale
+_POINT, _UPPER, _LOWER = range(3)
+
+
+class Chain:
+    """A window's vine with the margins of one row, over times that count from the first lag.
+
+    `params_at` gives the window's parameters where its latest row has the given times. `values`
+    has the parameters, by time, of each margin that varies.
+    """
+
+    def __init__(
+        self,
+        window: Vine,
+        margins: list[AnyMargin],
+        params_at: Callable[[Indices], Floats],
+        values: Mapping[int, Floats],
+    ) -> None:
+        self._window, self._params_at, self._values = window, params_at, values
+        self._width, self._lags = len(margins), window.dim // len(margins) - 1
+        self._margins = dict(zip(window.variables, margins * (self._lags + 1), strict=True))
+
+    def draw(self, n: int, paths: int, past: Floats, rng: np.random.Generator) -> Floats:
+        """Logits of shape (columns, paths, n), after the values `past`, in which NaN is unknown."""
+        lags, length = self._lags, self._lags + n
+        first = self._first_window(past, paths, rng)
+        state = np.repeat(first[..., -1:], length, axis=-1)
+        state[..., : lags + 1] = first
+        state = state.reshape(3, self._width, -1)
+        noise = rng.standard_normal(state.shape[1:])
+        stretch = max(_SHORTEST_STRETCH, n * paths // _ROWS_AT_ONCE)
+        cursors = np.add.outer(np.arange(paths) * length, np.arange(lags + 1, length, stretch))
+        cursors, agreeing = cursors.ravel(), np.zeros(cursors.size, dtype=int)
+        written = np.zeros(paths * length, dtype=bool)
+        while cursors.size:
+            before = state[_UPPER][:, cursors]
+            state[:, :, cursors] = row = self._next_row(state, cursors, cursors % length, noise)
+            same = np.isclose(row[_UPPER], before, rtol=0, atol=_AGREED).all(axis=0)
+            agreeing = (agreeing + 1) * (same & written[cursors])
+            written[cursors] = True
+            going = (agreeing < lags) & ((cursors + 1) % length > 0)
+            cursors, agreeing = cursors[going] + 1, agreeing[going]
+        return state[_POINT].reshape(self._width, paths, length)[..., lags:]
+
+    def _first_window(self, past: Floats, paths: int, rng: np.random.Generator) -> Floats:
+        """The state of the lags and the first row, with the shape (3, columns, paths, times)."""
+        window, times = self._window, np.full(paths, self._lags)
+        known = zip(window.variables[self._width :], past[:, ::-1].T.ravel(), strict=True)
+        values = self._values_at(times)
+        upper, lower = given_cells(
+            {v: x for v, x in known if not np.isnan(x)}, self._margins, values
+        )
+        atoms = atoms_of(self._margins, values)
+        box = Box(window.form, self._params_at(times), {}, {}, upper, lower, atoms)
+        state = self._with_cells(draw_logits(window, box, paths, rng), box)
+        for variable, logit in upper.items():
+            state[:, k := window.variables.index(variable)] = logit
+            state[_LOWER, k] = lower.get(variable, logit)
+        return np.moveaxis(state.reshape(3, -1, self._width, paths)[:, ::-1], 1, -1)
+
+    def _next_row(self, state: Floats, cursors: Indices, times: Indices, noise: Floats) -> Floats:
+        window, upper, lower = self._window, {}, {}
+        atoms = atoms_of(self._margins, self._values_at(times))
+        for k, variable in enumerate(window.variables[self._width :], start=self._width):
+            cell = state[:, k % self._width, cursors - k // self._width]
+            upper[variable] = cell[_UPPER]
+            if variable in atoms:
+                lower[variable] = cell[_LOWER]
+        box = Box(window.form, self._params_at(times), {}, {}, upper, lower, atoms)
+        drawn = weigh(box, box.route.orders[0], noise[:, cursors, None], NORMAL, whole=True)
+        return self._with_cells(drawn.points[: self._width, :, 0], box)
+
+    def _values_at(self, times: Indices) -> dict[Variable, Floats]:
+        return {
+            variable: self._values[k % self._width][:, times - k // self._width]
+            for k, variable in enumerate(self._window.variables)
+            if k % self._width in self._values
+        }
+
+    def _with_cells(self, points: Floats, box: Box) -> Floats:
+        state = np.array([points] * 3)
+        for k, variable in enumerate(self._window.variables[: len(points)]):
+            if atoms := box.atoms.get(variable):
+                state[_LOWER, k], state[_UPPER, k] = atoms.cell_around(points[k], atoms.values)
+        return state

@@ -1,0 +1,215 @@
+"""`Process`: the law of a series, which may have memory and parameters that vary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayesvine.margins import Margin
+from bayesvine.model.copula_scale import AnyMargin, quantile
+from bayesvine.model.data import Data
+from bayesvine.model.distribution import VineDistribution, complete_margins
+from bayesvine.model.time.chain import Chain
+from bayesvine.model.time.design import Terms
+from bayesvine.model.time.timeline import nearest, rows_at, rows_for, timeline
+from bayesvine.model.time.varying import check_terms
+from bayesvine.support.arrays import Floats, Indices
+from bayesvine.support.errors import check_count
+from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine import Variable, Vine
+from bayesvine.vine.tables import given_numbers, labelled
+from bayesvine.vine.vine import check_vine
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Process:
+    """A vine with lags, and the margins of one row. ``fit.process`` is one, and may vary too.
+
+    Parameters
+    ----------
+    vine
+        The copula, with its parameters, as from `Vine.stationary`.
+    margins
+        As for a `VineDistribution`, by the vine's `columns`.
+
+    Examples
+    --------
+    >>> import bayesvine as bv
+    >>> vine = bv.Vine.stationary("flow", 1, "gaussian").with_params([0.8])
+    >>> series = bv.Process(vine, "normal").simulate(20_000, seed=1)
+    >>> round(float(series["flow"].autocorr()), 1)
+    0.8
+    """
+
+    vine: Vine
+    _margins: tuple[AnyMargin, ...]
+    record: Data | None  # the fitted rows, for their dates and terms
+
+    def __init__(self, vine: Vine, margins: Any) -> None:
+        resolved = complete_margins(margins, check_vine(vine).columns)
+        parametric = tuple(margin for margin in resolved if isinstance(margin, Margin))
+        check_terms(None, vine, parametric)
+        self.__dict__.update(vine=vine, _margins=resolved, record=None)
+
+    @classmethod
+    def fitted(cls, vine: Vine, margins: Sequence[AnyMargin] | None, record: Data) -> "Process":
+        """The process of a model for a record. Without margins, it has the record's own."""
+        process, resolved = object.__new__(cls), tuple(margins or record.empirical_margins())
+        process.__dict__.update(vine=vine, _margins=resolved, record=record)
+        return process
+
+    def __repr__(self) -> str:
+        margins = (f"{variable}: {margin!r}" for variable, margin in self.margins.items())
+        return "\n".join(["Process with the margins", *margins, repr(self.vine)])
+
+    @property
+    def margins(self) -> dict[Variable, AnyMargin]:
+        """Each column's margin, as a new dictionary."""
+        return dict(zip(self.vine.columns, self._margins, strict=True))
+
+    @property
+    def varies(self) -> bool:
+        """Whether any parameter follows a formula."""
+        return any(p.term for p in self.vine.parameters) or any(map(_terms, self._margins))
+
+    def at(self, when: Any = None) -> VineDistribution:
+        """The distribution of one row, at a date or at one row of covariates if it varies."""
+        if when is None and self.varies:
+            raise ValueError(
+                "the model varies, so it has no single distribution; take fit.at(date), or "
+                "fit.at(covariates)"
+            )
+        rows = None if when is None else rows_at(when, self.record)
+        if rows is not None and len(rows) > 1:
+            raise ValueError(f"a distribution is for one date or one row, not {len(rows)}")
+        return self.distribution_at({} if rows is None else self.terms_at(rows), 0)
+
+    def distribution_at(self, terms: Terms, row: int) -> VineDistribution:
+        """The same for one row of some terms."""
+        if len(self.vine.columns) < 2:
+            raise ValueError("a single series has no joint distribution; see its margin")
+        section, own = self.vine.section, {name: x[[row]] for name, x in terms.items()}
+        margins = self._baselines
+        for k, values in self.margin_values(own).items():
+            margins[k] = margins[k].with_values(values[:, 0])  # type: ignore[union-attr]
+        params = params_at(section, own, np.zeros(1, dtype=int))
+        return VineDistribution(section.baseline.with_params(params.ravel()), margins)
+
+    def simulate(
+        self,
+        n: int | None = None,
+        *,
+        given: Mapping[Any, ArrayLike] | None = None,
+        past: Any = None,
+        at: Any = None,
+        paths: int | None = None,
+        seed: Seed = None,
+    ) -> Any:
+        """Draw rows on the data's scale. The arguments are those of `Fit.simulate`."""
+        n, rng = None if n is None else check_count("n", n), generator(seed)
+        count, columns = 1 if paths is None else check_count("paths", paths), self.vine.columns
+        if self.vine.lags:
+            if given is not None:
+                raise ValueError(
+                    "a series cannot be given values of its own rows; use past= for those before "
+                    "it, or fit.at(...).simulate(n, given=...) for single rows"
+                )
+            line = timeline(n, at, past, self.record, columns, self.vine.lags)
+            length, index = len(line.rows) - self.vine.lags, line.index
+            drawn = self.draw(length, count, rng, self.terms_at(line.rows), line.past)
+            drawn = drawn[..., line.wanted]
+        else:
+            if past is not None:
+                raise ValueError("past needs a model with memory; select or fit one with lags")
+            rows = rows_for(n, at, self.record if self.varies else None)
+            held = given_numbers({} if given is None else given, columns, len(rows))
+            drawn = self.draw(len(rows), count, rng, self.terms_at(rows), given=held)
+            dated = isinstance(rows.index, pd.DatetimeIndex)
+            index = rows.index if dated else pd.RangeIndex(len(rows))
+        if paths is None:
+            return labelled(drawn[:, 0], columns, index)
+        if not isinstance(columns[0], str):
+            return np.moveaxis(drawn, 0, -1)
+        index = pd.MultiIndex.from_product([range(count), index], names=["path", index.name])
+        return labelled(drawn.reshape(len(columns), -1), columns, index)
+
+    def draw(
+        self,
+        n: int,
+        paths: int,
+        rng: np.random.Generator,
+        terms: Terms,
+        past: Floats | None = None,
+        given: Mapping[Variable, Floats] | None = None,
+    ) -> Floats:
+        """`simulate` for trusted arguments, with the shape (columns, paths, n).
+
+        `terms` cover the lags too. `past` has the shape (columns, lags), with NaN if unknown.
+        """
+        vine, margins, values = self.vine, self._baselines, self.margin_values(terms)
+        times = np.tile(np.arange(n), paths) + vine.lags
+        if not vine.lags:
+            held = {v: np.tile(x, paths) if x.ndim else x for v, x in (given or {}).items()}
+            by_row = {vine.columns[k]: x[:, times] for k, x in values.items()}
+            model, params = VineDistribution(vine.baseline, margins), params_at(vine, terms, times)
+            return model.draw(times.size, rng, held, params, by_row).reshape(-1, paths, n)
+        chain = Chain(vine.baseline.window, margins, partial(params_at, vine, terms), values)
+        unknown = np.full((len(margins), vine.lags), np.nan)
+        logits = chain.draw(n, paths, unknown if past is None else past, rng)
+        columns = [
+            quantile(margin, logits[k].ravel(), values[k][:, times] if k in values else None)
+            for k, margin in enumerate(margins)
+        ]
+        return np.reshape(columns, (-1, paths, n))
+
+    def draw_like(self, data: Data, rng: np.random.Generator) -> Floats:
+        """Values of shape (columns, rows) at the times and terms of some data's rows."""
+        if data.ticks is None or not self.vine.lags:
+            return self.draw(data.n_rows, 1, rng, data.terms or {})[:, 0]
+        span = np.arange(data.ticks.min() - self.vine.lags, data.ticks.max() + 1)
+        rows = nearest(data.ticks, span)
+        terms = {name: x[rows] for name, x in (data.terms or {}).items()}
+        return self.draw(span.size - self.vine.lags, 1, rng, terms)[
+            :, 0, data.ticks - data.ticks.min()
+        ]
+
+    def terms_at(self, rows: pd.DataFrame) -> Terms:
+        """The terms at these dates and covariates; none if nothing varies."""
+        design = self.record.design if self.record is not None and self.varies else None
+        return {} if design is None else design.at(rows)
+
+    def margin_values(self, terms: Terms) -> dict[int, Floats]:
+        """By position, the parameters of each margin that varies, with the shape (k, rows)."""
+        return {
+            k: _by_row(m.family.variation.values(m.values, [terms[x] for x in m.terms], np))
+            for k, m in enumerate(self._margins)
+            if isinstance(m, Margin) and m.terms
+        }
+
+    @property
+    def _baselines(self) -> list[AnyMargin]:
+        return [m.baseline if isinstance(m, Margin) else m for m in self._margins]
+
+
+def params_at(vine: Vine, terms: Terms, times: Indices) -> Floats:
+    """The parameters of a vine's window, with a column for each time unless none of them varies."""
+    if not any(parameter.term for parameter in vine.parameters):
+        return vine.window.params
+    shifts, rows = {copy.joint: shift for copy, _, shift in vine.copies}, list[Any]()
+    for edge in vine.window.edges:
+        own = [terms[name][times - shifts.get(edge.joint, 0)] for name in edge.copula.terms]
+        values = edge.copula.values
+        rows += edge.copula.base.variation.values(values, own, np) if own else values
+    return _by_row(rows)
+
+
+def _by_row(values: Sequence[Any]) -> Floats:
+    return np.array(np.broadcast_arrays(*values))
+
+
+def _terms(margin: AnyMargin) -> tuple[str, ...]:
+    return margin.terms if isinstance(margin, Margin) else ()

@@ -1,0 +1,91 @@
+"""From the data's table to the vine's, which has the earlier rows and the terms beside each row."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesvine.model.data import Data
+from bayesvine.model.packing import Packing
+from bayesvine.support.arrays import Floats, Indices, Integers
+from bayesvine.support.steps import earlier_rows
+from bayesvine.vine.lags import window_variables
+
+
+class Windows:
+    """Each row with the `lags` before it. A step that the record lacks is a gap in the window.
+
+    An edge then drops out wherever it would span that step, which leaves the exact likelihood of
+    each unbroken stretch. With neither lags nor terms, the two tables are the same.
+
+    Attributes
+    ----------
+    stacked
+        The windows as data, with a variable for each column at each lag.
+    rows
+        For each lag and row, the row so far back; or itself as a stand-in, if there is none.
+    origins
+        For each end in the vine's table, its row in the data's table and its lag.
+    """
+
+    def __init__(self, data: Data, lags: int) -> None:
+        self._data, self._lags, own = data, lags, np.arange(data.n_rows)
+        ticks = own if data.ticks is None else data.ticks
+        earlier = np.array([own, *(earlier_rows(ticks, lag) for lag in range(1, lags + 1))])
+        self.rows = np.where(earlier < 0, own, earlier)
+        self.stacked = _stacked(data, self.rows, earlier >= 0) if lags else data
+        self.layout = replace(self.stacked.layout, terms=tuple(data.terms or ()), lags=lags)
+        width, dim = len(data.variables), len(self.stacked.variables)
+        self.origins = [(k % width, k // width) for k in range(dim)]
+        self.origins += [
+            (data.layout.lower_row(width, k % width), k // width) for k in self.layout.cells
+        ]
+
+    @classmethod
+    def of(cls, data: Data, lags: int) -> "Windows":
+        """The same, built once for each data set."""
+        return data.derived.get(lags) or data.derived.setdefault(lags, cls(data, lags))
+
+    @cached_property
+    def packing(self) -> Packing:
+        """How the vine's table is sorted and merged for the kernels."""
+        packing = self.stacked.packing
+        return replace(packing, layout=replace(self.layout, weighted=packing.layout.weighted))
+
+    @property
+    def constants(self) -> Floats:
+        """The last rows of the vine's table, which no margin moves: terms, flags and weights."""
+        terms = [x[rows] for rows in self.rows for x in (self._data.terms or {}).values()]
+        return np.vstack([*terms, self.stacked.constants])
+
+    def table(self, own: Floats) -> Floats:
+        """The vine's table, from one with the data's layout."""
+        if not (self._lags or self.layout.terms):
+            return own
+        return np.vstack([*(own[row, self.rows[lag]] for row, lag in self.origins), self.constants])
+
+    def pull(self, rows: Integers, slopes: Floats) -> tuple[Indices, Floats]:
+        """From slopes in some rows of the vine's table, to those in the data's ends."""
+        if not self._lags:
+            kept = rows < len(self.origins)
+            return (rows, slopes) if kept.all() else (rows[kept], slopes[kept])
+        totals: dict[int, Floats] = {}
+        for k in np.flatnonzero(rows < len(self.origins)):
+            row, lag = self.origins[rows[k]]
+            moved = np.bincount(self.rows[lag], slopes[k], self._data.n_rows)
+            totals[row] = totals.get(row, 0.0) + moved
+        return np.array(list(totals)), np.array(list(totals.values()))
+
+
+def _stacked(data: Data, rows: Indices, exists: np.ndarray) -> Data:
+    seen = np.where(data.present, data.columns, np.nan)
+    pairs = zip(rows, exists, strict=True)
+    return replace(
+        data,
+        variables=tuple(window_variables(data.variables, len(rows) - 1)),
+        columns=np.vstack([np.where(there, seen[:, at], np.nan) for at, there in pairs]),
+        atoms=(data.atoms or ((),) * len(data.variables)) * len(rows),
+        censored=None
+        if data.censored is None
+        else np.vstack([data.censored[:, at] for at in rows]),
+    )
