@@ -28,7 +28,8 @@ def assert_matches(result, expected):
     assert_allclose(result.se, expected["se"], rtol=1e-3)
     assert result.loglik == pytest.approx(expected["loglik"], abs=1e-3)
     assert result.row_loglik().sum() == pytest.approx(result.loglik, abs=1e-6)
-    assert result.warnings == ()
+    (note,) = result.warnings  # one wet day is somewhat like the next
+    assert note.startswith("successive rows are not independent")
 
 
 @pytest.mark.parametrize("method", ["ssp", "sp"])

@@ -75,7 +75,7 @@ def test_the_calibrated_curvature_is_the_inverse_sandwich(cov_type):
     np.testing.assert_allclose(
         covariance_at_mode(target) / scales, expected.cov / scales, atol=0.01
     )
-    assert not target.warnings
+    assert len(target.warnings) == (cov_type == "sandwich")  # the rows are a series
 
 
 def test_an_estimate_at_a_bound_is_left_unadjusted_with_a_warning():

@@ -63,7 +63,7 @@ def test_long_work_moves_to_processes_from_a_script_without_a_guard(tmp_path):
     (tmp_path / "tasks.py").write_text("import os\ndef pid(rng): return os.getpid()")
     (tmp_path / "script.py").write_text(
         "import tasks\n"
-        "from bayesvine.support import replicates\n"
+        "from bayesvine.support.parallel import replicates\n"
         "replicates._WORTH_PROCESSES = 0\n"
         "pids = replicates.run_replicates(tasks.pid, 6, seed=1).values\n"
         "print((pids != tasks.pid(None)).sum())"
