@@ -11,6 +11,7 @@ from bayesvine.estimators.covariance.bootstrap import simulated_problem
 from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.estimators.selection.search import select_vine
 from bayesvine.margins import choose_margin
+from bayesvine.model.checks import SPARE_ROWS, check_rows
 from bayesvine.model.ensemble import Ensemble, Member, row_factors
 from bayesvine.model.fixing import constrain
 from bayesvine.support.parallel.blas import one_blas_thread
@@ -20,6 +21,9 @@ from bayesvine.support.progress import progress_bar
 
 def bootstrap_ensemble(task: Task, found: Estimate, executor: Any, progress: bool) -> Ensemble:
     """A member from each replicate that succeeds. It raises if fewer than two do."""
+    # Random weights halve what the rows are worth, and a family with too few takes no part.
+    needed = 2 * (max(len(copula.values) for copula in task.selection.search.families) + SPARE_ROWS)
+    check_rows(task.problem.data.n_rows, needed, "a bootstrap over these families takes")
     job: Any = _Replicate(task, found)
     indices, outcomes = list(range(task.count)), dict[int, Any]()
     batches = (
@@ -59,6 +63,8 @@ class _Replicate:
             chosen = select_vine(self._with_new_margins(sample), task.selection)
         except (ValueError, ArithmeticError) as error:
             return str(error) or type(error).__name__
+        if not chosen.converged:
+            return "the fit did not converge"
         return Member(chosen.vine, chosen.margins, seed)
 
     def _with_new_margins(self, sample: Problem) -> Problem:

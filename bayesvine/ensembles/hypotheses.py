@@ -17,7 +17,6 @@ from bayesvine.families import CopulaParameter, PairCopula
 from bayesvine.families.cells.edge import pair_program
 from bayesvine.families.fitting import fit_pair
 from bayesvine.margins import Margin, fit_margin
-from bayesvine.margins.cells import Cells
 from bayesvine.margins.choice import _candidates
 from bayesvine.margins.fitting import _Likelihood
 from bayesvine.model.constraints import Constraints
@@ -77,16 +76,12 @@ def margin_hypotheses(
         with contextlib.suppress(ValueError) if is_open else contextlib.nullcontext():
             margin, optimum = fit_margin(candidate, *cells)
             axes = [_prior_axis(term) for term in _priors(model, position, margin)]
-            loglik = partial(_margin_logliks, _likelihood(margin, cells))
+            loglik = partial(_margin_logliks, _Likelihood(margin, cells, margin.values))
             fitted.append(margin)
             hypotheses.append(
                 Hypothesis(0.0, axes, loglik, margin.values[margin.free], optimum.maximum)
             )
     return fitted, hypotheses
-
-
-def _likelihood(margin: Margin, cells: Cells) -> _Likelihood:
-    return _Likelihood(margin, cells, margin.values)
 
 
 def _margin_logliks(likelihood: _Likelihood, table: Floats) -> Floats:

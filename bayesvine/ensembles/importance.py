@@ -165,6 +165,7 @@ class _Sampler:
         steps, signs = np.diag(above - below) / 2, np.array([1.0, -1.0])[:, None, None]
         moves = (signs * steps).reshape(-1, dim)
         table = ((below + above) / 2 + moves[:, None] + moves).reshape(-1, dim)
+        table = table.clip(*self._values(np.outer([0.0, 1.0], np.ones(dim))))
         f = self._power * self._hypothesis.loglik(table).reshape(2, dim, 2, dim)
         with np.errstate(invalid="ignore"):
             second = (f[0, :, 0] - f[0, :, 1] - f[1, :, 0] + f[1, :, 1]) / (2 * _STEP) ** 2

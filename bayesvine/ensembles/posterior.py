@@ -8,9 +8,11 @@ which gives edges and margins the sandwich's correlations.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayesvine.ensembles.calibration import calibrate, exceedances
 from bayesvine.ensembles.hypotheses import edge_hypotheses, margin_hypotheses, pair_logliks
@@ -30,6 +32,7 @@ from bayesvine.vine.programs.walk import TreeWalk
 
 _POINTS_PER_MEMBER, _FEWEST_POINTS = 6, 600
 _OTHER_WALKS = 8  # through the lower trees, each with families drawn for them
+_LEAST_OVERLAP = 0.25  # the effective share of reweighted points below which new ones are drawn
 
 
 class _Part(NamedTuple):
@@ -45,26 +48,13 @@ def posterior_ensemble(task: Task, found: Estimate, progress: bool) -> Ensemble:
     """Members with the structure of the selected vine."""
     model, vine = replace(task.problem, margins=found.margins), found.vine
     seeds = np.random.default_rng(task.seed).integers(2**53, size=task.count).tolist()
-    with one_blas_thread, progress_bar(vine.n_trees, "averaging families", progress) as bar:
+    with one_blas_thread:
         powers, influence = calibrate(task.problem, found, task.options)
         factors = (row_factors(model.data.n_rows, seed, task.block_length) for seed in seeds)
         shifts = np.transpose([influence @ own for own in factors])
         sampler = _Sampler(replace(task, problem=model), vine, powers, shifts)
         margins = sampler.each(sampler.margin, range(len(found.margins or ())))
-        others = [tuple(m.others[k] for m in margins) or None for k in range(_OTHER_WALKS)]
-        walks, edges = [model.walk(own) for own in (found.margins, *others)], list[_Part]()
-        varied = len({found.margins, *others}) > 1 and any(task.open_margins)
-        for tree in vine.trees:
-            in_use = walks if varied else walks[:1]
-            parts = sampler.each(lambda edge, w=in_use: sampler.edge(edge, w), tree)
-            edges += parts
-            varied |= any(len({c.family for c in part.others}) > 1 for part in parts)
-            if len(edges) < len(vine.edges):
-                _advance(walks[0], tree)
-                for k, walk in enumerate(walks[1:]):
-                    pairs = zip(tree, parts, strict=True)
-                    _advance(walk, [edge.with_copula(part.others[k]) for edge, part in pairs])
-            bar.update()
+        edges = _tree_by_tree(sampler, margins, progress)
     members = []
     for k, seed in enumerate(seeds):
         drawn = (edge.with_copula(p.draws[k]) for edge, p in zip(vine.edges, edges, strict=True))
@@ -72,6 +62,26 @@ def posterior_ensemble(task: Task, found: Estimate, progress: bool) -> Ensemble:
         members.append(Member(Vine(drawn, vine.variables), own, seed))
     least = min((part.effective_size for part in (*margins, *edges)), default=np.inf)
     return task.ensemble(members, "posterior", least)
+
+
+def _tree_by_tree(sampler: "_Sampler", margins: Sequence[_Part], progress: bool) -> list[_Part]:
+    """Every edge's part. The first walk has the selected families, and the others drawn ones."""
+    model, vine, edges = sampler.task.problem, sampler.vine, list[_Part]()
+    others = [tuple(m.others[k] for m in margins) or None for k in range(_OTHER_WALKS)]
+    walks = [model.walk(own) for own in (model.margins, *others)]
+    differ = any(sampler.task.open_margins)
+    with progress_bar(vine.n_trees, "averaging families", progress) as bar:
+        for number, tree in enumerate(vine.trees, start=1):
+            parts = sampler.each(partial(sampler.edge, walks=walks if differ else walks[:1]), tree)
+            edges += parts
+            if number < vine.n_trees:
+                pairs = list(zip(tree, parts, strict=True))
+                differ |= any(c.family != e.copula.family for e, p in pairs for c in p.others)
+                _advance(walks[0], tree)
+                for k, walk in enumerate(walks[1:]):
+                    _advance(walk, [edge.with_copula(part.others[k]) for edge, part in pairs])
+            bar.update()
+    return edges
 
 
 def _advance(walk: TreeWalk, tree: Sequence[Edge]) -> None:
@@ -118,14 +128,19 @@ class _Sampler:
         size = cloud.effective_size
 
         def under(other: TreeWalk) -> Cloud:
-            some = cloud.resampled(self._points // _OTHER_WALKS, rng)
-            logliks = np.empty(len(some.kinds))
+            """The posterior on another walk: the same points reweighted, if they still serve."""
+            count = self._points // _OTHER_WALKS
+            some, logliks = cloud.resampled(count, rng), np.empty(count)
             for kind, places, table in some.by_kind():
                 arguments = other.arguments(edge.with_copula(copulas[kind]))
                 logliks[places] = pair_logliks(copulas[kind], arguments, n_rows, table)
-            gains = power * np.where(np.isfinite(logliks), logliks - some.logliks, -1e300)
-            weights = np.exp(gains - gains.max())
-            return some._replace(weights=weights / weights.sum())
+            gains = power * np.where(np.isfinite(logliks), logliks - some.logliks, -np.inf)
+            if gains.max() > -np.inf:
+                weights = special.softmax(gains)
+                if 1 / (weights @ weights) > _LEAST_OVERLAP * count:
+                    return some._replace(weights=weights)
+            anew = edge_hypotheses(other, edge, copulas, n_rows)[1]
+            return sample_hypotheses(anew, power, count, rng)
 
         if walks[1:]:
             cloud = joined([under(other) for other in walks[1:]])

@@ -8,7 +8,7 @@ import pytest
 from scipy import signal, special, stats
 
 import bayesvine as bv
-from bayesvine.ensembles import bootstrap
+from bayesvine.ensembles import bootstrap, posterior
 
 METHODS = ["posterior", "bootstrap"]
 FEW = ["independence", "gaussian", "clayton", "gumbel"]
@@ -107,8 +107,6 @@ def test_little_data_leaves_the_family_open_and_independence_likeliest():
 
 
 def test_doubt_about_a_lower_family_reaches_the_higher_tree(monkeypatch):
-    from bayesvine.ensembles import posterior
-
     data, options = GAUSSIAN.simulate(60, seed=1), {"families": FEW, "seed": 1}
     models = bv.ensemble(data, GAUSSIAN, **options)
     advance = posterior._advance
@@ -118,6 +116,29 @@ def test_doubt_about_a_lower_family_reaches_the_higher_tree(monkeypatch):
     first_trees = [[member.vine.trees[0] for member in e.members] for e in (models, held)]
     assert first_trees[0] == first_trees[1]
     assert not models.families.loc["a,c|b"].equals(held.families.loc["a,c|b"])
+
+
+def test_walks_that_share_too_little_are_sampled_anew(monkeypatch):
+    data, options = GAUSSIAN.simulate(100, seed=1), {"families": FEW, "seed": 1}
+    reweighted = bv.ensemble(data, GAUSSIAN, **options)
+    monkeypatch.setattr(posterior, "_LEAST_OVERLAP", 1.1)
+    anew = bv.ensemble(data, GAUSSIAN, **options)
+    assert anew.members != reweighted.members
+    difference = anew.families.sub(reweighted.families, fill_value=0).abs().max(axis=None)
+    assert difference < 3 * np.hypot(anew.error, reweighted.error)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("theta", "n_rows"), [(50.0, 60), (1.5, 8)])
+def test_extreme_dependence_and_few_rows(theta, n_rows):
+    models = bv.ensemble(pair("gumbel", [theta], n_rows), replicates=200, seed=1)
+    taus = [member.vine.edges[0].copula.tau for member in models.members]
+    assert min(taus) < 1 - 1 / theta < max(taus)
+
+
+def test_the_bootstrap_needs_twice_the_rows_of_a_selection():
+    with pytest.raises(ValueError, match="a bootstrap over these families takes at least 12"):
+        bv.ensemble(pair("gumbel", [2.0], 8), method="bootstrap")
 
 
 def test_the_bootstrap_selects_the_structure_anew():

@@ -10,7 +10,7 @@ def test_a_run_is_extended_from_its_folder(tmp_path):
     coverage("posterior", 1, cases, tmp_path)
     table = coverage("posterior", 2, cases, tmp_path)
     assert table.equals(coverage("posterior", 2, cases))
-    assert table["probability"].item() == pytest.approx(0.99 ** 2 ** (2 / 3) - 0.98, rel=0.005)
+    assert table["probability"].item() == pytest.approx(0.99**2 ** (2 / 3) - 0.98, rel=0.005)
 
 
 @pytest.mark.slow
