@@ -147,13 +147,13 @@ class Ensemble:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as versioned JSON, with its data. A failure leaves an earlier file alone."""
-        ensemble_file.save(path, **{name: getattr(self, name) for name in self.__match_args__})
+        ensemble_file.save(path, **vars(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Ensemble":
         """Read what `save` wrote, and refuse a file that is damaged or too new."""
         fields = ensemble_file.load(path)
-        return cls(**fields | {"members": tuple(Member(*parts) for parts in fields["members"])})
+        return cls(tuple(Member(*parts) for parts in fields.pop("members")), **fields)
 
     @property
     def _shares(self) -> Floats:

@@ -89,7 +89,7 @@ def coverage(
     fingerprint = repr(
         (method, MEMBERS[method], _SEED, [(TRUTHS[k].to_dict(), n) for k, n in cases])
     )
-    checkpoint = folder and Checkpoint(folder / f"{method}.jsonl", fingerprint)
+    checkpoint = Checkpoint(folder / f"{method}.jsonl", fingerprint) if folder else None
     run = run_replicates(
         _Round(method, cases), samples, seed=_SEED, checkpoint=checkpoint, thread_safe=False
     )
