@@ -16,7 +16,7 @@ from pymc.distributions.truncated import TruncatedRV
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 
-from bayesvine.bayes.pymc.tensors import Tensor, side_by_side
+from bayesvine.bayes.pymc.tensors import Tensor, filled_in
 from bayesvine.bayes.pymc.user_margins import (
     OPEN,
     beta_logit,
@@ -158,7 +158,7 @@ def _mixture(k: Tensor, weights: Tensor, *components: Tensor) -> Tensor:
     if len(components) == 1:  # its last axis holds them all
         logits = count_logit(components[0], k[..., None])
     else:
-        logits = side_by_side(count_logit(component, k) for component in components)
+        logits = filled_in([count_logit(component, k) for component in components])
 
     def log_total(sides: Tensor) -> Tensor:
         logs = -pt.softplus(-sides)

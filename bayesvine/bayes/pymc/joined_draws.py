@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 
 from bayesvine.bayes.pymc.margin_cells import value_and_ends
 from bayesvine.bayes.pymc.margin_kinds import has_atoms, limits, uncensored
-from bayesvine.bayes.pymc.tensors import Tensor, apply_by_row, side_by_side
+from bayesvine.bayes.pymc.tensors import Tensor, apply_by_row, filled_in, side_by_side
 from bayesvine.bayes.pymc.user_margins import quantile
 from bayesvine.numerics.compiler.stages import Pause, Stages
 from bayesvine.numerics.scales import NORMAL
@@ -59,6 +59,6 @@ def _through(
         if isinstance(work, Pause):
             slots.update(zip(writes, resume(work.key, *columns), strict=True))
         elif writes:
-            results = apply_by_row(work, side_by_side(columns), theta)
+            results = apply_by_row(work, filled_in(columns), theta)
             slots.update({slot: results[..., at] for at, slot in enumerate(writes)})
     return [slots.get(slot) for slot in stages._program.outputs]

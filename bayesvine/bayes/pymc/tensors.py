@@ -1,6 +1,6 @@
 """Parameters and rows as PyTensor tensors, in the layouts that users give them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,18 @@ def side_by_side(columns: Any) -> Tensor:
         zeros = pt.add(*map(pt.zeros_like, tensors))  # a far smaller graph than broadcast_arrays
         tensors = [tensor + zeros for tensor in tensors]
     return pt.stack(tensors, axis=-1) if tensors else pt.zeros(0, dtype="float64")
+
+
+def filled_in(columns: Sequence[Tensor]) -> Tensor:
+    """`side_by_side` for columns of one shape that depend on draws.
+
+    PyMC searches all that lies below each stack for a density, so the time that nested stacks
+    cost doubles with each one.
+    """
+    table = pt.zeros_like(columns[0], dtype="float64")[..., None] + np.zeros(len(columns))
+    for at, column in enumerate(columns):
+        table = table[..., at].set(column)
+    return table
 
 
 def _as_doubles(values: Any) -> Tensor:

@@ -307,3 +307,13 @@ def test_a_model_can_be_drawn_from_first_and_observed_later():
     both_dry = 0.25 + np.arcsin(0.6) / (2 * np.pi)
     assert (x == 0).all(axis=1).any()
     assert_allclose(np.exp(rows[(x == 0).all(axis=1)]), both_dry, rtol=1e-6)
+
+
+def test_a_model_of_many_variables_with_atoms_builds():
+    vine = bv.Vine.d_vine(list("abcdefgh"), "gaussian")
+    wet = bv.Margin("gamma", {"shape": 2, "scale": 1, "p0": 0.5})
+    truth = bv.VineDistribution(vine.with_params([0.3] * 28), wet)
+    table = truth.simulate(5, seed=1)
+    with pm.Model() as model:
+        bv.join_margins("x", truth.vine, None, [rain() for _ in range(8)], observed=table)
+    assert_allclose(model.compile_logp()({}), truth.logpdf(table).sum())
