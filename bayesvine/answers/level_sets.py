@@ -44,17 +44,17 @@ class LevelSet:
         """The probability of passing points of shape (variables, n)."""
         if (edge := exact_edge(self.model, self.box)) is not None:
             return pair_chance(edge, self.box, logits, self.any_of)
-        box = replace(self.box, above=dict(zip(self.box.above, logits, strict=True)))
+        box = self.box if self.any_of else self._off_atoms
+        box = replace(box, above=dict(zip(box.above, logits, strict=True)))
         integrate = self.integrator.union if self.any_of else self.integrator
         return integrate(box, self.noise).mean(axis=1)
 
     def log_density(self, logits: Floats) -> Floats:
         """The joint density on the data's scale, but for a constant."""
-        box = self.box
+        box = self._off_atoms
         free = dict(zip(box.above, logits, strict=True))
-        lower = {v: x for v, x in free.items() if v in box.atoms}
         given = {v: np.broadcast_to(x, logits.shape[1]) for v, x in box.given.items()} | free
-        whole = replace(box, above={}, given=given, given_lower={**box.given_lower, **lower})
+        whole = replace(box, above={}, given=given)
         total = weigh(whole, box.form.order, np.empty((0, 1, 1))).log_density[:, 0]
         return total + sum(map(_margin_density, self._margins, logits))
 
@@ -119,6 +119,11 @@ class LevelSet:
         """Whether the density was still rising where the search for this point had to stop."""
         reach = _REACH + (0 if self.any_of else abs(logit(self.chance)))
         return bool((point < self.floors + _NUDGE).any() or np.ptp(point) > reach - 0.01)
+
+    @cached_property
+    def _off_atoms(self) -> Box:
+        """Above the floors only given variables can be on an atom, and plain kernels are fast."""
+        return replace(self.box, atoms={v: self.box.atoms[v] for v in self.box.given_lower})
 
     @cached_property
     def _margins(self) -> list[AnyMargin]:

@@ -1,6 +1,7 @@
 """The one place where any kind of model becomes the distributions that a question is put to."""
 
 import contextlib
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,7 @@ class Models:
     weights: Floats
     data: Data | None
     prepare: Callable[[], Maker]  # put off, so that a mistaken argument is named at once
+    most_size: float = math.inf  # the independent draws that the members can be worth
 
     @property
     def variables(self) -> tuple[Variable, ...]:
@@ -105,7 +107,7 @@ def _of_ensemble(ensemble: Ensemble, count: int) -> Models:
         return (member := ensemble[picks[k]]).vine, member.margins
 
     centre, shares = ensemble[int(weights.argmax())], weights[picks] / weights.sum()
-    return Models("ensemble", centre, shares, ensemble.data, lambda: make)
+    return Models("ensemble", centre, shares, ensemble.data, lambda: make, ensemble.effective_size)
 
 
 def _of_draws(draws: Any, count: int, rng: np.random.Generator) -> Models:
