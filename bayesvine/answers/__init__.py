@@ -1,1 +1,1 @@
-"""What a model says of new rows: predictions and the chances of events."""
+"""What a model says of new rows: the questions, and predictions."""

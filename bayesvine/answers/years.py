@@ -18,13 +18,13 @@ def rows_in_a_year(data: Data | None, stated: Any) -> float:
     if stated is not None:
         return positive_number("rows_per_year", stated)
     dates = None if data is None else dates_of(data.index)
-    if dates is None:
+    if data is None or dates is None:
         raise ValueError(
             "the model has no dates, so give rows_per_year=: 1 for annual maxima, or 365.25 for "
             "daily rows"
         )
     with explaining("give rows_per_year=, since the dates do not tell it"):
-        step = find_step(dates)
+        step = find_step(dates, data.step)
         distances = np.diff(np.sort(ticks(dates, step)))
     stride = int(np.gcd.reduce(distances))  # as for rows every six hours
     rate = STEPS[step][1] / stride
