@@ -164,7 +164,7 @@ def _summary(
     models: Models, trial: _Trial, values: Floats, weights: Floats, level: float, floor: Any
 ) -> Answer:
     tail = (1 - level) / 2
-    size = min(1 / (weights @ weights), models.most_size)
+    size = min(1 / float(weights @ weights), models.most_size)
     reach = math.sqrt(tail * (1 - tail) / size)  # the error of an end's own level
     levels = np.clip([0.5, *np.add.outer([tail, 1 - tail], [0, -reach, reach]).ravel()], 0, 1)
     median, lower, a, b, upper, c, d = weighted_quantiles(values, weights, levels)
