@@ -42,7 +42,8 @@ class SerialDependence(NamedTuple):
         return (
             f"{finding}. Series that wander like this, as prices and trends do, look dependent "
             "even when they are unrelated, and no covariance repairs that; model their changes "
-            "or returns from row to row instead"
+            "or returns from row to row instead, which read_table and specs give with "
+            'transform="log-returns", transform="garch" or transform="differences"'
         )
 
 

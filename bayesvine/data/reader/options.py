@@ -7,11 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesvine.data import rules
 from bayesvine.data.rules import setting
+from bayesvine.support.steps import STEPS
 
+TRANSFORMS = ("differences", "log-returns", "garch")
 _ISO_PERIOD = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?)?")
 
 
@@ -27,6 +30,14 @@ def _period(key: str, value: Any) -> str:
         else:
             return written
     raise rules.wrong(key, "a date such as 1990-01-31, a month such as 1990-01 or a year", value)
+
+
+def _bounds(period: str) -> tuple[np.datetime64, np.datetime64]:
+    """A period's first moment and the one after its last, in any century."""
+    first = np.datetime64(period)
+    unit: Any = np.datetime_data(first.dtype)
+    after = first + np.timedelta64(1, unit)
+    return first.astype("datetime64[us]"), after.astype("datetime64[us]")
 
 
 def _separator(key: str, value: Any) -> str:
@@ -92,6 +103,9 @@ class ReadOptions(rules.Settings):
     censoring: bool = setting(False, rules.flag)
     censored: dict[str, str] | None = setting(None, rules.by_name(rules.name))
     weights: str | None = setting(None, rules.name)
+    covariates: tuple[str, ...] | None = setting(None, rules.list_of(rules.name, distinct=True))
+    transform: str | None = setting(None, rules.one_of(*TRANSFORMS))
+    step: str | None = setting(None, rules.one_of(*STEPS))
     missing: tuple[str | float, ...] | None = setting(None, rules.list_of(_code))
     sep: str | None = setting(None, _separator)
     decimal: str | None = setting(None, rules.one_of(".", ","))
@@ -106,13 +120,18 @@ class ReadOptions(rules.Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         start, end, prefix = self.start, self.end, self.prefix
-        if start and end and pd.Period(start).start_time > pd.Period(end).end_time:
+        if start and end and _bounds(start)[0] >= _bounds(end)[1]:
             raise ValueError(f"{prefix}start ({start}) is after {prefix}end ({end})")
+        if self.transform and self.positive:
+            raise ValueError(
+                f"{prefix}positive would keep only the rows in which all series rose, so it "
+                f"cannot go with {prefix}transform"
+            )
 
     @property
     def aside(self) -> tuple[str, ...]:
-        """The columns of flags and of weights, which are no variables."""
-        names = [*(self.censored or {}).values(), self.weights]
+        """The columns of flags, weights and covariates, which are no variables."""
+        names = [*(self.censored or {}).values(), self.weights, *(self.covariates or ())]
         return tuple(dict.fromkeys(name for name in names if name is not None))
 
     @property
@@ -124,7 +143,7 @@ class ReadOptions(rules.Settings):
         """A mask of the dates from `start` to `end`, both taken whole."""
         inside = dates.notna()
         if self.start:
-            inside &= dates >= pd.Period(self.start).start_time
+            inside &= dates >= _bounds(self.start)[0]
         if self.end:
-            inside &= dates <= pd.Period(self.end).end_time
+            inside &= dates < _bounds(self.end)[1]
         return inside

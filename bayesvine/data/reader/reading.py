@@ -23,6 +23,7 @@ from bayesvine.data.reader.layout.header import find_columns
 from bayesvine.data.reader.long import one_row_a_date
 from bayesvine.data.reader.options import ReadOptions
 from bayesvine.data.reader.rows import dry_out, handle_gaps, keep_period, keep_positive, keep_rows
+from bayesvine.data.reader.transforms import transformed
 from bayesvine.data.reader.variables import choose_variables
 from bayesvine.support.errors import explaining, warn
 from bayesvine.support.phrases import counted, listing
@@ -36,6 +37,8 @@ def read_table(
     columns: Iterable[str] | None = None,
     start: str | int | datetime.date | None = None,
     end: str | int | datetime.date | None = None,
+    transform: str | None = None,
+    step: str | None = None,
     dropna: bool = True,
     missing: Iterable[str | float] | str | float | None = None,
     sep: str | None = None,
@@ -68,6 +71,12 @@ def read_table(
         dropped. By default, every column of numbers other than row numbers.
     start, end
         The first and last day, month or year to keep, such as ``"1990-01-31"`` or ``2006``.
+    transform
+        ``"differences"``, ``"log-returns"``, or ``"garch"`` for the standardised residuals of the
+        log-returns, which needs the package arch. The rows are sorted by date first.
+    step
+        What a change is taken over, as in `Observations`; by default it is found from the dates.
+        A weekend is no gap between business days, but a row after a missing step is left out.
     dropna
         Drop the rows that lack a value. With False they stay, with NaN.
     missing
@@ -165,9 +174,13 @@ def _to_reading(
             "start, end, station_column and value_column need dates, and none were found; "
             "name their column with date_column="
         )
+    elif options.step:
+        raise ValueError("a step needs dates; name their column with date_column=")
     aside = {name: find_column(columns, name) for name in options.aside}
     if both := set(aside).intersection(options.columns or ()):
-        raise ValueError(f"{both.pop()!r} holds flags or weights, so it cannot be a variable too")
+        raise ValueError(
+            f"{both.pop()!r} holds flags or weights or a covariate, so it cannot be a variable too"
+        )
     others = [each for each in columns if not any(each is own for own in aside.values())]
     columns = choose_variables(others, options, notes)
     columns += [replace(column, name=name) for name, column in aside.items()]
@@ -180,6 +193,10 @@ def _to_reading(
     if options.dry_below is not None:
         dry_out(parsed, options.dry_below, notes)
     frame = pd.DataFrame({name: each.values for name, each in parsed.items()})
+    levels = frame if options.transform else None
+    if options.transform:
+        _check_exact(parsed, options)
+        frame = transformed(frame, dates, options.transform, options.step, notes)
     dropna = (options.complete_rows or options.positive) and not keep_gaps
     frame = handle_gaps(frame, dropna, notes)
     if options.positive:
@@ -192,7 +209,17 @@ def _to_reading(
         pd.DataFrame({name: each.sides[rows] for name, each in parsed.items()}, frame.index),
         pd.DataFrame({name: each.limits[rows] for name, each in parsed.items()}, frame.index),
         extra.reindex(rows, columns=list(aside)).set_axis(frame.index),
+        levels,
     )
+
+
+def _check_exact(parsed: dict[str, Parsed], options: ReadOptions) -> None:
+    limited = [name for name, each in parsed.items() if options.keeps_limits and each.sides.any()]
+    if names := [*limited, *(options.censored or ())]:
+        remedy = (
+            "set censoring=False to put numbers in their place" if limited else "drop censored="
+        )
+        raise ValueError(f"the censored values in {listing(names)} have no known change; {remedy}")
 
 
 def _parse(

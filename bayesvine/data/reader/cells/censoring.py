@@ -25,13 +25,16 @@ class Reading:
     limits
         The limit of each censored value, and otherwise NaN.
     aside
-        The columns of flags and of weights.
+        The columns of flags, weights and covariates.
+    levels
+        With a transform, the numbers that it was applied to.
     """
 
     frame: pd.DataFrame
     sides: pd.DataFrame
     limits: pd.DataFrame
     aside: pd.DataFrame
+    levels: pd.DataFrame | None = None
 
 
 def fill_censored(parsed: Parsed, whole: Column, decimal: str, notes: Notes) -> None:
