@@ -7,6 +7,7 @@ from .answers.predictions import posterior_predictive as posterior_predictive
 from .answers.predictive_checks import predictive_check as predictive_check
 from .answers.quantiles import quantile as quantile
 from .answers.return_periods import return_period as return_period
+from .answers.series import SeriesStatistics as SeriesStatistics
 from .bayes.posterior.mode import find_map as find_map
 from .bayes.priors.stated import Prior as Prior
 from .bayes.priors.stated import Shrinkage as Shrinkage
