@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ from bayesvine.estimators.covariance.equations import linearise
 from bayesvine.estimators.covariance.sandwich import Sandwich, solve_equations
 from bayesvine.estimators.fitted_margin import FittedMargin
 from bayesvine.estimators.intervals import uncertainty
+from bayesvine.estimators.intervals.curves import curve, varying_parameters
 from bayesvine.estimators.intervals.dependence import dependence_table, vine_intervals
 from bayesvine.estimators.intervals.parameters import Uncertainty
 from bayesvine.estimators.point.methods import row_loglik
@@ -27,9 +28,10 @@ from bayesvine.estimators.problem import Estimate, Problem
 from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.observations import Observations, observations_of
 from bayesvine.model.time.process import Process
+from bayesvine.model.time.timeline import rows_at
 from bayesvine.options import LEVEL, CovarianceOptions
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import warn
+from bayesvine.support.errors import check_choice, warn
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
 
@@ -213,6 +215,30 @@ class Fit:
     def dependence(self, level: float = LEVEL) -> pd.DataFrame:
         """Each edge's Kendall's tau and four tail dependences, with their intervals."""
         return dependence_table(self.vine, self._covariance[0], self._uncertainty, level)
+
+    def curves(self, at: Any = None, level: float = LEVEL) -> pd.DataFrame:
+        """Each parameter that varies, with its interval, in the record's rows or those of `at`."""
+        design, varying = self.problem.data.design, list(varying_parameters(self.estimate))
+        if design is None or not varying:
+            raise ValueError("no parameter of this fit varies; fit it with vary=")
+        rows = design.record if at is None else rows_at(at, self.problem.data)
+        terms, uncertainty = design.at(rows), self._uncertainty
+        tables = {
+            v.label: curve(v, terms, uncertainty, level).set_axis(rows.index) for v in varying
+        }
+        return pd.concat(tables, names=["param"])
+
+    def plot_curves(self, params: Sequence[str] | None = None, level: float = LEVEL) -> Any:
+        """A Matplotlib figure of the `curves`, or of those with these labels."""
+        from bayesvine.estimators.intervals.curve_plot import plot_curves
+
+        curves, design = self.curves(level=level), self.problem.data.design
+        terms = {v.label: v.terms for v in varying_parameters(self.estimate)}
+        chosen = [params] if isinstance(params, str) else params or list(terms)
+        for label in chosen:
+            check_choice("varying parameter", label, terms)
+        assert design is not None
+        return plot_curves(curves, {label: terms[label] for label in chosen}, design, level)
 
     def summary(self, level: float = LEVEL) -> "Summary":
         """The estimates with their intervals, as text that a notebook shows as tables."""

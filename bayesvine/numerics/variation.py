@@ -44,7 +44,7 @@ class Variation:
         for (k, term), coefficient in zip(self.links, params[len(values) :], strict=True):
             moves[k] = coefficient * terms[term] + moves.get(k, 0.0)
         for k, move in moves.items():
-            values[k] = _moved(self.intervals[k], values[k], move, maths)
+            values[k] = moved(self.intervals[k], values[k], move, maths)
         return values
 
     def applied(self, formula: Formula) -> Formula:
@@ -72,7 +72,8 @@ def refusing(owner: str) -> Any:
     return refuse
 
 
-def _moved(interval: Interval, baseline: Any, move: Any, maths: Any) -> Any:
+def moved(interval: Interval, baseline: Any, move: Any, maths: Any) -> Any:
+    """The value after a move on the scale of the range's link. `maths` supplies ``exp``."""
     if interval.lower == -math.inf:
         return baseline + move
     raised = (baseline - interval.lower) * maths.exp(move)

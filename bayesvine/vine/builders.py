@@ -69,7 +69,7 @@ def stationary(
     section, orders = completed(section, columns), [tuple(columns)] * 2
     if section:
         vine = BareVine(section, columns)
-        orders = [sampling_order(vine, leaders[k : k + 1]) or vine.order for k in (0, 1)]
+        orders = [sampling_order(vine, [v]) or vine.order for v in leaders] or [vine.order] * 2
     edges = [renamed(edge, {column: str(column) for column in columns}) for edge in section]
     if len(by_lag := _spread(families, lags)) != lags:
         raise ValueError(

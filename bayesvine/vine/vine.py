@@ -319,13 +319,13 @@ class Vine(BareVine):
         """A Matplotlib figure of the trees, or of those with the given numbers."""
         from bayesvine.vine.plots.figures import plot_trees
 
-        return plot_trees(self.window, trees)
+        return plot_trees(self.baseline.window, trees)
 
     def plot_contours(self, trees: Any = None) -> Any:
         """A Matplotlib figure of each pair-copula's density, with standard normal margins."""
         from bayesvine.vine.plots.figures import plot_contours
 
-        return plot_contours(self, trees)
+        return plot_contours(self.baseline, trees)
 
     plot = plot_trees
 

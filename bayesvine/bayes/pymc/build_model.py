@@ -1,6 +1,7 @@
 """A posterior as an ordinary PyMC model."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
 from bayesvine.support.seeds import Seed
 from bayesvine.vine import Vine
+from bayesvine.vine.programs.layout import PLAIN_LAYOUT
 
 
 def build_model(
@@ -33,6 +35,7 @@ def build_model(
     ties: str = Ties.rule,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
+    vary: Mapping[Any, str] | None = None,
     seed: Seed = None,
     **covariance: Any,
 ) -> pm.Model:
@@ -60,6 +63,7 @@ def build_model(
         ties=ties,
         shared=shared,
         fixed=fixed,
+        vary=vary,
         covariance=covariance,
         seed=seed,
     )
@@ -80,7 +84,11 @@ def model_of(target: Target) -> pm.Model:
         if problem.margin_parameters:
             model.add_coord("margin_param", names[count:])
             pm.Deterministic("margins", values[count:], dims="margin_param")
-        if problem.has_parametric_margins or target.is_adjusted or not problem.data.is_plain:
+        if (
+            problem.has_parametric_margins
+            or target.is_adjusted
+            or problem.windows.layout != PLAIN_LAYOUT
+        ):
             point = target.adjustment.tensor(free) if target.is_adjusted else free
             rows = target.likelihood.row_values(point, apply_program, pt.concatenate)
             pm.Potential("likelihood", rows.sum())

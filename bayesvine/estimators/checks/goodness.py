@@ -45,8 +45,10 @@ def gof_test(
     Parameters
     ----------
     fit
-        Any fit to independent rows but a MAP. Parametric margins are tested along with the vine.
-        An atom gives a random point of its cell. With gaps, each edge is judged on its own rows.
+        Any fit but a MAP, to rows that are independent but for its lags. Parametric margins are
+        tested along with the vine.
+        An atom gives a random point of its cell.
+        With gaps, lags or parameters that vary, each edge is judged on its own rows.
     statistic
         ``smooth`` looks at each transformed variable and each pair, in a time that is linear in
         the rows. ``cvm`` is the Cramer-von Mises distance from the independence copula; its time
@@ -134,8 +136,8 @@ class _Statistic:
     def of(self, problem: Problem, estimate: Estimate, rng: np.random.Generator) -> float:
         data, statistic = problem.data, _STATISTICS[self.name]
         table, scale = problem.copula_data(estimate.margins)
-        if data.layout.gaps:
-            walk = TreeWalk(table, data.variables, scale, data.layout)
+        if (layout := problem.windows.layout).gaps or layout.terms:
+            walk = TreeWalk(table, problem.vine.variables, scale, layout)
             return sum(statistic(*pair) for pair in _by_edge(estimate.vine, walk, rng))
         uniforms = randomised_rosenblatt(estimate.vine, table, data.layout, rng, scale)
         return statistic(uniforms, data.row_weights[0])

@@ -76,7 +76,7 @@ def warn_of_bootstrap(run: Replicates, *fits: Fit) -> None:
     """Say if replicates failed, or if the rows are not independent as the samples' are."""
     if run.warning:
         warn(run.warning)
-    if any(map(is_serial, fits)):
+    if any(is_serial(fit) and not fit.vine.lags for fit in fits):
         warn(
             "this test draws independent rows, but the fit allows for serial dependence; "
             "under that, the p-value is too small"

@@ -79,9 +79,9 @@ def _influence_on_loglik(fit: Fit) -> Floats:
     gradient[np.isin(problem.names, fit.at_bound)] = 0.0
     rows = fit.row_loglik() + gradient @ fit.influence() / fit.nobs
     if problem.uses_ranks:
-        density, u = problem.density.entry(UNIFORM), problem.data.ranks
+        density, u = problem.density.entry(UNIFORM), problem.copula_data(None)[0]
         slopes = density.pullback(u, fit.vine.params, in_inputs=True).inputs
-        rows += RankCorrection(problem.data).total(np.arange(len(u)), slopes)
+        rows += RankCorrection(problem.data).total(*problem.windows.pull(np.arange(len(u)), slopes))
     return rows
 
 
@@ -89,9 +89,9 @@ def _check_comparable(first: Fit, second: Fit) -> None:
     check_fit(first, "the first argument")
     check_fit(second, "the second argument")
     ours, theirs = first.problem, second.problem
-    if set(ours.vine.variables) != set(theirs.vine.variables):
+    if set(ours.vine.columns) != set(theirs.vine.columns):
         raise ValueError("the two fits must have the same variables")
-    order = [theirs.vine.variables.index(variable) for variable in ours.vine.variables]
+    order = [theirs.vine.columns.index(variable) for variable in ours.vine.columns]
     if not ours.data.equals(theirs.data):
         raise ValueError("the two fits must be to the same data")
     if ours.uses_ranks != theirs.uses_ranks:

@@ -63,7 +63,7 @@ def select(
     lags
         The number of earlier rows that a row depends on, as in `Vine.stationary`. ``"auto"`` adds
         lags while one of their edges clearly improves BIC. `vine`, `structure` and `trees` then
-        concern the edges within a row.
+        concern the edges within a row, and a `vine` joins the rows in its own order.
     vary
         As in `fit`. Families compete with steady parameters, and then the winner's vary.
     margins

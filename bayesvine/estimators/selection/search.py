@@ -34,7 +34,8 @@ def select_vine(model: Model, selection: Selection, progress: bool = False) -> E
         found = select_trees(one_row, selection, start, progress).estimate
     if not selection.lags:
         return found
-    section, leaders = found.vine.edges, _leaders(model, start)
+    section = found.vine.edges
+    leaders = () if isinstance(selection.structure, Vine) else _leaders(model, start)
     names: dict[Variable, Variable] = {column: str(column) for column in columns}
     settled = [renamed(edge, names) for edge in section]
 

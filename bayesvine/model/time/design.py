@@ -1,6 +1,6 @@
 """The formulas of ``vary=``, bound to a record: their terms there, and at any other time."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -43,15 +43,9 @@ class Design:
         found = {name: x for bound in self._bound.values() for name, x in bound.terms.items()}
         return {name: x - self._means[name] for name, x in found.items()}
 
-    @property
-    def covariates(self) -> list[str]:
-        """The covariates that the formulas use."""
-        return [name for name in self.record if name in self._variables]
-
-    @property
-    def follows_time(self) -> bool:
-        """Whether a formula has the season or the trend."""
-        return bool(self._variables - set(self.record))
+    def variables_of(self, terms: Collection[str]) -> set[str]:
+        """What the formula with these terms follows: the season, the trend, and covariates."""
+        return next(b.variables for b in self._bound.values() if set(b.terms) == set(terms))
 
     def terms_of(self, label: str) -> list[str]:
         """The names of the terms in one label's formula."""
@@ -64,10 +58,6 @@ class Design:
             with explaining(f"the formula {text!r}"):
                 found |= evaluate(bound.formula, self._inputs(rows, bound.variables))[0]
         return {name: x - self._means[name] for name, x in found.items()}
-
-    @property
-    def _variables(self) -> set[str]:
-        return set().union(*(bound.variables for bound in self._bound.values()))
 
     @cached_property
     def _means(self) -> dict[str, float]:

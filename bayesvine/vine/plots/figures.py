@@ -63,7 +63,7 @@ def plot_contours(vine: BareVine, trees: Trees = None) -> Figure:
     Every tree starts a new row, and `trees` is as in `plot_trees`.
     """
     chosen = [vine.trees[number - 1] for number in _chosen_trees(vine, trees)]
-    n_columns = min(len(chosen[0]), 7)
+    n_columns = min(max(map(len, chosen)), 7)
     rows = [tree[k : k + n_columns] for tree in chosen for k in range(0, len(tree), n_columns)]
     # Placed by hand, in inches: a layout engine takes many seconds over this many panels.
     side, across = 1.45, 2.1

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import bayesvine as bv
+from bayesvine.studies import series
 
 NAMES = ["a", "b", "c"]
 LAGS = [
@@ -211,3 +212,22 @@ def test_the_calibrated_posterior_is_as_wide_as_the_hac_errors():
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call(autoregression(60, 9))
+
+
+def test_the_checks_take_lags():
+    vine = bv.Vine.stationary(bv.Vine.d_vine(["a", "b"], "gumbel"), 1, "clayton")
+    data = bv.Process(vine.with_params([2, 2, 0.5, 0.5, 0.5]), "normal").simulate(600, seed=1)
+    right, wrong = bv.fit(data, vine), bv.fit(data, bv.Vine.stationary(vine.section, 1, "frank"))
+    options = {"replicates": 39, "seed": 1, "progress": False}
+    assert bv.gof_test(wrong, **options).pvalue == 0.025 < bv.gof_test(right, **options).pvalue
+    assert bv.vuong_test(right, wrong).statistic > 2
+    assert bv.copulas_test(right).pvalue > 0.01
+    assert len(right.vine.plot_trees().axes) == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", series.CASES)
+def test_intervals_cover_in_series(name):
+    table = series.coverage(series.CASES[name])
+    assert table.mean(axis=1).between(0.93, 0.97).all()
+    assert table.min(axis=None) >= 0.90

@@ -180,3 +180,26 @@ def test_a_varying_model_is_not_taken_for_a_steady_one():
         bv.fit(seasonal(), fit.vine)
     with pytest.raises(ValueError, match="needs dates"):
         bv.fit(seasonal().reset_index(drop=True), PAIR, vary={"rho": "season(1)"})
+
+
+def test_a_curves_band_is_the_regressions():
+    data = normal_pair(0.5, 4).add(3 * np.cos(ANGLE), axis=0)
+    options = {"method": "ml", "margins": "normal", "cov_type": "information"}
+    fit = bv.fit(data, PAIR, vary={"margins": "season(1)", "rho": "trend"}, **options)
+    design = np.column_stack([np.ones(len(DATES)), np.sin(ANGLE), np.cos(ANGLE)])
+    expected, (squares,), *_ = np.linalg.lstsq(design, data["b"])
+    leverage = (design * (design @ np.linalg.inv(design.T @ design))).sum(axis=1)
+    curve = fit.curves().loc["b:loc"]
+    assert_allclose(curve["estimate"], design @ expected, atol=2e-3)
+    reach = 1.96 * np.sqrt(leverage * squares / len(DATES))
+    assert_allclose(curve["upper"] - curve["estimate"], reach, rtol=0.01)
+    rho = fit.curves(at="2005-01-01").loc["a,b:rho"].iloc[0]
+    assert_allclose(rho[["lower", "upper"]], fit.conf_int().iloc[0], atol=2e-3)
+    assert [axes.get_title() for axes in fit.plot_curves().axes] == ["a,b:rho", "a:loc", "b:loc"]
+
+
+def test_the_checks_tell_a_missing_season():
+    data = seasonal()[:1100]
+    steady, varying = bv.fit(data, PAIR), bv.fit(data, PAIR, vary={"rho": "season(1)"})
+    assert bv.vuong_test(varying, steady).statistic > 2
+    assert bv.gof_test(varying, replicates=39, seed=1, progress=False).pvalue > 0.025
