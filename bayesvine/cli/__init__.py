@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import bayesvine
 from bayesvine.cli import commands
 from bayesvine.cli.options import FIT_GROUPS, REPORT_GROUPS, add_settings, names
+from bayesvine.cli.questions import add_questions
 from bayesvine.cli.terminal import describe, is_interruption, say, terminal
 from bayesvine.support.progress import announcements
 
@@ -46,7 +47,16 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("source", metavar="SOURCE", help=_SOURCE)
     report.add_argument("-o", "--output", metavar="DIR", help="default: SOURCE-report")
     report.add_argument("--methods", type=names, metavar="A,B", help="such as ssp,sp,ml")
+    add_questions(report)
     add_settings(report, REPORT_GROUPS)
+
+    ask = command(commands.ask, "REPORT [--above X] [--csv]")
+    ask.add_argument("report", metavar="REPORT", help="a report's folder")
+    ask.add_argument("--methods", type=names, metavar="A,B", help="such as sp,ensemble-posterior")
+    ask.add_argument("--level", type=float, metavar="P", help="default: the report's")
+    ask.add_argument("--seed", type=int, metavar="N", help="default: the report's")
+    ask.add_argument("--csv", action="store_true", help="print the columns of answers.csv")
+    add_questions(ask)
 
     fit = command(commands.fit, "SOURCE [--method M] [--csv]")
     fit.add_argument("source", metavar="SOURCE", help=_SOURCE)
@@ -58,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     init = command(commands.init, "FILE [-o SPEC]")
     init.add_argument("file", metavar="FILE", help="a data file, or the .toml file to write")
     init.add_argument("-o", "--output", metavar="SPEC", help="default: FILE with the ending .toml")
+    add_questions(init)
 
     study = command(commands.study, "[NAME] [-o DIR]")
     study.add_argument("name", nargs="?", metavar="NAME", help="or a spec; without it, a list")

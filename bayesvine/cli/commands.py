@@ -5,39 +5,67 @@ import io
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import bayesvine as bv
+from bayesvine.cli.questions import questions_of
 from bayesvine.cli.terminal import wrapped
 from bayesvine.support.files import write_atomically
 
 
-def _spec(arguments: argparse.Namespace) -> "bv.Spec":
+def _spec(arguments: argparse.Namespace, **more: Any) -> "bv.Spec":
     from bayesvine.data import load_spec
 
-    options = {key: getattr(arguments, key, None) for key in arguments.keys}
+    options = {key: getattr(arguments, key, None) for key in arguments.keys} | more
     given = {key: value for key, value in options.items() if value is not None}
     spec = load_spec(arguments.source)
     return spec.with_options(**given) if given else spec
 
 
 def report(arguments: argparse.Namespace) -> None:
-    """Compare every method's intervals, and write a report folder."""
+    """Answer questions by every method, compare their intervals, and write a report folder."""
+    from bayesvine.report.answers.display import answers_text
     from bayesvine.report.folder.contents import check_destination
 
-    spec = _spec(arguments)
+    spec = _spec(arguments, questions=questions_of(arguments) or None)
     folder = arguments.output or f"{Path(arguments.source).stem}-report"
     check_destination(folder)
     with bv.open_executor(arguments.jobs, arguments.scheduler) as executor:
         comparison = bv.run_analysis(spec, executor=executor, progress=not arguments.quiet)
     page = comparison.save(folder)
     if not arguments.quiet:
+        if answers := answers_text(comparison, comparison.answers, comparison.level):
+            print(answers, end="\n\n")
         print(*map(wrapped, comparison.findings), sep="\n\n", end="\n\n")
     print(f"Wrote {page}")
 
 
+def ask(arguments: argparse.Namespace) -> None:
+    """Answer a new question from a saved report, without fitting again."""
+    from bayesvine.report.answers.display import answers_text
+
+    questions, path = questions_of(arguments), Path(arguments.report).expanduser()
+    comparison = bv.load_report(path.parent if path.name == "report.html" else path)
+    level = comparison.level if arguments.level is None else arguments.level
+    table = comparison.ask(*questions, methods=arguments.methods, level=level, seed=arguments.seed)
+    if arguments.csv:
+        _print_csv(table)
+    else:
+        print(answers_text(comparison, table, level))
+    if table["estimate"].isna().all():
+        raise ValueError(f"no method of this report can answer. {table['note'].iloc[0]}")
+
+
+def _print_csv(table: Any) -> None:
+    from bayesvine.report.folder.csv_files import csv_text
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(csv_text(table), end="")
+
+
 def fit(arguments: argparse.Namespace) -> None:
     """Print one estimator's estimates and intervals."""
-    from bayesvine.report.folder.csv_files import csv_text
     from bayesvine.report.running.from_spec import fit_analysis
     from bayesvine.report.running.rows import fit_table
 
@@ -48,9 +76,7 @@ def fit(arguments: argparse.Namespace) -> None:
         )
         level = spec.analysis.level
         if arguments.csv:
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8")
-            print(csv_text(fit_table(result, level)), end="")
+            _print_csv(fit_table(result, level))
         else:
             print(result.summary(level=level))
 
@@ -66,7 +92,8 @@ def init(arguments: argparse.Namespace) -> None:
         raise ValueError(f"a spec's name must end in .toml, which {target} does not")
     if os.path.lexists(target):
         raise ValueError(f"{target} exists and is not overwritten; name another file with -o")
-    write_atomically(target, spec_template(None if names_spec else file, folder=target.parent))
+    source, questions = None if names_spec else file, questions_of(arguments)
+    write_atomically(target, spec_template(source, folder=target.parent, questions=questions))
     print(f"Wrote {target}. Edit it, then run: bayesvine report {target}")
 
 

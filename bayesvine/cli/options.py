@@ -97,7 +97,13 @@ FIT_GROUPS: dict[str, dict[str, Any]] = {
     "the intervals": _INTERVALS,
     "where a file is ambiguous": _READER,
 }
-REPORT_GROUPS: dict[str, dict[str, Any]] = {**FIT_GROUPS, "the posteriors": _SAMPLING}
+REPORT_GROUPS: dict[str, dict[str, Any]] = {
+    **FIT_GROUPS,
+    "the posteriors": _SAMPLING,
+    "not knowing the model": {
+        "ensemble": (names, "KIND", "posterior (if the vine is selected), bootstrap, both or none")
+    },
+}
 
 
 def add_settings(parser: argparse.ArgumentParser, groups: dict[str, dict[str, Any]]) -> None:
@@ -126,6 +132,7 @@ def with_flags(message: str) -> str:
     'say which with dayfirst=True or dayfirst=False [as options: --dayfirst, --no-dayfirst]'
     """
     kinds = {key: kind for group in REPORT_GROUPS.values() for key, (kind, *_) in group.items()}
+    kinds.update(dict.fromkeys(("rows_per_year", "at_least", "at_most"), float))
     flags = []
     for key, value in _KEYWORD.findall(message):
         if kinds.get(key) is bool:

@@ -1,10 +1,15 @@
 """`Comparison`: the intervals of several methods for one model, and the checks of that model."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from bayesvine.data.specs.questions import DEFAULT_QUESTIONS, check_questions
+from bayesvine.report.answers.asking import answer_table
+from bayesvine.report.answers.display import answers_text
 from bayesvine.report.folder.contents import read_report, save_report
 from bayesvine.report.page.findings import findings
 from bayesvine.report.page.layout import parameter_rows
@@ -23,6 +28,11 @@ class Comparison(Results):
 
     Attributes
     ----------
+    answers
+        The answers to a spec's questions by every method and ensemble, beside the data's own.
+        `ask` gives the same for new ones.
+    ensembles
+        Each `Ensemble` that was run, under "posterior" or "bootstrap".
     table
         A row for each parameter and method, with the columns param, tree, family, method,
         estimate, se, lower and upper. `summary` gives it a column a method.
@@ -64,6 +74,39 @@ class Comparison(Results):
     def findings(self) -> tuple[str, ...]:
         """The results in plain sentences, as at the top of the page."""
         return tuple(finding.text for finding in findings(self))
+
+    def ask(
+        self,
+        *questions: Mapping[str, Any],
+        methods: Iterable[str] | None = None,
+        level: float | None = None,
+        seed: int | None = None,
+        **keys: Any,
+    ) -> pd.DataFrame:
+        """Put questions to the fits, draws and ensembles at hand. The table is like `answers`.
+
+        Parameters
+        ----------
+        *questions, **keys
+            The keys of each of a spec's ``[[questions]]``; those of one may be keywords. With
+            none, the spec's own are asked, or else how often extremes coincide.
+        methods
+            By default all, with ``ensemble-posterior`` and ``ensemble-bootstrap`` if they ran.
+        level, seed
+            By default the comparison's.
+
+        Examples
+        --------
+        >>> import bayesvine as bv
+        >>> vine = bv.Vine.d_vine(["a", "b"], "gaussian").with_params([0.5])
+        >>> comparison = bv.compare(vine.simulate(200, seed=1), vine, methods=["ssp"], seed=1)
+        >>> comparison.ask(above=0.5)[["method", "estimate", "observed"]].round(1)
+          method  estimate  observed
+        0    ssp       0.3       0.3
+        """
+        asked = check_questions("questions", [*questions, *[keys] * bool(keys)])
+        asked = asked or (self.spec and self.spec.questions) or DEFAULT_QUESTIONS
+        return answer_table(self, asked, methods=methods, level=level, seed=seed)
 
     def plot(self, *, trees: int | Iterable[int] | None = None, columns: int = 3) -> "Figure":
         """The forest plot of every method's interval, with a panel for each parameter.
@@ -115,7 +158,8 @@ class Comparison(Results):
     def __repr__(self) -> str:
         heading = f"Comparison of {len(self.methods)} methods on {len(self.data)} rows"
         cautions = (f"Warning: {warning}" for warning in self.warnings)
-        return "\n".join([heading, *cautions, self.summary().to_string(line_width=140)])
+        answers = filter(None, [answers_text(self, self.answers, self.level)])
+        return "\n".join([heading, *cautions, *answers, self.summary().to_string(line_width=140)])
 
     def _repr_html_(self) -> str:
         from bayesvine.report.page.render import render_notebook

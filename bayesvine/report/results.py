@@ -13,8 +13,10 @@ from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.estimators import Fit
 from bayesvine.margins import Margin
 from bayesvine.model.data import Data
+from bayesvine.model.ensemble import Ensemble
 from bayesvine.model.observations import Observations, checked_data
 from bayesvine.numerics.kendall import tau_matrix
+from bayesvine.report.answers.record import Answered
 from bayesvine.report.methods import METHODS
 from bayesvine.report.page.layout import TRUTH, Wide, parameter_rows, widen
 from bayesvine.report.running.rows import as_table, has_no_mean
@@ -53,6 +55,13 @@ class Results:
     truth: Vine | None = None
     spec: Spec | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
+    ensembles: Mapping[str, Ensemble] = field(default_factory=dict)
+    answered: Answered = field(default_factory=Answered)
+
+    @property
+    def answers(self) -> pd.DataFrame:
+        """A row for each question, quantity and method or ensemble."""
+        return self.answered.table
 
     @property
     def methods(self) -> tuple[str, ...]:

@@ -15,7 +15,9 @@ from bayesvine.data.reader.formats.content import MissingDataError
 from bayesvine.data.reader.options import WHOLE_RECORD
 from bayesvine.data.rules import setting
 from bayesvine.data.specs import margins as margin_specs
+from bayesvine.data.specs.ensemble import EnsembleSpec, check_ensemble
 from bayesvine.data.specs.priors import check_priors
+from bayesvine.data.specs.questions import DEFAULT_QUESTIONS, QuestionSpec, check_questions
 from bayesvine.data.specs.sections import (
     DEFAULT_METHODS,
     METHODS_WITH_MARGINS,
@@ -62,6 +64,8 @@ class Spec:
     analysis: AnalysisSpec = setting(AnalysisSpec(), rules.record(AnalysisSpec))
     sampling: SamplingSpec = setting(SamplingSpec(), rules.record(SamplingSpec))
     published: PublishedSpec | None = setting(None, rules.record(PublishedSpec))
+    ensemble: EnsembleSpec | None = setting(None, check_ensemble)
+    questions: tuple[QuestionSpec, ...] = setting((), check_questions)
 
     def __post_init__(self) -> None:
         rules.check_settings(self)
@@ -127,6 +131,8 @@ class Spec:
             changes[section] = new = replace(old, **displaced | keys)
             if section == "data" and new != old and "checksum" not in keys:
                 changes[section] = replace(new, checksum=None)
+        if changes.get("ensemble") is not None:
+            changes["ensemble"] = check_ensemble("ensemble", changes["ensemble"], self.ensemble)
         if changes.get("margins", self.margins) != self.margins:
             changes.setdefault("margins_selected_by", None)
         return replace(self, **changes)
@@ -189,7 +195,7 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
     source
         A built-in name, a path ending in ``.toml``, or a table that `read_table` reads. For a
         table, the vine is to be selected, the margins are "auto", and the rows are read as by
-        `read_observations`.
+        `read_observations`. A table or a built-in analysis asks how often extremes coincide.
 
     Examples
     --------
@@ -202,7 +208,8 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
         raise rules.wrong("source", "a built-in name or a path", type(source).__name__)
     path = Path(source).expanduser()
     if os.fspath(source) in builtin_names() and not path.is_file():
-        return _builtin(os.fspath(source))
+        spec = _builtin(os.fspath(source))
+        return replace(spec, questions=spec.questions or DEFAULT_QUESTIONS)
     if path.suffix.lower() == ".toml":
         with explaining(str(path)):
             return _from_table(read_toml(path), path.parent)
@@ -212,7 +219,9 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
     if not path.exists():
         hint = "" if path.suffix else f" ({unknown('built-in name', str(path), builtin_names())})"
         raise MissingDataError(f"the file {path} does not exist{hint}")
-    return Spec(title=path.name, data=DataSpec(file=path, **WHOLE_RECORD))
+    return Spec(
+        title=path.name, data=DataSpec(file=path, **WHOLE_RECORD), questions=DEFAULT_QUESTIONS
+    )
 
 
 def load_example(name: str) -> pd.DataFrame:
@@ -259,6 +268,8 @@ def _check_placement(table: dict[str, Any]) -> None:
     for key, value in table.items():
         if key in SECTION_OF:
             raise ValueError(f"the key {key!r} belongs under [{SECTION_OF[key]}]")
+        if key not in top and key in QuestionSpec.__dataclass_fields__:
+            raise ValueError(f"the key {key!r} belongs under [[questions]]")
         check_choice("key", key, top)
         for inner in value if key in SECTIONS and isinstance(value, dict) else ():
             if inner in top:

@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ from bayesvine.data.quality import tie_warnings
 from bayesvine.data.reader.columns import Notes
 from bayesvine.data.reader.options import WHOLE_RECORD, ReadOptions
 from bayesvine.data.reader.reading import read_file
+from bayesvine.data.specs.questions import DEFAULT_QUESTIONS, check_questions
 from bayesvine.data.specs.sections import DEFAULT_METHODS, AnalysisSpec, SamplingSpec
 from bayesvine.data.specs.spec import FORMAT_VERSION
-from bayesvine.data.specs.toml_files import portable_path, toml_value
+from bayesvine.data.specs.toml_files import portable_path, toml_entry, toml_value
 from bayesvine.data.whole_record import declared_cells, observe
 from bayesvine.support.phrases import one_line
 
@@ -30,6 +32,8 @@ title = {title}
 # egpd, normal, student, gev, poisson and more. For one a column, write a [margins] table instead.
 margins = "auto"
 priors = "default"  # or "flat" or "shrinkage"
+# A selected vine gets the posterior ensemble, whose intervals allow for not knowing the families.
+# ensemble = "both"  # or "posterior", "bootstrap" or "none"
 
 [data]
 {remarks}file = {file}  # relative to this spec
@@ -85,11 +89,23 @@ sampler = "{sampling.sampler}"  # or "pymc", or "laplace" for a quick approximat
 # These two are chosen from the shape of the posterior:
 # tune = 1000
 # target_accept = 0.9
+
+# Each question has a block of its own, with the arguments of the function that "ask" names:
+#   event_probability: above, below, at_least, at_most, each as 40 or as {{ rain = 40, snow = 5 }};
+#   return_period: the same, and kind ("and", "or" or "kendall") and rows_per_year;
+#   design_event: period, kind and rows_per_year;
+#   quantile: of (a column, or a list to sum), q and tail_mean;
+#   pair_dependence: q.
+# All take a title, and given, as {{ rain = 60 }}. On the scale "copula", values are probabilities.
+{questions}\
 """
 
 
 def spec_template(
-    data_file: str | os.PathLike[str] | None = None, *, folder: str | os.PathLike[str] = "."
+    data_file: str | os.PathLike[str] | None = None,
+    *,
+    folder: str | os.PathLike[str] = ".",
+    questions: Sequence[Mapping[str, Any]] = (),
 ) -> str:
     """A commented spec with the default choices.
 
@@ -99,6 +115,8 @@ def spec_template(
         The table to analyse. Its columns, and anything the reader has to say, go into comments.
     folder
         Where the spec will be stored; the table's path is written relative to it.
+    questions
+        The keys of each question. By default it asks how often extremes coincide.
 
     Examples
     --------
@@ -106,7 +124,7 @@ def spec_template(
     True
     """
     found: dict[str, Any] = {"title": "My analysis", "file": "data.csv", "columns": ["a", "b", "c"]}
-    remarks = []
+    remarks, asked = [], check_questions("questions", questions) or DEFAULT_QUESTIONS
     if data_file is not None:
         path = Path(data_file).expanduser()
         found.update(title=path.stem, file=portable_path(path.resolve(), Path(folder)))
@@ -120,6 +138,8 @@ def spec_template(
         except ValueError as error:  # the spec is where its user will settle this
             remarks = [f"To be settled below: {error}"]
         else:
+            for question in asked if questions else ():
+                question.check_columns(list(reading.frame.columns))
             found["columns"] = list(reading.frame.columns[:_SHOWN_COLUMNS])
             said = dict.fromkeys([*notes.warnings, *notes.sentences[taken:]])
             remarks = [*said, *tie_warnings(reading.frame, declared)]
@@ -127,6 +147,7 @@ def spec_template(
         **{key: toml_value(value) for key, value in found.items()},
         remarks="".join(map(_comment, remarks)),
         version=FORMAT_VERSION,
+        questions="\n".join(toml_entry("questions", question.stated) for question in asked),
         methods=toml_value(list(DEFAULT_METHODS)),
         analysis=AnalysisSpec(),
         sampling=SamplingSpec(),

@@ -51,14 +51,24 @@ def write_toml(record: Any, version: int, folder: Path | None) -> str:
     """A dataclass as TOML, without its unset fields. Paths are relative to `folder`, if given."""
     import tomli_w
 
-    return tomli_w.dumps({"format_version": version, **_plain(record, folder)})
+    table = {"format_version": version, **_plain(record, folder)}
+    questions = table.pop("questions", ())  # never inline, so that a user can append one
+    return "\n".join([tomli_w.dumps(table), *(toml_entry("questions", x) for x in questions)])
+
+
+def toml_entry(name: str, table: dict[str, Any]) -> str:
+    """One table of the array ``[[name]]``, with a line for each key."""
+    return f"[[{name}]]\n" + "".join(f"{key} = {toml_value(x)}\n" for key, x in table.items())
 
 
 def toml_value(value: Any) -> str:
-    """One string or list of strings, spelled as TOML on one line."""
+    """A value, a list or a table, spelled as TOML on one line."""
     import tomli_w
 
-    if isinstance(value, list):
+    if isinstance(value, dict):
+        keys = (tomli_w.dumps({key: 0}).removesuffix("0\n") for key in value)
+        return f"{{ {', '.join(map(str.__add__, keys, map(toml_value, value.values())))} }}"
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
     return tomli_w.dumps({"key": value}).removeprefix("key = ").rstrip()
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesvine.model.ensemble import Ensemble
+from bayesvine.report.answers.record import ENSEMBLES
 from bayesvine.report.folder import results_json as records
 from bayesvine.report.folder.csv_files import csv_text, read_csv
 from bayesvine.report.folder.replacing import check_closed, check_writable, replacing
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT, FORMAT_VERSION = "bayesvine report", 2
 PAGE, MANIFEST = "report.html", "manifest.json"
+_ENSEMBLE_FILES = {kind: f"{name}.json" for name, kind in ENSEMBLES.items()}
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # what a file browser leaves in any folder
 
 
@@ -61,6 +64,8 @@ def save_report(comparison: Results, folder: str | os.PathLike[str]) -> Path:
         with replacing(path.resolve(), owned) as draft:
             for name, content in files.items():
                 (draft / name).write_bytes(content)
+            for kind, ensemble in comparison.ensembles.items():
+                ensemble.save(draft / _ENSEMBLE_FILES[kind])
     except OSError as error:
         kept = "the earlier report is unchanged" if owned else "nothing was written"
         raise OSError(error.errno, f"{error.strerror or error}; {kept}", str(path)) from None
@@ -75,6 +80,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
     wide, (frame, stored) = comparison.wide(), stored_data(comparison, folder)
     texts = {
         PAGE: render_page(comparison),
+        "answers.csv": None if comparison.answers.empty else csv_text(comparison.answers),
         "estimates.csv": csv_text(comparison.table),
         "margins.csv": csv_text(comparison.margins),
         "table.tex": wide.to_latex(),
@@ -95,7 +101,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
         "seed": comparison.analysis.seed,
         "methods": comparison.methods,
         "versions": dict(comparison.versions),
-        "files": sorted([*files, MANIFEST]),
+        "files": sorted([*files, *(_ENSEMBLE_FILES[k] for k in comparison.ensembles), MANIFEST]),
     }
     return files | {MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}
 
@@ -140,6 +146,11 @@ def _load(folder: Path, manifest: dict[str, Any]) -> dict[str, Any]:
         "table": table,
         "margins": read_csv(folder / "margins.csv"),
         "posteriors": {method: _read_draws(folder / f"{method}.nc") for method in posteriors},
+        "ensembles": {
+            kind: Ensemble.load(folder / name)
+            for kind, name in _ENSEMBLE_FILES.items()
+            if name in manifest["files"]
+        },
         "versions": manifest["versions"],
     }
 

@@ -11,8 +11,9 @@ from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.estimators.result import Fit
 from bayesvine.margins import Margin
 from bayesvine.model.storage import describe, restore
+from bayesvine.report.answers import record as answers
 from bayesvine.report.results import Results
-from bayesvine.report.running.rows import COLUMNS, as_table
+from bayesvine.report.running.rows import COLUMNS
 from bayesvine.vine import Vine
 
 _TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics", "wet")
@@ -25,6 +26,7 @@ def to_dict(comparison: Results) -> dict[str, Any]:
     fits = {method: fit.to_dict() for method, fit in comparison.fits.items()}
     return {
         "tables": {name: _rows(getattr(comparison, name)) for name in _TABLES},
+        "answers": {name: _rows(getattr(comparison.answered, name)) for name in answers.COLUMNS},
         "fits": {
             method: fit | {"data": None, "observations": None} for method, fit in fits.items()
         },
@@ -49,8 +51,12 @@ def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
     observations = (
         restore(vine.variables, columns["data"], described) if "atoms" in described else None
     )
+    tables, answered = {"wet": []} | record["tables"], record.get("answers", {})
     return {
-        **{name: _table(name, ({"wet": []} | record["tables"])[name]) for name in _TABLES},
+        **{name: _table(COLUMNS[name], tables[name]) for name in _TABLES},
+        "answered": answers.Answered(
+            **{name: _table(own, answered.get(name, [])) for name, own in answers.COLUMNS.items()}
+        ),
         "fits": {name: Fit.from_dict(fit | columns) for name, fit in record["fits"].items()},
         "data": data,
         "observations": observations,
@@ -73,8 +79,8 @@ def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [{name: plain(value) for name, value in row.items()} for row in table.to_dict("records")]
 
 
-def _table(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+def _table(columns: list[str], rows: list[dict[str, Any]]) -> pd.DataFrame:
     def value(stored: Any) -> Any:
         return float(stored[_NOT_FINITE]) if isinstance(stored, dict) else stored
 
-    return as_table(name, ([value(row[column]) for column in COLUMNS[name]] for row in rows))
+    return pd.DataFrame([[value(row[name]) for name in columns] for row in rows], columns=columns)

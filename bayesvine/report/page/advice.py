@@ -23,10 +23,15 @@ def main_method(comparison: Results) -> str:
     return min(methods, key=lambda method: (method in failed, method == "posterior-ranks"))
 
 
+def wanders(comparison: Results) -> bool:
+    """Whether the rows are series with no level to return to, of which no figure holds."""
+    serial = serial_dependence(comparison.checked.mean_ranks)
+    return bool(serial and serial.wanders)
+
+
 def advice(comparison: Results) -> list[str]:
     """The sentences under "What to quote"."""
-    serial = serial_dependence(comparison.checked.mean_ranks)
-    if serial and serial.wanders:
+    if wanders(comparison):
         return ["None of these figures, since the series wander. Analyse their changes or returns."]
     failed, main = failures(comparison), main_method(comparison)
     if main in failed:

@@ -1,6 +1,7 @@
 """The paragraph of methods that a reader can put into a paper."""
 
 from bayesvine.report import text
+from bayesvine.report.answers.sentences import ensemble_methods
 from bayesvine.report.methods import METHODS, name_of
 from bayesvine.report.results import Results
 
@@ -23,6 +24,7 @@ def methods_paragraph(comparison: Results) -> str:
         *_model(comparison),
         *_frequentist(comparison),
         *_bayesian(comparison),
+        *ensemble_methods(comparison),
         f"The computations used bayesvine {comparison.versions['bayesvine']}, with the seed "
         f"{comparison.analysis.seed}.",
     ]

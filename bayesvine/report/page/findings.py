@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.report import text
+from bayesvine.report.answers.sentences import tail_sentences, what_to_quote
 from bayesvine.report.failures import failures
 from bayesvine.report.methods import name_of
-from bayesvine.report.page.advice import PREFERRED, advice, main_method
+from bayesvine.report.page.advice import PREFERRED, main_method
 from bayesvine.report.page.contrasts import Contrasts
 from bayesvine.report.page.layout import parameter_rows
 from bayesvine.report.results import FEW_ROWS, Results
@@ -38,7 +39,7 @@ def findings(comparison: Results) -> list[Finding]:
         "The model's fit": [*_misfit(comparison), _predictive(comparison), _wet(comparison)],
         "Against the truth": [_truth(comparison)],
         "Against the source": [_published(comparison)],
-        "What to quote": advice(comparison),
+        "What to quote": what_to_quote(comparison),
     }
     joined = {topic: " ".join(filter(None, parts)) for topic, parts in sentences.items()}
     return [Finding(topic, words) for topic, words in joined.items() if words]
@@ -55,9 +56,10 @@ def _first_tree(comparison: Results, measure: str) -> pd.DataFrame:
 def _dependence(comparison: Results) -> list[str]:
     taus = _first_tree(comparison, "tau").sort_values("estimate", key=abs)
     if taus.empty or main_method(comparison) in failures(comparison):
-        return [_strongest_in_data(comparison, None), _SCALE]
+        return [_strongest_in_data(comparison, None), _SCALE, tail_sentences(comparison)]
     stronger = _strongest_in_data(comparison, taus["edge"].iloc[-1])
-    return [stronger, _strength(comparison, taus, bool(stronger)), _SCALE, _tails(comparison)]
+    tails = tail_sentences(comparison) or _tails(comparison)
+    return [stronger, _strength(comparison, taus, bool(stronger)), _SCALE, tails]
 
 
 def _strongest_in_data(comparison: Results, rival: str | None) -> str:
@@ -145,7 +147,8 @@ def _model(comparison: Results) -> list[str]:
     if comparison.auto_margins:
         sentences.append("The margins were chosen by AIC.")
     if criterion or comparison.auto_margins:
-        sentences.append("The intervals take these choices as given.")
+        whose = "Except for an ensemble's, the" if comparison.ensembles else "The"
+        sentences.append(f"{whose} intervals take these choices as given.")
     return sentences
 
 

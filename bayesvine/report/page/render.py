@@ -8,6 +8,7 @@ import jinja2
 import pandas as pd
 
 from bayesvine.report import text
+from bayesvine.report.answers.page import answers_section
 from bayesvine.report.methods import METHODS, name_of
 from bayesvine.report.page import tables as page_tables
 from bayesvine.report.page.advice import main_method
@@ -54,6 +55,7 @@ def render_page(comparison: Results) -> str:
         period=f"{index.min():%Y-%m-%d} to {index.max():%Y-%m-%d}" if dated else None,
         warnings=[note for note in comparison.warnings if note not in folded],
         folded_warnings=folded,
+        answers=answers_section(comparison),
         findings=findings(comparison),
         main=main_method(comparison),
         described=[METHODS[method] for method in comparison.methods],
@@ -69,6 +71,7 @@ def render_notebook(comparison: Results) -> str:
     estimates = comparison.wide()
     return _template("notebook.html").render(
         comparison=comparison,
+        answers=answers_section(comparison, pictures=False),
         findings=findings(comparison),
         estimates=replace(estimates, rows=estimates.rows[:_MOST_ROWS_IN_NOTEBOOK]),
         hidden=len(estimates.rows) - _MOST_ROWS_IN_NOTEBOOK,

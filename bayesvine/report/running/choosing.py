@@ -10,6 +10,8 @@ from bayesvine.model.column import Column
 from bayesvine.model.data import Data
 from bayesvine.model.margin_choice import margins_for
 from bayesvine.model.observations import checked_data
+from bayesvine.report.answers.asking import check_questions
+from bayesvine.report.answers.ensembles import with_ensemble
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.plan import needs_margins
 from bayesvine.report.text import joined
@@ -30,6 +32,7 @@ def resolve(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) ->
     if len(names) < 2:
         raise ValueError(f"a copula needs two columns or more, but there is only {names[0]!r}")
     data = checked_data(dataset.table, names)
+    check_questions(spec.questions, dataset.frame, dataset.notes)
     if not spec.vine.variables:
         spec = _limit_depth(spec, len(names))
     if tied := [column for column in data.by_variable if _has_undeclared_atom(column)]:
@@ -45,7 +48,7 @@ def resolve(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) ->
     if not spec.vine.variables:
         scale = "uniform" if spec.margins == "uniform" else None if data.has_order else margins
         vine = _select(spec, dataset, scale, cautions, progress)
-    return spec.resolved(dataset, vine=vine, margins=margins)
+    return with_ensemble(spec, data, _USUAL).resolved(dataset, vine=vine, margins=margins)
 
 
 def _margins(spec: Spec, data: Data, cautions: Cautions) -> dict[Any, Any]:

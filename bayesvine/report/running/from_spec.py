@@ -6,6 +6,7 @@ from typing import Any
 
 from bayesvine.data import Dataset, Spec, load_spec
 from bayesvine.estimators import Fit
+from bayesvine.report.answers.running import with_answers
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior
 from bayesvine.report.running.cautions import Cautions
@@ -50,7 +51,8 @@ def run_analysis(
     comparison = run_plan(*plan.settled(spec.analysis.fixed, spec.analysis.shared), cautions)
     notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
     chosen = bool(spec.margins_selected_by and comparison.fitted_margins)
-    return replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
+    done = replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
+    return with_answers(done, dataset.table, cautions, executor, progress)
 
 
 def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: bool = True) -> Fit:
@@ -61,7 +63,8 @@ def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: boo
     cov_type = spec.analysis.cov_type
     if covariance_of(method, cov_type) != cov_type:
         raise ValueError(f'the method {method} cannot use cov_type "{cov_type}"; use "sandwich"')
-    *_, plan = _planned(spec.with_options(methods=[method]), Cautions(), executor, progress)
+    spec = spec.with_options(methods=[method], questions=())
+    *_, plan = _planned(spec, Cautions(), executor, progress)
     return plan.settled(spec.analysis.fixed, spec.analysis.shared)[0].fit(method)
 
 

@@ -1,0 +1,157 @@
+"""The options that ask questions, and the ``[[questions]]`` that they stand for."""
+
+import argparse
+from decimal import Decimal
+from itertools import product
+from typing import Any
+
+from bayesvine.cli.options import names
+
+_THRESHOLDS = {
+    "above": "how often every column, or each one named, is above this; 99%% is that quantile",
+    "below": "the same for low values",
+    "at_least": "as --above, with the threshold included",
+    "at_most": "as --below, with the threshold included",
+}
+
+
+class _Share(float):
+    """A number that was written in per cent."""
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text.strip().removesuffix("%"))
+    except ValueError:
+        hint = "; use a decimal point, or repeat the option" * ("," in text)
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number{hint}") from None
+    return _Share(Decimal(str(value)) / 100) if text.strip().endswith("%") else value
+
+
+def _by_column(text: str) -> list[tuple[str, float]]:
+    pairs = [entry.rpartition("=") for entry in names(text)]
+    if not pairs or not all(column.strip() for column, _, _ in pairs):
+        raise argparse.ArgumentTypeError(f"write it as COLUMN=NUMBER, not {text!r}")
+    return [(column.strip(), _number(value)) for column, _, value in pairs]
+
+
+def _threshold(text: str) -> Any:
+    return _by_column(text) if "=" in text else _number(text)
+
+
+def _of(text: str) -> Any:
+    entries = names(text)
+    try:
+        return dict(_by_column(text))
+    except argparse.ArgumentTypeError:  # no weights, though a name may hold a =
+        return entries[0] if len(entries) == 1 else entries
+
+
+def _at(text: str) -> Any:
+    if "=" not in text:
+        return text
+    pairs = (entry.rpartition("=") for entry in names(text))
+    return {name: _number_or_text(value) for name, _, value in pairs}
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def add_questions(parser: argparse.ArgumentParser) -> None:
+    """Add the options to a command."""
+    group = parser.add_argument_group("questions (repeat an option to ask several)")
+
+    def add(key: str, kind: Any, placeholder: str, summary: str, **more: Any) -> None:
+        more.setdefault("action", "append")
+        flag = "--" + key.replace("_", "-")
+        group.add_argument(flag, type=kind, metavar=placeholder, help=summary, **more)
+
+    for key, summary in _THRESHOLDS.items():
+        add(key, _threshold, "X|A=X,B=Y", summary)
+    add("kind", names, "KIND", "of return period: and (all), or (any), kendall", action="extend")
+    add("period", _number, "YEARS", "the likeliest event with this return period")
+    add("quantile", _number, "Q", "such as 0.99: of each column, or of --of")
+    add("of", _of, "A,B", "a column, the sum of some, weights as in A=0.6,B=0.4, or sum for all")
+    group.add_argument("--tail-mean", action="store_true", help="the mean beyond the quantile")
+    add("pairs", _number, "Q", "every pair's tau and tails, at 0.95 or Q", nargs="?", const=0.95)
+    add("given", _by_column, "A=X,B=Y", "values to condition on", action="extend")
+    add("scale", str, "data|copula", "copula takes the values as probabilities", action="store")
+    add("rows_per_year", float, "N", "for return periods without dates", action="store")
+    add("window", int, "N", "ask about totals over N successive rows", action="store")
+    add("at", _at, "DATE|A=X", "the date or the covariates to ask about", action="store")
+
+
+def questions_of(arguments: argparse.Namespace) -> list[dict[str, Any]]:
+    """The questions that the options ask. An option that none of them uses is an error."""
+    kinds, rate = arguments.kind or [None], {"rows_per_year": arguments.rows_per_year}
+    events, periods, levels = _events(arguments), arguments.period or [], arguments.quantile or []
+    asked = [
+        *(event | rate | {"kind": kind} for event, kind in product(events, kinds)),
+        *(rate | {"period": period, "kind": kind} for period, kind in product(periods, kinds)),
+        *(
+            {"of": of, "q": float(q), "tail_mean": arguments.tail_mean or None}
+            for q, of in product(levels, arguments.of or [None])
+        ),
+        *({"ask": "pair_dependence", "q": float(q)} for q in arguments.pairs or ()),
+    ]
+    needs = [
+        (("kind", "rows_per_year"), events or periods, "a threshold or --period"),
+        (("of", "tail_mean"), levels, "--quantile"),
+        (("given", "scale", "window", "at"), asked, "a question, such as --above or --quantile"),
+    ]
+    for keys, is_met, what in needs:
+        for key in () if is_met else keys:
+            if (value := getattr(arguments, key)) is not None and value is not False:
+                raise ValueError(f"--{key.replace('_', '-')} needs {what}")
+    given = _once("given", arguments.given or []) or None
+    common = {"given": given, "window": arguments.window, "at": arguments.at}
+    return [_on_its_scale(question | common, arguments.scale) for question in asked]
+
+
+def _events(arguments: argparse.Namespace) -> list[dict[str, Any]]:
+    """Thresholds by column make one event. Each number for all columns makes its own."""
+    choices = {}
+    for key in _THRESHOLDS:
+        values = getattr(arguments, key) or []
+        named = _once(key, [pair for value in values if isinstance(value, list) for pair in value])
+        if own := [value for value in values if not isinstance(value, list)] + [named] * bool(
+            named
+        ):
+            choices[key] = own
+    events = (dict(zip(choices, ends, strict=True)) for ends in product(*choices.values()))
+    return [part for event in events if event for part in _apart(event)]
+
+
+def _apart(event: dict[str, Any]) -> list[dict[str, Any]]:
+    """``--above 99% --below 1%`` leaves no range between them, so it asks about both ends."""
+    low = [x for key, x in event.items() if key in ("above", "at_least") and isinstance(x, float)]
+    high = [x for key, x in event.items() if key in ("below", "at_most") and isinstance(x, float)]
+    if len(event) == 2 and low and high and low[0] > high[0]:
+        return [{key: x} for key, x in event.items()]
+    return [event]
+
+
+def _once(key: str, pairs: list[tuple[str, float]]) -> dict[str, float]:
+    columns = [column for column, _ in pairs]
+    for column in columns:
+        if columns.count(column) > 1:
+            raise ValueError(f"--{key.replace('_', '-')} names {column!r} twice")
+    return dict(pairs)
+
+
+def _on_its_scale(question: dict[str, Any], scale: str | None) -> dict[str, Any]:
+    stated = [question[key] for key in (*_THRESHOLDS, "given") if question.get(key) is not None]
+    values = [x for part in stated for x in (part.values() if isinstance(part, dict) else [part])]
+    if shares := [x for x in values if isinstance(x, _Share)]:
+        if scale == "data" or (scale is None and len(shares) < len(values)):
+            raise ValueError(
+                "a value in % stands for a quantile, so the question's other thresholds and given "
+                "values must be in % too"
+            )
+        scale = "copula"
+    question = question | {"scale": scale if values else None}
+    return {key: value for key, value in question.items() if value is not None}

@@ -1,0 +1,167 @@
+"""The answers as sentences and tables, for the page and for the terminal."""
+
+import math
+import textwrap
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesvine.report import text
+from bayesvine.report.answers import wording
+from bayesvine.report.answers.record import ENSEMBLES, heading_of, phrase_of
+from bayesvine.report.answers.years import wet_share
+from bayesvine.report.page.advice import PREFERRED
+from bayesvine.report.page.layout import Cell, Row, Wide
+from bayesvine.report.results import Results
+from bayesvine.support.phrases import one_line
+
+_ORDER = (*ENSEMBLES, *PREFERRED, "posterior-joint", "map", "posterior-ranks")
+_WIDTH, _MOST_IN_SENTENCE, _MOST_ACROSS = 100, 6, 2
+
+
+class Shown(NamedTuple):
+    """One question: its title, the answer to quote, every method's, and what needs care."""
+
+    title: str
+    lead: str
+    table: Wide
+    notes: list[str]
+
+
+def shown_answers(table: pd.DataFrame, level: float) -> list[Shown]:
+    """Each question of a table of answers."""
+    return [
+        Shown(rows["title"].iloc[0], _lead(rows, level), _wide(rows), _notes(rows))
+        for _, rows in table.groupby("question", sort=False)
+    ]
+
+
+def proviso(comparison: Results) -> str:
+    """What the answers are about, if that is not every row of the file."""
+    if (share := wet_share((*comparison.notes, *comparison.warnings))) == 1:
+        return ""
+    return (
+        f"The answers are about the {share:.0%} of the rows in which every value is above 0. The "
+        "other rows count as time in a return period, but never as events."
+    )
+
+
+def answers_text(comparison: Results, table: pd.DataFrame, level: float) -> str:
+    """The answers in lines that fit a terminal."""
+    blocks = []
+    for title, lead, wide, notes in shown_answers(table, level):
+        lines = [_wrapped(title), _wrapped(lead), *_table_lines(wide)]
+        blocks.append("\n".join([*lines, *map(_wrapped, notes)]))
+    if blocks and (about := proviso(comparison)):
+        blocks.append(_wrapped(about))
+    return "\n\n".join(blocks)
+
+
+def figure(x: float) -> str:
+    """Three significant digits, and whole numbers in full."""
+    if math.isinf(x):
+        return "inf" if x > 0 else "-inf"
+    if 1e-4 <= abs(x) < 1e7:
+        return f"{x:.{max(0, 2 - math.floor(math.log10(abs(float(f'{x:.3g}')))))}f}"
+    return f"{x:z.3g}"
+
+
+def quoted_method(rows: pd.DataFrame) -> str | None:
+    """Of the methods that answered, the one that assumes least; if it can be, without a warning."""
+    answered = rows[rows["estimate"].notna()].drop_duplicates("method").set_index("method")["note"]
+    usual = [method for method in _ORDER if method in answered]
+    ranked = sorted(usual, key=lambda m: (m == "posterior-ranks", "extrapolate" in answered[m]))
+    return ranked[0] if ranked else None
+
+
+def _lead(rows: pd.DataFrame, level: float) -> str:
+    if (method := quoted_method(rows)) is None:
+        return " ".join(filter(None, ["No method can answer this.", _in_data(rows)]))
+    own = list(rows[rows["method"] == method].itertuples())
+    if len(own) > _MOST_IN_SENTENCE:
+        return f"Quote {phrase_of(method)}. Each estimate has its {text.percent(level)} interval."
+    parts: list[str] = []
+    for row in own:
+        label = f"{text.percent(level)} interval " * (not parts)
+        value, ends = figure(row.estimate), f"({label}{figure(row.lower)} to {figure(row.upper)})"
+        forms = {
+            wording.PROBABILITY: f"with a probability of {value} {ends} in each row",
+            wording.YEARS: f"once in {value} years {ends}",
+        }
+        name = f"{row.quantity} " * (len(own) > 1)
+        parts.append(forms.get(row.quantity, f"{name}{value} {ends}"))
+    is_event = own[0].quantity == wording.PROBABILITY
+    sentence = f"By {phrase_of(method)}: {(', or ' if is_event else '; ').join(parts)}."
+    return " ".join(filter(None, [sentence, _in_data(rows)]))
+
+
+def _in_data(rows: pd.DataFrame) -> str:
+    first = rows.iloc[0]
+    if first["quantity"] in (wording.PROBABILITY, wording.YEARS) and first["rows"] > 0:
+        return f"In the data it happened in {first['count']:.0f} of {first['rows']:.0f} rows."
+    if rows["quantity"].nunique() == 1 and first["rows"] > 0:
+        return f"In the data it is {figure(first['observed'])}."
+    return ""
+
+
+def _wide(rows: pd.DataFrame) -> Wide:
+    """Methods go down the page, unless there are many quantities."""
+    quantities = rows.drop_duplicates("quantity")
+    lines: dict[str, list[Cell]] = {}
+    if quantities["rows"].notna().any():
+        lines["In the data"] = [_counted(row) for row in quantities.itertuples()]
+    if rows["estimate"].notna().any():
+        for method, own in rows.groupby("method", sort=False):
+            lines[heading_of(method)] = [_cell(row) for row in own.itertuples()]
+    names = quantities["quantity"].tolist()
+    if len(names) <= _MOST_ACROSS:
+        known = (wording.PROBABILITY, wording.YEARS)
+        headings = tuple(text.capital(name) if name in known else name for name in names)
+        return Wide(headings, tuple(Row(k, "", k, "", "", tuple(x)) for k, x in lines.items()))
+    by_name = zip(names, zip(*lines.values(), strict=True), strict=True)
+    return Wide(tuple(lines), tuple(Row(k, "", k, "", "", cells) for k, cells in by_name))
+
+
+def _cell(row: Any) -> Cell:
+    if math.isnan(row.estimate):
+        return Cell("no answer")
+    return Cell(figure(row.estimate), f"({figure(row.lower)}, {figure(row.upper)})")
+
+
+def _counted(row: Any) -> Cell:
+    if math.isnan(row.rows):
+        return Cell()
+    value = "never" if math.isnan(row.observed) else figure(row.observed)
+    if math.isnan(row.count):
+        return Cell(value)
+    is_share = row.quantity.endswith((wording.PROBABILITY, wording.YEARS, "both low", "both high"))
+    return Cell(value, f"({row.count:.0f} of {row.rows:.0f}{'' if is_share else ' beyond'})")
+
+
+def _notes(rows: pd.DataFrame) -> list[str]:
+    noted = rows[rows["note"] != ""].drop_duplicates("method")
+    return [
+        note
+        if len(own) == rows["method"].nunique()
+        else f"{text.joined(map(heading_of, own['method']), 12)}: {note}"
+        for note, own in noted.groupby("note", sort=False)
+    ]
+
+
+def _wrapped(paragraph: str) -> str:
+    return textwrap.fill(one_line(paragraph), _WIDTH, break_on_hyphens=False)
+
+
+def _table_lines(wide: Wide) -> list[str]:
+    """As many columns at a time as fit."""
+    if not wide.rows:
+        return []
+    cells = [["", *wide.headings], *([row.subject, *row.cells] for row in wide.rows)]
+    columns = [[one_line(cell) for cell in column] for column in zip(*cells, strict=True)]
+    names, *rest = ([f"  {x:{max(map(len, column))}}" for x in column] for column in columns)
+    blocks = [names]
+    for column in rest:
+        if blocks[-1] is not names and len(blocks[-1][0] + column[0]) > _WIDTH:
+            blocks.append(names)
+        blocks[-1] = [line + cell for line, cell in zip(blocks[-1], column, strict=True)]
+    return [line.rstrip() for block in blocks for line in block]

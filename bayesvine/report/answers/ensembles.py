@@ -1,0 +1,95 @@
+"""The ensembles of a report: what they search, and running them."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayesvine.data import Spec
+from bayesvine.data.specs.ensemble import EnsembleSpec
+from bayesvine.data.specs.margins import MarginsSpec, build_margins
+from bayesvine.data.specs.questions import QuestionSpec
+from bayesvine.data.specs.vine import VineSpec
+from bayesvine.ensembles.entry_point import ensemble
+from bayesvine.model.data import Data
+from bayesvine.model.ensemble import Ensemble
+from bayesvine.report.running.cautions import Cautions
+from bayesvine.support.progress import announce
+from bayesvine.vine import Vine
+
+_FEWEST_BEYOND = 10  # with fewer values past a threshold, ranks give its chance only to a third
+
+
+def with_ensemble(spec: Spec, data: Data, usual: tuple[str, ...]) -> Spec:
+    """The spec with its ensembles' search written down, before its own vine replaces the search.
+
+    Unless it says otherwise, a spec with questions has the posterior ensemble if it selects its
+    vine and constrains no parameter.
+    """
+    selects, constrains = not spec.vine.variables, spec.analysis.fixed or spec.analysis.shared
+    settings = spec.ensemble
+    if settings is None and spec.questions and selects and not constrains:
+        settings = EnsembleSpec()
+    if settings is None:
+        return spec
+    if selects and settings.vine is None:
+        search = replace(spec.vine, candidates=spec.vine.candidates or usual, selected_by=None)
+        settings = replace(settings, vine=search)
+    return replace(
+        spec, ensemble=replace(settings, margins=settings.margins or _margins(spec, data))
+    )
+
+
+def _margins(spec: Spec, data: Data) -> MarginsSpec:
+    """Ranks assume the least, so margins are for what ranks cannot do."""
+    reaches_out = any(_extrapolates(question, data) for question in spec.questions or ())
+    return (
+        spec.margins if spec.margins == "uniform" or reaches_out or not data.has_order else "none"
+    )
+
+
+def _extrapolates(question: QuestionSpec, data: Data) -> bool:
+    if question.ask == "design_event":
+        return True
+    if question.ask == "quantile" and data.size * min(q := question.q or 0, 1 - q) < _FEWEST_BEYOND:
+        return True
+    if question.scale == "copula":
+        return False
+    values = {str(column.variable): column.values for column in data.by_variable}
+    stated = [(name, end) for name, _, end in question.bounds(list(values))]
+    return any(
+        min((values[name] >= end).sum(), (values[name] <= end).sum()) < _FEWEST_BEYOND
+        for name, end in (*stated, *(question.given or {}).items())
+    )
+
+
+def run_ensembles(
+    spec: Spec, table: Any, vine: Vine, cautions: Cautions, executor: Any, progress: bool
+) -> dict[str, Ensemble]:
+    """Each ensemble by its kind. One that the data does not allow is left out with a warning."""
+    settings, analysis, found = spec.ensemble or EnsembleSpec(methods=()), spec.analysis, {}
+    by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
+    for method in settings.methods:
+        announce(f"running the {method} ensemble, which --ensemble none leaves out")
+        try:
+            with cautions.about():
+                found[method] = ensemble(
+                    table,
+                    method=method,
+                    margins=build_margins(settings.margins or "none"),
+                    ties=analysis.ties,
+                    cov_type="hac" if by_blocks or analysis.cov_type == "hac" else "sandwich",
+                    replicates=settings.replicates,
+                    seed=analysis.seed,
+                    executor=executor,
+                    progress=progress,
+                    **_search(settings.vine, vine),
+                )
+        except ValueError as error:
+            cautions.add(f"the {method} ensemble is left out, because {error}")
+    return found
+
+
+def _search(search: VineSpec | None, given: Vine) -> dict[str, Any]:
+    """A vine that was given keeps its structure, and all families are open."""
+    if search is None:
+        return {"structure": given, "trees": given.n_trees}
+    return search.select_options()

@@ -1,0 +1,62 @@
+"""What the findings and the paragraph of methods say of the ensembles."""
+
+from bayesvine.report import text
+from bayesvine.report.answers.record import ENSEMBLES, phrase_of
+from bayesvine.report.page.advice import advice, wanders
+from bayesvine.report.results import Results
+
+_OPEN = {
+    "posterior": "averages over the pair-copulas' families",
+    "bootstrap": "selects the model anew in each replicate",
+}
+
+
+def tail_sentences(comparison: Results) -> str:
+    """How the ends of the direct links go together, by the ensemble. Empty without one."""
+    sentences: list[str] = []
+    for end, rows in comparison.answered.tails.groupby("end", sort=False):
+        rows = rows.sort_values("estimate")
+        figures = [
+            f"{row.estimate:.0%} ({row.lower:.0%} to {row.upper:.0%})"
+            + f" for {row.pair}" * (len(rows) > 1)
+            for row in rows.iloc[sorted({0, len(rows) - 1})].itertuples()
+        ]
+        extreme = f"among its {end}est {text.percent(1 - rows['q'].iloc[0])}"
+        opening = f"By {phrase_of(_quoted(comparison))}, if" if not sentences else "If"
+        sentences.append(
+            f"{opening} one of a linked pair is {extreme}, the chance that the other is too "
+            f"{'runs from' if len(figures) > 1 else 'is'} {' to '.join(figures)}."
+        )
+    return " ".join(sentences)
+
+
+def what_to_quote(comparison: Results) -> list[str]:
+    """The advice on the methods, after that on the ensemble."""
+    sentences = advice(comparison)
+    if not comparison.ensembles or wanders(comparison):
+        return sentences
+    quoted = _quoted(comparison)
+    opening = (
+        f"For the answers and the tails, quote {phrase_of(quoted)}: it {_OPEN[ENSEMBLES[quoted]]}, "
+        "so its interval allows for not knowing them."
+    )
+    rest = [sentence.replace("Quote ", "For the parameters, quote ", 1) for sentence in sentences]
+    return [opening.replace("knowing them", "knowing the model"), *rest]
+
+
+def ensemble_methods(comparison: Results) -> list[str]:
+    """The sentences for a paper."""
+    sentences = []
+    for kind, models in comparison.ensembles.items():
+        margins = "ranks" if models.members[0].margins is None else "parametric margins"
+        blocks = f", in blocks of {models.block_length} rows" * (models.block_length > 1)
+        sentences.append(
+            f"To allow for the choice of the model, we used a {kind} ensemble of {len(models)} "
+            f"members on {margins}{blocks}, which {_OPEN[kind]}; its answers are medians with "
+            "equal-tailed intervals."
+        )
+    return sentences
+
+
+def _quoted(comparison: Results) -> str:
+    return next(name for name, kind in ENSEMBLES.items() if kind in comparison.ensembles)
