@@ -9,8 +9,10 @@ from typing import Any
 
 import bayesvine as bv
 from bayesvine.cli.questions import questions_of
-from bayesvine.cli.terminal import wrapped
+from bayesvine.cli.terminal import say, wrapped
 from bayesvine.support.files import write_atomically
+
+_REPEATED_WARNINGS = 4  # those of the data come first, and hold for any answer
 
 
 def _spec(arguments: argparse.Namespace, **more: Any) -> "bv.Spec":
@@ -48,12 +50,16 @@ def ask(arguments: argparse.Namespace) -> None:
     comparison = bv.load_report(path.parent if path.name == "report.html" else path)
     level = comparison.level if arguments.level is None else arguments.level
     table = comparison.ask(*questions, methods=arguments.methods, level=level, seed=arguments.seed)
+    for warning in comparison.warnings[:_REPEATED_WARNINGS]:
+        say("warning", warning)
+    if (rest := len(comparison.warnings) - _REPEATED_WARNINGS) > 0:
+        say("warning", f"The report's page has {rest} more.")
     if arguments.csv:
         _print_csv(table)
     else:
         print(answers_text(comparison, table, level))
     if table["estimate"].isna().all():
-        raise ValueError(f"no method of this report can answer. {table['note'].iloc[0]}")
+        raise ValueError("no method of this report can answer, for the reasons given")
 
 
 def _print_csv(table: Any) -> None:

@@ -120,6 +120,18 @@ def remarks(refusals: bool = True) -> Iterator[list[str]]:
             said.append(str(found.message))
 
 
+def keywords_for(model: Any, question: QuestionSpec, labels: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that go to the function as they stand, with the model's labels for the names."""
+    own = ("ask", "title", "of", "rows_per_year")
+    keywords = {key: value for key, value in question.stated.items() if key not in own}
+    for key in (*THRESHOLDS, "given"):
+        if isinstance(keywords.get(key), dict):
+            keywords[key] = {labels[name]: x for name, x in keywords[key].items()}
+    if not isinstance(model, bv.Ensemble) or question.ask not in _MEMBERS:
+        keywords.setdefault("members", _MEMBERS.get(question.ask, _MEMBERS_IF_SLOW))
+    return keywords
+
+
 def _rate(question: QuestionSpec, frame: pd.DataFrame, notes: tuple[str, ...]) -> float | None:
     """The rows in a year. A plain event comes with its return period, where dates allow it."""
     if question.rows_per_year is not None:
@@ -148,13 +160,7 @@ def _ask(
     rate: float | None,
     options: dict[str, Any],
 ) -> Figures:
-    own = ("ask", "title", "of", "rows_per_year")
-    keywords = {key: value for key, value in question.stated.items() if key not in own} | options
-    for key in (*THRESHOLDS, "given"):
-        if isinstance(keywords.get(key), dict):
-            keywords[key] = {labels[name]: x for name, x in keywords[key].items()}
-    if not isinstance(model, bv.Ensemble) or question.ask not in _MEMBERS:
-        keywords.setdefault("members", _MEMBERS.get(question.ask, _MEMBERS_IF_SLOW))
+    keywords = keywords_for(model, question, labels) | options
     if question.ask in _IN_YEARS:
         keywords["rows_per_year"] = rate
     if question.ask == "quantile":

@@ -5,18 +5,19 @@ import textwrap
 from typing import Any, NamedTuple
 
 import pandas as pd
+from scipy.stats import binom
 
 from bayesvine.report import text
 from bayesvine.report.answers import wording
 from bayesvine.report.answers.record import ENSEMBLES, heading_of, phrase_of
 from bayesvine.report.answers.years import wet_share
-from bayesvine.report.page.advice import PREFERRED
+from bayesvine.report.page.advice import PREFERRED, wanders
 from bayesvine.report.page.layout import Cell, Row, Wide
 from bayesvine.report.results import Results
 from bayesvine.support.phrases import one_line
 
 _ORDER = (*ENSEMBLES, *PREFERRED, "posterior-joint", "map", "posterior-ranks")
-_WIDTH, _MOST_IN_SENTENCE, _MOST_ACROSS = 100, 6, 2
+_WIDTH, _MOST_IN_SENTENCE, _MOST_ACROSS, _MOST_DIGITS = 100, 6, 2, 8
 
 
 class Shown(NamedTuple):
@@ -37,7 +38,9 @@ def shown_answers(table: pd.DataFrame, level: float) -> list[Shown]:
 
 
 def proviso(comparison: Results) -> str:
-    """What the answers are about, if that is not every row of the file."""
+    """What limits all the answers."""
+    if wanders(comparison):
+        return "None of these answers holds, since the series wander. Analyse their changes."
     if (share := wet_share((*comparison.notes, *comparison.warnings))) == 1:
         return ""
     return (
@@ -53,17 +56,27 @@ def answers_text(comparison: Results, table: pd.DataFrame, level: float) -> str:
         lines = [_wrapped(title), _wrapped(lead), *_table_lines(wide)]
         blocks.append("\n".join([*lines, *map(_wrapped, notes)]))
     if blocks and (about := proviso(comparison)):
-        blocks.append(_wrapped(about))
+        blocks.insert(0, _wrapped(about))
     return "\n\n".join(blocks)
 
 
-def figure(x: float) -> str:
-    """Three significant digits, and whole numbers in full."""
-    if math.isinf(x):
-        return "inf" if x > 0 else "-inf"
-    if 1e-4 <= abs(x) < 1e7:
-        return f"{x:.{max(0, 2 - math.floor(math.log10(abs(float(f'{x:.3g}')))))}f}"
-    return f"{x:z.3g}"
+def figure(x: float, width: float = math.inf) -> str:
+    """Three significant digits, or as many as tell apart the ends of an interval so wide.
+
+    Examples
+    --------
+    >>> figure(755419.0), figure(0.5), figure(1013.24, width=0.8)
+    ('755000', '0.500', '1013.2')
+    """
+    if x == 0 or not math.isfinite(x):
+        return f"{x:zg}"
+    size = math.floor(math.log10(abs(float(f"{x:.3g}"))))
+    places = 2 - size
+    if 0 < width < math.inf:
+        places = min(max(places, -math.floor(math.log10(width / 4))), _MOST_DIGITS - 1 - size)
+    if not -4 <= size < 9:
+        return f"{x:.{places + size}e}"
+    return f"{round(x, places):.{max(places, 0)}f}"
 
 
 def quoted_method(rows: pd.DataFrame) -> str | None:
@@ -83,7 +96,8 @@ def _lead(rows: pd.DataFrame, level: float) -> str:
     parts: list[str] = []
     for row in own:
         label = f"{text.percent(level)} interval " * (not parts)
-        value, ends = figure(row.estimate), f"({label}{figure(row.lower)} to {figure(row.upper)})"
+        value, lower, upper = _figures(row)
+        ends = f"({label}{lower} to {upper})"
         forms = {
             wording.PROBABILITY: f"with a probability of {value} {ends} in each row",
             wording.YEARS: f"once in {value} years {ends}",
@@ -92,15 +106,38 @@ def _lead(rows: pd.DataFrame, level: float) -> str:
         parts.append(forms.get(row.quantity, f"{name}{value} {ends}"))
     is_event = own[0].quantity == wording.PROBABILITY
     sentence = f"By {phrase_of(method)}: {(', or ' if is_event else '; ').join(parts)}."
-    return " ".join(filter(None, [sentence, _in_data(rows)]))
+    return " ".join(filter(None, [sentence, _in_data(rows), _doubt(own[0], level)]))
+
+
+def _doubt(row: Any, level: float) -> str:
+    """What to say if the count is unlikely even at the nearer end of the interval."""
+    if row.quantity == wording.PROBABILITY and row.rows > 0:
+        share, least, most = row.observed, row.lower, row.upper
+    elif row.quantity == wording.YEARS and row.count > 0:
+        share = row.count / row.rows
+        least, most = (min(share * row.observed / x, 1.0) for x in (row.upper, row.lower))
+    else:
+        return ""
+    count = round(share * row.rows)  # the rows may be weighted
+    chances = {
+        "less": binom.cdf(count, row.rows, least),
+        "more": binom.sf(count - 1, row.rows, most),
+    }
+    for side, chance in chances.items():
+        if chance < (1 - level) / 2:
+            return (
+                f"That is clearly {side} often than the model says, so it may not fit here, and "
+                "the interval does not allow for that."
+            )
+    return ""
 
 
 def _in_data(rows: pd.DataFrame) -> str:
-    first = rows.iloc[0]
-    if first["quantity"] in (wording.PROBABILITY, wording.YEARS) and first["rows"] > 0:
-        return f"In the data it happened in {first['count']:.0f} of {first['rows']:.0f} rows."
-    if rows["quantity"].nunique() == 1 and first["rows"] > 0:
-        return f"In the data it is {figure(first['observed'])}."
+    first = next(rows.itertuples())
+    if first.quantity in (wording.PROBABILITY, wording.YEARS) and first.rows > 0:
+        return f"In the data it happened in {first.count:.0f} of {first.rows:.0f} rows."
+    if rows["quantity"].nunique() == 1 and first.rows > 0:
+        return f"In the data it is {_counted(first).estimate}."
     return ""
 
 
@@ -125,13 +162,18 @@ def _wide(rows: pd.DataFrame) -> Wide:
 def _cell(row: Any) -> Cell:
     if math.isnan(row.estimate):
         return Cell("no answer")
-    return Cell(figure(row.estimate), f"({figure(row.lower)}, {figure(row.upper)})")
+    value, lower, upper = _figures(row)
+    return Cell(value, f"({lower}, {upper})")
+
+
+def _figures(row: Any) -> list[str]:
+    return [figure(x, row.upper - row.lower) for x in (row.estimate, row.lower, row.upper)]
 
 
 def _counted(row: Any) -> Cell:
     if math.isnan(row.rows):
         return Cell()
-    value = "never" if math.isnan(row.observed) else figure(row.observed)
+    value = "never" if math.isnan(row.observed) else figure(row.observed, row.upper - row.lower)
     if math.isnan(row.count):
         return Cell(value)
     is_share = row.quantity.endswith((wording.PROBABILITY, wording.YEARS, "both low", "both high"))

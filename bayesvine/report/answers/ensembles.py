@@ -40,7 +40,7 @@ def with_ensemble(spec: Spec, data: Data, usual: tuple[str, ...]) -> Spec:
 
 def _margins(spec: Spec, data: Data) -> MarginsSpec:
     """Ranks assume the least, so margins are for what ranks cannot do."""
-    reaches_out = any(_extrapolates(question, data) for question in spec.questions or ())
+    reaches_out = any(_extrapolates(question, data) for question in spec.questions)
     return (
         spec.margins if spec.margins == "uniform" or reaches_out or not data.has_order else "none"
     )

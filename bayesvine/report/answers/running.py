@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from bayesvine.report.answers.asking import answer_table
+from bayesvine.report.answers.curves import curve_table
 from bayesvine.report.answers.ensembles import run_ensembles
 from bayesvine.report.answers.record import Answered
+from bayesvine.report.answers.tails import ensemble_tails, exceedance_table
 from bayesvine.report.results import Results
 from bayesvine.report.running.cautions import Cautions
 
@@ -17,7 +19,10 @@ def with_answers(comparison: R, table: Any, cautions: Cautions, executor: Any, p
     if (spec := comparison.spec) is None:
         return comparison
     ensembles = run_ensembles(spec, table, comparison.vine, cautions, executor, progress)
-    comparison = replace(comparison, ensembles=ensembles, warnings=cautions.sentences)
-    if not (spec.questions or ensembles):
-        return comparison
-    return replace(comparison, answered=Answered(answer_table(comparison, spec.questions or ())))
+    comparison = replace(comparison, ensembles=ensembles)
+    answered = Answered(tails=ensemble_tails(comparison))
+    if spec.questions:
+        answers = answer_table(comparison, spec.questions)
+        curves = curve_table(comparison, spec.questions, answers)
+        answered = Answered(answers, answered.tails, exceedance_table(comparison, cautions), curves)
+    return replace(comparison, answered=answered, warnings=cautions.sentences)

@@ -15,18 +15,19 @@ def tail_sentences(comparison: Results) -> str:
     """How the ends of the direct links go together, by the ensemble. Empty without one."""
     sentences: list[str] = []
     for end, rows in comparison.answered.tails.groupby("end", sort=False):
-        rows = rows.sort_values("estimate")
         figures = [
             f"{row.estimate:.0%} ({row.lower:.0%} to {row.upper:.0%})"
-            + f" for {row.pair}" * (len(rows) > 1)
-            for row in rows.iloc[sorted({0, len(rows) - 1})].itertuples()
+            + f" for {row.pair}" * (len(comparison.data.columns) > 2)
+            for row in rows.itertuples()
         ]
-        extreme = f"among its {end}est {text.percent(1 - rows['q'].iloc[0])}"
-        opening = f"By {phrase_of(_quoted(comparison))}, if" if not sentences else "If"
-        sentences.append(
-            f"{opening} one of a linked pair is {extreme}, the chance that the other is too "
-            f"{'runs from' if len(figures) > 1 else 'is'} {' to '.join(figures)}."
+        extreme = f"{end}est {text.percent(1 - rows['q'].iloc[0])}"
+        opening = (
+            f"In the {extreme}, that chance is"
+            if sentences
+            else f"By {phrase_of(_quoted(comparison))}, if one of a linked pair is in its "
+            f"{extreme}, the other is too with a chance of"
         )
+        sentences.append(f"{opening} {', and '.join(figures)}.")
     return " ".join(sentences)
 
 
@@ -38,10 +39,13 @@ def what_to_quote(comparison: Results) -> list[str]:
     quoted = _quoted(comparison)
     opening = (
         f"For the answers and the tails, quote {phrase_of(quoted)}: it {_OPEN[ENSEMBLES[quoted]]}, "
-        "so its interval allows for not knowing them."
+        "so its interval allows for not knowing the model."
     )
+    members = comparison.ensembles[ENSEMBLES[quoted]].members
+    if members[0].margins is not None and not comparison.copula_scale:
+        opening += " It is only as right as its parametric margins."
     rest = [sentence.replace("Quote ", "For the parameters, quote ", 1) for sentence in sentences]
-    return [opening.replace("knowing them", "knowing the model"), *rest]
+    return [opening, *rest]
 
 
 def ensemble_methods(comparison: Results) -> list[str]:

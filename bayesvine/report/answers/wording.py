@@ -9,7 +9,7 @@ PROBABILITY, YEARS = "probability", "return period in years"
 MEASURES = {"tau": "Kendall's tau", "lower_tail": "both low", "upper_tail": "both high"}
 PAIR_LEVEL = 0.95
 
-_KINDS = {"and": "all exceeded", "or": "any exceeded", "kendall": "Kendall's"}
+KINDS = {"and": "all exceeded", "or": "any exceeded", "kendall": "Kendall's"}
 
 
 def title_of(question: QuestionSpec, names: Sequence[str]) -> str:
@@ -47,7 +47,7 @@ def term_name(weights: Mapping[str, float], names: Sequence[str]) -> str:
 
 def _subject(question: QuestionSpec, names: Sequence[str]) -> str:
     if question.ask == "design_event":
-        kind = _KINDS[question.kind or "and"]
+        kind = KINDS[question.kind or "and"]
         return f"what is the likeliest {question.period:g}-year event ({kind})"
     if question.ask == "pair_dependence":
         level = percent(1 - (question.q or PAIR_LEVEL))

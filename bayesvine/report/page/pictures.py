@@ -38,7 +38,7 @@ def draw_pictures(comparison: Results) -> dict[str, Any]:
     many = dim > observed.MOST_PAIRED
     with styled():
         forest: dict[str, list[Picture]] = {}
-        for row, picture in zip(rows, _drawn(forest_panels(comparison, rows)), strict=True):
+        for row, picture in zip(rows, drawn(forest_panels(comparison, rows)), strict=True):
             forest.setdefault(row.group, []).append(picture)
         return {
             "pairs": _picture(observed.pairs_panel(data, taus)),
@@ -46,14 +46,14 @@ def draw_pictures(comparison: Results) -> dict[str, Any]:
             "points": min(data.n_rows, observed.MOST_POINTS),
             "taus": _picture(observed.tau_panel(data, taus)) if many else None,
             "autocorrelation": _picture(observed.autocorrelation_panel(data)),
-            "trees": _drawn(_tree_panels(comparison)),
-            "margins": _drawn(observed.margin_panels(data, margins)),
+            "trees": drawn(_tree_panels(comparison)),
+            "margins": drawn(observed.margin_panels(data, margins)),
             "forest": forest,
             "forest_count": len(rows),
             "forest_caption": forest_caption(comparison),
-            "predictive": _drawn(_predictive_panels(comparison)),
+            "predictive": drawn(_predictive_panels(comparison)),
             "traces": {
-                method: _drawn(_trace_panels(comparison, method))
+                method: drawn(_trace_panels(comparison, method))
                 for method in comparison.diagnostics["method"].unique()
             },
         }
@@ -73,7 +73,8 @@ def _picture(panel: Panel) -> Picture:
     return Picture(panel.title, panel.subtitle, data_uri(alone(panel), panel.dpi), width, height)
 
 
-def _drawn(panels: Iterable[Panel]) -> list[Picture]:
+def drawn(panels: Iterable[Panel]) -> list[Picture]:
+    """These panels as images."""
     return [_picture(panel) for panel in panels]
 
 

@@ -1,0 +1,118 @@
+"""Return-period curves, and each pair's joint exceedance against the level."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.special import logit
+from scipy.stats import binom
+
+from bayesvine.report.answers.record import phrase_of
+from bayesvine.report.answers.wording import KINDS
+from bayesvine.report.figures.canvas import Panel, shortened
+from bayesvine.report.text import percent
+from bayesvine.support.colours import BLUE, COLOURS, GREY, INK, SKY, VERMILION
+
+MOST_PAIRS = 10
+_SHOWN_OF_MANY, _MOST_POINTS = 8, 3000
+_TICKS = (0.01, 0.1, 0.5, 0.9, 0.99)
+
+
+def curve_panels(curves: pd.DataFrame, data: pd.DataFrame) -> list[Panel]:
+    """A panel for each kind of return period."""
+    return [
+        Panel(
+            f"Return periods: {KINDS[kind]}",
+            "",
+            partial(_curves, own, data.dropna()),
+            (4.8, 3.9),
+            (0.75, 0.45, 0.2, 0.1),
+            dpi=150,
+        )
+        for kind, own in curves.groupby("kind", sort=False)
+    ]
+
+
+def _curves(curves: pd.DataFrame, data: pd.DataFrame, axes: Axes) -> None:
+    # The rows near the curves are the ones to keep.
+    shown = data.iloc[np.argsort(-data.rank().max(axis=1).to_numpy())[:_MOST_POINTS]]
+    size = 2.5 if len(shown) > 200 else 5
+    axes.plot(*shown.to_numpy().T, ".", color=GREY, markersize=size, alpha=0.5, rasterized=True)
+    several = curves["method"].nunique() > 1
+    for at, ((period, unit, method), own) in enumerate(
+        curves.groupby(["period", "unit", "method"])
+    ):
+        colour, line = COLOURS[at % len(COLOURS)], own[~own["is_design"]]
+        point = own[own["is_design"]]
+        label = f"{period:g} {unit}{'s' * (period != 1)}" + f", {phrase_of(method)}" * several
+        outline = (np.r_[line[f"{v}_lower"], line[f"{v}_upper"][::-1]] for v in "xy")
+        axes.fill(*outline, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(line["x"], line["y"], color=colour, linewidth=1.4, label=label)
+        axes.plot(point["x"], point["y"], "D", color=colour, mec="white", markersize=7, zorder=5)
+    # A lone far value, or a band without end, must not squeeze the curves into a corner.
+    for v, (name, values), side in zip("xy", data.items(), (axes.xaxis, axes.yaxis), strict=True):
+        low, top = min(values.min(), curves[v].min()), curves[v].max()
+        high = min(max(values.max(), curves[f"{v}_upper"].max()), low + 1.8 * (top - low))
+        axes.set(**{f"{v}lim": (low - 0.02 * (high - low), high + 0.06 * (high - low))})
+        side.set_label_text(shortened(name, 44))
+        side.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.legend(loc="upper right", frameon=True, edgecolor="none", framealpha=0.8)
+
+
+def exceedance_panels(table: pd.DataFrame, level: float) -> list[Panel]:
+    """A panel for each pair; of many, one for all and then those that the model fits worst."""
+    if table.empty:
+        return []
+    rows, chance = table["rows"], table["model"]
+    lower, upper = (end / rows for end in binom.interval(level, rows, chance))
+    table = table.assign(lower=lower, upper=upper)
+    pairs = dict(iter(table.groupby(["first", "second"], sort=False)))
+    panels = []
+    if len(pairs) > MOST_PAIRS:
+        at = min(table["q"], key=lambda q: abs(max(q, 1 - q) - 0.95))
+        tail = min(at, 1 - at)
+        own = table[np.isclose(np.minimum(table["q"], 1 - table["q"]), tail)]
+        subtitle = f"in the extreme {percent(round(tail, 6))}"
+        panels.append(Panel(f"All {len(pairs)} pairs", subtitle, partial(_all, own), (2.6, 1.9)))
+        worst = sorted(pairs, key=lambda pair: -_misfit(pairs[pair]))[:_SHOWN_OF_MANY]
+        pairs = {pair: pairs[pair] for pair in worst}
+    size, ends = (2.6, 1.9) if len(pairs) > 1 else (4.4, 2.6), logit(table["q"])
+    return panels + [
+        Panel(f"{first}, {second}", "", partial(_pair, own, (ends.min(), ends.max())), size)
+        for (first, second), own in pairs.items()
+    ]
+
+
+def _misfit(pair: pd.DataFrame) -> float:
+    """The largest gap in standard errors, on the scale on which a share has a fixed variance."""
+    observed, model = (np.arcsin(np.sqrt(pair[name].clip(0, 1))) for name in ("observed", "model"))
+    return float((2 * np.sqrt(pair["rows"]) * (observed - model).abs()).max())
+
+
+def _pair(pair: pd.DataFrame, span: tuple[float, float], axes: Axes) -> None:
+    for _, own in pair.groupby("end"):
+        x = logit(own["q"])
+        axes.fill_between(x, own["lower"], own["upper"], color=SKY, alpha=0.35, linewidth=0)
+        axes.plot(x, own["model"], color=BLUE, linewidth=1.3)
+    inside = pair["observed"].between(pair["lower"], pair["upper"])
+    for own, style in (
+        (pair[inside], {"marker": "o", "color": INK, "markersize": 3.2}),
+        (pair[~inside], {"marker": "X", "color": VERMILION, "markersize": 6, "mew": 0}),
+    ):
+        axes.plot(logit(own["q"]), own["observed"], linestyle="", clip_on=False, **style)
+    axes.set_xticks(logit(_TICKS), map(percent, _TICKS))
+    axes.set(xlim=(span[0] - 0.3, span[1] + 0.3), ylim=(0, 1), yticks=(0, 0.5, 1))
+    axes.set(xlabel="level", ylabel="both, if one")
+
+
+def _all(table: pd.DataFrame, axes: Axes) -> None:
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
+    for end, marker, colour in (("high", "^", VERMILION), ("low", "v", BLUE)):
+        if len(own := table[table["end"] == end]):
+            style = {"color": colour, "markersize": 3, "mew": 0, "alpha": 0.7, "label": end}
+            axes.plot(own["model"], own["observed"], marker, **style)
+    axes.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
+    axes.set(xlabel="modelled", ylabel="observed")
+    axes.legend(loc="lower right", handletextpad=0, borderaxespad=0, markerscale=1.6)
