@@ -59,7 +59,7 @@ def _usual_periods(size: float, rate: float) -> list[float]:
 def _points(comparison: Results, question: QuestionSpec, method: str) -> list[tuple[Any, ...]]:
     model, columns = models_of(comparison)[method], list(comparison.data.columns)
     notes = (*comparison.notes, *comparison.warnings)
-    found = bv.design_event(
+    found: Any = bv.design_event(
         model,
         rows_per_year=question.rows_per_year or yearly_rows(comparison.data, notes),
         level=comparison.level,

@@ -5,7 +5,7 @@ import textwrap
 from typing import Any, NamedTuple
 
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtr, bdtrc
 
 from bayesvine.report import text
 from bayesvine.report.answers import wording
@@ -120,8 +120,8 @@ def _doubt(row: Any, level: float) -> str:
         return ""
     count = round(share * row.rows)  # the rows may be weighted
     chances = {
-        "less": binom.cdf(count, row.rows, least),
-        "more": binom.sf(count - 1, row.rows, most),
+        "less": bdtr(count, int(row.rows), least),
+        "more": bdtrc(count - 1, int(row.rows), most),
     }
     for side, chance in chances.items():
         if chance < (1 - level) / 2:

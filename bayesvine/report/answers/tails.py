@@ -38,10 +38,11 @@ def ensemble_tails(comparison: Results) -> pd.DataFrame:
         for edge in links[:: max(len(links) - 1, 1)]:
             pair, alone = (edge.first, edge.second), 1 - _EXTREME
             with remarks():  # an end that is an atom, as a dry day is, has no extremes
-                both = bv.event_probability(ensemble, **{key: dict.fromkeys(pair, q)}, **options)
+                event: dict[str, Any] = {key: dict.fromkeys(pair, q)}
+                both = bv.event_probability(ensemble, **event, **options)
                 if comparison.checked.layout.cells:
-                    first: dict[str, Any] = {key: {edge.first: q}, "members": 50}
-                    alone = bv.event_probability(ensemble, **first, **options).estimate
+                    event = {key: {edge.first: q}, "members": 50}
+                    alone = bv.event_probability(ensemble, **event, **options).estimate
                 chances = (min(getattr(both, name) / alone, 1.0) for name in FIGURES)
                 rows.append((f"{pair[0]} and {pair[1]}", end, _EXTREME, *chances))
     return as_table("tails", rows)
