@@ -127,6 +127,14 @@ def test_kendalls_return_period_of_three_variables(u):
     assert abs(found.estimate - 1 / exact) < 5 * found.error < 0.05 / exact
 
 
+def test_kendalls_return_period_with_a_given_value_is_that_of_the_partial_copula():
+    mean, cov = conditional({"b": 1.0})
+    exact = bv.return_period(pair("gaussian", 0.2), above=0.6, kind="kendall", **YEARLY).estimate
+    above = mean + stats.norm.ppf(0.6) * np.sqrt(np.diag(cov))
+    found = bv.return_period(NORMAL, above=above, given={"b": 1}, kind="kendall", **YEARLY)
+    assert_within_its_error(found, exact)
+
+
 def test_kendalls_return_period_of_counts_is_a_sum_over_the_lattice():
     model = pair("gumbel", 2, margins=bv.Margin("poisson", [2]))
     lattice = np.indices((20, 20)).reshape(2, -1).T
