@@ -167,6 +167,8 @@ def _summary(
     size = min(1 / float(weights @ weights), models.most_size)
     reach = math.sqrt(tail * (1 - tail) / size)  # the error of an end's own level
     levels = np.clip([0.5, *np.add.outer([tail, 1 - tail], [0, -reach, reach]).ravel()], 0, 1)
+    if models.kind == "fit":  # the k-th of n members has k / (n + 1) of all others below it
+        levels = np.clip(((len(values) + 1) * levels - 1) / (len(values) - 1), 0, 1)
     median, lower, a, b, upper, c, d = weighted_quantiles(values, weights, levels)
     estimate, error = trial.values[0], trial.error
     if not models.has_estimate:

@@ -17,6 +17,7 @@ from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import warn
 from bayesvine.vine import Variable, Vine
 
+_LEAST_FREEDOM = 4.0
 _JITTER = 1e-3  # independent noise, in standard errors, for directions that no row moves
 _UNKNOWN_ERROR = 2.0  # of an unidentified parameter, on its near-normal scale
 _BLOCK_PER_BANDWIDTH = 1.5  # the two windows then have the same area, and the blocks a little more
@@ -77,6 +78,8 @@ class FitMembers:
             scores = self._white(influence / sizes / fit.nobs, rng)
             # Student's tails, since the covariance was itself estimated.
             freedom = np.clip(uncertainty.rows[at].min() - 2, 2, 1e9)
+            if fit.cov_type in ("sandwich", "hac"):
+                freedom = min(freedom, _freedom_of_squares(influence / sizes))
             widening = np.sqrt(freedom / rng.chisquare(freedom, count))
             steps[known] = sizes * (_power(correlation, 0.5) @ scores) * widening
         return steps
@@ -96,6 +99,15 @@ def _block_length(fit: Fit) -> int:
         return fit.bootstrap.block_length or 1
     length = math.ceil(_BLOCK_PER_BANDWIDTH * (fit.bandwidth or 0.0))
     return max(1, min(length, fit.nobs // 4))
+
+
+def _freedom_of_squares(influence: Floats) -> float:
+    """Satterthwaite's degrees of freedom of a typical variance: few, if a few rows make it up."""
+    squares = influence[influence.any(axis=1)] ** 2
+    if not squares.size:
+        return math.inf
+    unevenness = float(np.median(squares.var(axis=1) / squares.mean(axis=1) ** 2))
+    return max(2 * squares.shape[1] / unevenness, _LEAST_FREEDOM) if unevenness else math.inf
 
 
 def _power(cov: Floats, exponent: float) -> Floats:
