@@ -14,6 +14,7 @@ from bayesvine.margins import choose_margin
 from bayesvine.model.checks import SPARE_ROWS, check_rows
 from bayesvine.model.ensemble import Ensemble, Member, row_factors
 from bayesvine.model.fixing import constrain
+from bayesvine.model.time.varying import varied
 from bayesvine.support.parallel.blas import one_blas_thread
 from bayesvine.support.parallel.replicates import Replicates, _on, _on_local_cores
 from bayesvine.support.progress import progress_bar
@@ -75,7 +76,7 @@ class _Replicate:
             choose_margin(*column.cells, wide=self.task.wide_margins) if is_open else margin
             for margin, column, is_open in triples
         )
-        margins, constraints = constrain(sample.vine, chosen, None, None)
+        margins, constraints = constrain(*varied(sample.data.design, sample.vine, chosen), None, None)
         return replace(sample, margins=margins, constraints=constraints)
 
 

@@ -38,11 +38,8 @@ class Calibration(NamedTuple):
 
 def calibrate(problem: Problem, found: Estimate, options: CovarianceOptions) -> Calibration:
     """The calibration at the selected model. No likelihood is ever sharpened."""
-    edges = [
-        edge if abs(edge.copula.tau) > 1e-3 else edge.with_copula(_NO_DEPENDENCE)
-        for edge in found.vine.edges
-    ]
-    vine = Vine(edges, found.vine.variables)
+    copulas = (edge.copula for edge in found.vine.edges)
+    vine = found.vine.with_copulas([c if abs(c.tau) > 1e-3 else _NO_DEPENDENCE for c in copulas])
     problem = problem.with_vine(vine)
     found = found._replace(vine=vine, values=stacked_values(vine, found.margins))
     parts = list(_parts(problem, found))
@@ -76,7 +73,7 @@ def exceedances(margin: Margin, column: Column, table: Floats) -> Floats:
     values = np.repeat(margin.values[:, None], len(table), axis=1)
     values[margin.free] = table.T
     decile = np.full(len(table), np.quantile(column.values, 0.9, method="lower"))
-    return -margin.to_logit(decile, values)
+    return -margin.baseline.to_logit(decile, values[: len(margin.baseline.parameters)])
 
 
 def _parts(problem: Problem, found: Estimate) -> Iterator[tuple[slice, Callable[..., Floats]]]:

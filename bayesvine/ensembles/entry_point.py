@@ -1,6 +1,6 @@
 """`ensemble`: distributions that allow for not knowing the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,10 +34,12 @@ def ensemble(
     criterion: str = "aic",
     structure: str | Vine = "r",
     trees: int | str | None = None,
+    lags: int | str = 0,
+    vary: Mapping[Any, str] | None = None,
     margins: Any = None,
     independence_test: bool | float = False,
     ties: str = Ties.rule,
-    cov_type: str = CovarianceOptions.cov_type,
+    cov_type: str | None = None,
     bandwidth: float | None = None,
     bootstrap: str | None = None,
     block_length: int | None = None,
@@ -59,6 +61,9 @@ def ensemble(
     method
         ``posterior`` averages over each edge's family and parameters, on the structure that
         `select` finds. ``bootstrap`` repeats the whole selection under random weights on the rows.
+    lags, vary
+        As in `select`. With lags the default `cov_type` is ``hac``. In the posterior, what varies
+        is drawn from a normal approximation, and margins that vary keep their selected families.
     margins
         As in `select`. With ``"auto"`` the margins' families are uncertain too.
     cov_type, bandwidth
@@ -99,11 +104,15 @@ def ensemble(
         criterion=criterion,
         structure=structure,
         trees=trees,
+        lags=lags,
+        vary=vary,
         independence_test=independence_test,
         margins=margins,
         ties=ties,
         seed=root,
     )
+    if cov_type is None:
+        cov_type = "hac" if problem.vine.lags and bootstrap is None else CovarianceOptions.cov_type
     options = _options(problem, method, cov_type, bandwidth, bootstrap, block_length)
     found = select_vine(problem, selection, progress)
     selected, length = problem.with_vine(found.vine), 1
@@ -117,7 +126,7 @@ def ensemble(
         result = posterior_ensemble(task, found, progress)
     else:
         result = bootstrap_ensemble(task, found, executor, progress)
-    result = replace(result, warnings=(*result.warnings, *data_notes(selected, options)))
+    result = replace(result, warnings=(*result.warnings, *data_notes(selected, options, found.margins)))
     for note in result.warnings:
         warn(note)
     return result

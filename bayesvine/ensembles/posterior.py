@@ -18,6 +18,8 @@ from bayesvine.ensembles.calibration import calibrate, exceedances
 from bayesvine.ensembles.hypotheses import edge_hypotheses, margin_hypotheses, pair_logliks
 from bayesvine.ensembles.importance import Cloud, joined, sample_hypotheses
 from bayesvine.ensembles.task import Task
+from bayesvine.ensembles.varying import VaryingEdge, margin_draws
+from bayesvine.estimators import Fit
 from bayesvine.estimators.problem import Estimate
 from bayesvine.families import PairCopula
 from bayesvine.margins import Margin
@@ -34,6 +36,11 @@ _POINTS_PER_MEMBER, _FEWEST_POINTS = 6, 600
 _OTHER_WALKS = 8  # through the lower trees, each with families drawn for them
 _LEAST_OVERLAP = 0.25  # the effective share of reweighted points below which new ones are drawn
 
+_KEPT_MARGINS = (
+    "margins that vary keep their selected families in the posterior; method='bootstrap' selects "
+    "them anew"
+)
+
 
 class _Part(NamedTuple):
     """An edge's or a margin's share of the result."""
@@ -46,22 +53,35 @@ class _Part(NamedTuple):
 @team()
 def posterior_ensemble(task: Task, found: Estimate, progress: bool) -> Ensemble:
     """Members with the structure of the selected vine."""
-    model, vine = replace(task.problem, margins=found.margins), found.vine
+    vine = found.vine
+    model = replace(task.problem.with_vine(vine.truncated(0)), margins=found.margins)
     seeds = np.random.default_rng(task.seed).integers(2**53, size=task.count).tolist()
     with one_blas_thread:
         powers, influence = calibrate(task.problem, found, task.options)
         factors = (row_factors(model.data.n_rows, seed, task.block_length) for seed in seeds)
         shifts = np.transpose([influence @ own for own in factors])
         sampler = _Sampler(replace(task, problem=model), vine, powers, shifts)
-        margins = sampler.each(sampler.margin, range(len(found.margins or ())))
+        if model.margins_vary:
+            margins = _varying_margins(task, found, seeds)
+        else:
+            margins = sampler.each(sampler.margin, range(len(found.margins or ())))
         edges = _tree_by_tree(sampler, margins, progress)
     members = []
     for k, seed in enumerate(seeds):
-        drawn = (edge.with_copula(p.draws[k]) for edge, p in zip(vine.edges, edges, strict=True))
         own = tuple(part.draws[k] for part in margins) or None
-        members.append(Member(Vine(drawn, vine.variables), own, seed))
+        members.append(Member(vine.with_copulas([part.draws[k] for part in edges]), own, seed))
     least = min((part.effective_size for part in (*margins, *edges)), default=np.inf)
-    return task.ensemble(members, "posterior", least)
+    warnings = (_KEPT_MARGINS,) * (model.margins_vary and any(task.open_margins))
+    return task.ensemble(members, "posterior", least, warnings)
+
+
+def _varying_margins(task: Task, found: Estimate, seeds: Sequence[int]) -> list[_Part]:
+    fit = Fit(task.problem.with_vine(found.vine), found)
+    draws = margin_draws(fit, (row_factors(fit.nobs, seed, task.block_length) - 1 for seed in seeds))
+    return [
+        _Part(list(own), [margin] * _OTHER_WALKS, np.inf)
+        for margin, *own in zip(found.margins or (), *draws, strict=True)
+    ]
 
 
 def _tree_by_tree(sampler: "_Sampler", margins: Sequence[_Part], progress: bool) -> list[_Part]:
@@ -116,7 +136,7 @@ class _Sampler:
         )
 
     def edge(self, edge: Edge, walks: Sequence[TreeWalk]) -> _Part:
-        part, n_rows = self.vine.edges.index(edge), self.task.problem.data.size_of(edge.variables)
+        part, n_rows = self.vine.edges.index(edge), self.task.problem.windows.stacked.size_of(edge.variables)
         walk, power, rng = walks[0], self.powers[part], self._generator(part)
         search = replace(self.task.selection.search, n_rows=n_rows)
         ranked = (walk.middle(*argument) for argument in edge.arguments)
@@ -145,7 +165,10 @@ class _Sampler:
         if walks[1:]:
             cloud = joined([under(other) for other in walks[1:]])
         result = self._dealt(cloud, fitted, part, rng, PairCopula.tau_at, PairCopula.with_params)
-        return result._replace(effective_size=min(size, result.effective_size))
+        varying = VaryingEdge(self.task.problem.data.design, walk, edge)
+        draws = [varying.draw(copula, power, rng) for copula in result.draws]
+        others = list(map(varying.estimate, result.others))
+        return _Part(draws, others, min(size, result.effective_size))
 
     @property
     def _points(self) -> int:

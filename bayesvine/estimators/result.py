@@ -114,7 +114,8 @@ class Fit:
     @cached_property
     def process(self) -> Process:
         """The law of the whole series, with its lags and all that varies."""
-        return Process.fitted(self.vine, self.estimate.margins, self.problem.data)
+        data = self.problem.data
+        return Process.fitted(self.vine, self.estimate.margins or data.empirical_margins(), data)
 
     @property
     def nobs(self) -> int:

@@ -14,6 +14,7 @@ from bayesvine.margins import Margin
 from bayesvine.model import ensemble_file
 from bayesvine.model.data import Data
 from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.time.process import Process
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Edge, Vine
 
@@ -84,11 +85,15 @@ class Ensemble:
         return len(self.members)
 
     def __getitem__(self, k: int) -> VineDistribution:
+        return self.process(k).at()
+
+    def process(self, k: int) -> Process:
+        """A member as the law of a series, with its lags and all that varies."""
         vine, margins, seed = self.members[k]
         if margins is not None:
-            return VineDistribution(vine, margins)
+            return Process.fitted(vine, margins, self.data)
         factors = row_factors(self.data.n_rows, seed, self.block_length)
-        return VineDistribution(vine, self.data.empirical_margins(factors))
+        return Process.fitted(vine, self.data.empirical_margins(factors), self.data)
 
     def __repr__(self) -> str:
         blocks = f" in blocks of {self.block_length}" if self.block_length > 1 else ""
@@ -112,7 +117,7 @@ class Ensemble:
         shares: dict[Hashable, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         counts = Counter[Hashable]()
         for member, weight in zip(self.members, self._shares, strict=True):
-            for edge in member.vine.edges:
+            for edge in member.vine.baseline.edges:
                 key = frozenset(edge.arguments)
                 same_way = first.setdefault(key, edge).first == edge.first
                 shares[key][(edge.copula if same_way else edge.copula.flip()).family] += weight

@@ -14,7 +14,8 @@ import numpy as np
 
 from bayesvine.margins import Margin
 from bayesvine.model.data import Data
-from bayesvine.model.distribution import VineDistribution
+from bayesvine.model.distribution import complete_margins
+from bayesvine.model.time.varying import check_terms
 from bayesvine.model.observations import checked_data
 from bayesvine.model.storage import describe, restore
 from bayesvine.support.arrays import Floats
@@ -86,17 +87,20 @@ def _fields(content: dict[str, Any]) -> dict[str, Any]:
     weights = np.array([field(record, "weight", int | float) for record in records], dtype=float)
     if not (members and (weights >= 0).all() and 0 < weights.sum() < math.inf):
         raise ValueError("it needs members, with weights of 0 or more that are not all 0")
-    variables = members[0][0].variables
-    if any(vine.variables != variables for vine, _, _ in members):
+    variables = members[0][0].columns
+    if any(vine.columns != variables for vine, _, _ in members):
         raise ValueError("its members differ in their variables")
     pool_size = math.inf if content["pool_size"] is None else float(content["pool_size"])
     if not pool_size > 0:
         raise ValueError("its pool_size must be positive")
     table = restore(variables, content["data"], content["observations"])
+    data = checked_data(table, variables, content["ties"], content["tie_seed"])
+    for vine, margins, _ in members:
+        check_terms(data.terms, vine, margins)
     return {
         "members": members,
         "weights": weights,
-        "data": checked_data(table, variables, content["ties"], content["tie_seed"]),
+        "data": data.as_series() if any(vine.lags for vine, _, _ in members) else data,
         "method": field(content, "method", str),
         "block_length": check_count("its block_length", content["block_length"]),
         "pool_size": pool_size,
@@ -108,7 +112,7 @@ def _member(record: dict[str, Any]) -> _Member:
     vine, margins, seed = Vine.from_dict(record["vine"]), record["margins"], record["seed"]
     if margins is not None:
         margins = tuple(Margin(**margin) for margin in margins)
-        VineDistribution(vine, margins)  # checks their number and their values
+        complete_margins(margins, vine.columns)  # checks their number and their values
     return vine, margins, None if seed is None else check_count("a member's seed", seed, 0)
 
 

@@ -81,7 +81,8 @@ def simulated_problem(problem: Problem, estimate: Estimate, rng: np.random.Gener
     """The same problem for a sample from the fitted model."""
     data = problem.data
     if estimate.margins is not None or problem.windows.layout != PLAIN_LAYOUT:
-        columns = Process.fitted(estimate.vine, estimate.margins, data).draw_like(data, rng)
+        margins = estimate.margins or data.empirical_margins()
+        columns = Process.fitted(estimate.vine, margins, data).draw_like(data, rng)
     else:  # the data's own values, in the sample's order, give the sample the same ties
         order = draw(estimate.vine, data.n_rows, rng, target=LOGIT).argsort(axis=1)
         columns = np.empty(order.shape)

@@ -1,6 +1,6 @@
 """`Process`: the law of a series, which may have memory and parameters that vary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -56,10 +56,10 @@ class Process:
         self.__dict__.update(vine=vine, _margins=resolved, record=None)
 
     @classmethod
-    def fitted(cls, vine: Vine, margins: Sequence[AnyMargin] | None, record: Data) -> "Process":
-        """The process of a model for a record. Without margins, it has the record's own."""
-        process, resolved = object.__new__(cls), tuple(margins or record.empirical_margins())
-        process.__dict__.update(vine=vine, _margins=resolved, record=record)
+    def fitted(cls, vine: Vine, margins: Iterable[AnyMargin], record: Data | None) -> "Process":
+        """The process of a model for a record, from trusted arguments."""
+        process = object.__new__(cls)
+        process.__dict__.update(vine=vine, _margins=tuple(margins), record=record)
         return process
 
     def __repr__(self) -> str:
@@ -92,6 +92,8 @@ class Process:
         """The same for one row of some terms."""
         if len(self.vine.columns) < 2:
             raise ValueError("a single series has no joint distribution; see its margin")
+        if not self.varies:
+            return VineDistribution(self.vine.section, self._margins)
         section, own = self.vine.section, {name: x[[row]] for name, x in terms.items()}
         margins = self._baselines
         for k, values in self.margin_values(own).items():
