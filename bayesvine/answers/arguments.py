@@ -33,6 +33,8 @@ def stated_event(
     """The event with these thresholds, and the labels of its cases if it has a table of them."""
     check_choice("scale", scale, ("data", "copula"))
     known = by_variable(given, models.variables, "given")
+    if known and models.needs_series:
+        raise ValueError("given= is about one row: it takes no window, and at= if the model varies")
     free = [variable for variable in models.variables if variable not in known]
     if not free:
         raise ValueError("every variable is given, so nothing is left to ask about")

@@ -44,13 +44,18 @@ class Question:
     advice: str = "raise points="
 
 
-class _Trial(NamedTuple):
-    """Some models' values with all of the noise, and by case their typical errors."""
+class Trial(NamedTuple):
+    """Some models' values, and by case their typical errors."""
 
-    noise: Noise
     values: Floats
     error: Floats
     relative: Floats
+
+    @classmethod
+    def of(cls, values: Floats, errors: Floats, floor: Any) -> "Trial":
+        """From values and errors with a row for each model."""
+        relative = _over(errors, np.maximum(np.abs(values), floor))
+        return cls(values, np.median(errors, axis=0), np.median(relative, axis=0))
 
     def excess(self, spread_counts: bool = False) -> Floats:
         """By case, the error over that which is allowed."""
@@ -78,25 +83,27 @@ def ask(
     noise = Noise(sizes[0], int(rng.integers(2**53)))
     # The centre goes first in any case, since the points are placed for the first to come.
     most = sizes[1] if models.has_estimate else sizes[0]
-    trial = _refined(question, [models.centre], noise, most, SCRAMBLINGS)
+    trial, _ = _refined(question, [models.centre], noise, most, SCRAMBLINGS)
     values, weights = trial.values, np.ones(1)
     if count:
         picks = models.spread(_PILOT)
         few = [models.member(k, question.needed) for k in picks]
         passes = count + SCRAMBLINGS * len(few)
-        pilot = _refined(question, few, noise, sizes[1], passes, models.has_estimate)
-        blocks = max(_blocks_for_each(pilot, count), 1 if points is None else _SHARE)
+        pilot, noise = _refined(question, few, noise, sizes[1], passes, models.has_estimate)
+        blocks = max(_blocks_for_each(pilot, noise, count), 1 if points is None else _SHARE)
         values, weights = np.empty((count, values.shape[1])), models.weights
         values[picks] = pilot.values
-        parts = [pilot.noise.part(k, blocks) for k in range(SCRAMBLINGS)]
+        parts = [noise.part(k, blocks) for k in range(SCRAMBLINGS)]
         with progress_bar(count - len(picks), "answering", progress) as bar:
             for k in sorted({*range(count)} - {*picks}):
                 member = models.member(k, question.needed)
                 values[k] = question.function(member, parts[k % SCRAMBLINGS]).value
                 bar.update()
         trial = trial if models.has_estimate else pilot
-    answer = _summary(models, trial, values, weights, level, question.floor)
-    _warn_if_rough(answer, question, PROMISE if points is None else 4 * PROMISE)
+    answer = summary(models, trial, values, weights, level, question.floor)
+    warn_if_rough(
+        answer, question.floor, question.advice, PROMISE if points is None else 4 * PROMISE
+    )
     return answer
 
 
@@ -133,22 +140,21 @@ def _refined(
     most: int,
     passes: int,
     spread_counts: bool = False,
-) -> _Trial:
+) -> tuple[Trial, Noise]:
     """Add points until the aim is met, or `passes` over one scrambling would be too much work."""
     while True:
         values, errors = np.array([question.function(model, noise) for model in few]).swapaxes(0, 1)
-        relative = _over(errors, np.maximum(np.abs(values), question.floor))
-        trial = _Trial(noise, values, np.median(errors, axis=0), np.median(relative, axis=0))
+        trial = Trial.of(values, errors, question.floor)
         excess = min(float(trial.excess(spread_counts).max()), 8.0)
         room = min(most, _WORK // (values.shape[1] * passes)) // noise.size
         if excess <= 1 or room < 2:
-            return trial
+            return trial, noise
         # The error falls about as the power -0.7 of the points.
         doublings = min(math.ceil(math.log2(excess) / 0.7), int(math.log2(room)))
         noise = Noise(noise.size << doublings, noise.seed + 1)
 
 
-def _blocks_for_each(pilot: _Trial, count: int) -> int:
+def _blocks_for_each(pilot: Trial, noise: Noise, count: int) -> int:
     """Members take the scramblings in turn, as few each as leave the interval its width.
 
     Together they use all of them, so their median has the error of the whole.
@@ -156,13 +162,14 @@ def _blocks_for_each(pilot: _Trial, count: int) -> int:
     if count <= 2 * SCRAMBLINGS:
         return SCRAMBLINGS
     wanted = SCRAMBLINGS * min(float(pilot.excess(spread_counts=True).max()), 1.0) ** 2
-    affordable = _WORK // (count * pilot.values.shape[1] * pilot.noise.size)
+    affordable = _WORK // (count * pilot.values.shape[1] * noise.size)
     return 1 << min(math.ceil(math.log2(max(wanted, 1))), int(math.log2(max(affordable, 1))))
 
 
-def _summary(
-    models: Models, trial: _Trial, values: Floats, weights: Floats, level: float, floor: Any
+def summary(
+    models: Models, trial: Trial, values: Floats, weights: Floats, level: float, floor: Any
 ) -> Answer:
+    """The answer from the members' values, with the trial's estimate if it is the centre's."""
     tail = (1 - level) / 2
     size = min(1 / float(weights @ weights), models.most_size)
     reach = math.sqrt(tail * (1 - tail) / size)  # the error of an end's own level
@@ -189,14 +196,15 @@ def _summary(
     )
 
 
-def _warn_if_rough(answer: Answer, question: Question, limit: float) -> None:
-    sizes, error = np.maximum(np.abs(answer.estimate), question.floor), answer.error
+def warn_if_rough(answer: Answer, floor: Any, advice: str, limit: float) -> None:
+    """Say so if the numerical error is over the limit, and counts beside the interval."""
+    sizes, error = np.maximum(np.abs(answer.estimate), floor), answer.error
     rough = (error > limit * sizes) & (error > (answer.upper - answer.lower) / 12)
     if (rough & ~answer.values.any(axis=0)).any():
-        warn(f"The event happened at none of the points, so 0 only means small; {question.advice}.")
+        warn(f"The event happened at none of the points, so 0 only means small; {advice}.")
     elif rough.any():
         worst = _over(error, sizes)[rough].max()
-        warn(f"The numerical error is {worst:.1%} of the answer; {question.advice}.")
+        warn(f"The numerical error is {worst:.1%} of the answer; {advice}.")
 
 
 def _over(errors: Floats, sizes: Floats) -> Floats:

@@ -15,6 +15,7 @@ from bayesvine.answers.asking import Question, ask, case_by_case
 from bayesvine.answers.level_sets import CURVE_POINTS, LevelSet
 from bayesvine.answers.models import models_of
 from bayesvine.answers.return_periods import KINDS
+from bayesvine.answers.times import for_each_time
 from bayesvine.answers.years import positive_number, rows_in_a_year
 from bayesvine.margins import EmpiricalMargin
 from bayesvine.model.copula_scale import AnyMargin, top_of_atoms, width_of
@@ -52,6 +53,7 @@ class DesignEvent(Answer):
     rows_per_year: float
 
 
+@for_each_time
 def design_event(
     model: Any,
     period: float,
@@ -60,6 +62,7 @@ def design_event(
     rows_per_year: float | None = None,
     given: Any = None,
     scale: str = "data",
+    at: Any = None,
     level: float = LEVEL,
     points: int | None = None,
     members: int | None = None,
@@ -78,7 +81,7 @@ def design_event(
         As in `return_period`.
     given, scale
         Values to condition on, as in `quantile`. The point is one of the other variables.
-    level, points, members, seed, progress
+    at, level, points, members, seed, progress
         As in `event_probability`, but `members` is 200 by default.
 
     Examples
@@ -91,7 +94,7 @@ def design_event(
     """
     check_choice("kind", kind, KINDS)
     rng, period = generator(seed), positive_number("period", period)
-    models = models_of(model, members, _MEMBERS, rng)
+    models = models_of(model, members, _MEMBERS, rng, None, at)
     event, index = stated_event(models, given, scale)
     rate = rows_in_a_year(models.data, rows_per_year)
     if period * rate <= 1:

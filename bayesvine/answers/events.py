@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from bayesvine.answers import totals
 from bayesvine.answers.answer import Answer, by_row
 from bayesvine.answers.arguments import Thresholds, stated_event
 from bayesvine.answers.asking import Question, ask
 from bayesvine.answers.models import models_of
+from bayesvine.answers.times import for_each_time
 from bayesvine.model.events import EventIntegrator
 from bayesvine.options import LEVEL
 from bayesvine.support.seeds import Seed, generator
@@ -32,6 +34,7 @@ class EventProbability(Answer):
         return self._text(self.mean if self.source == "draws" else self.estimate)
 
 
+@for_each_time
 def event_probability(
     draws: Any,
     event: Callable[[Any], Any] | None = None,
@@ -42,6 +45,8 @@ def event_probability(
     at_most: Thresholds = None,
     scale: str = "data",
     given: Any = None,
+    window: int | None = None,
+    at: Any = None,
     level: float = LEVEL,
     points: int | None = None,
     members: int | None = None,
@@ -72,6 +77,13 @@ def event_probability(
     given
         Values to condition on, by variable. A table, here or as thresholds, gets an answer for
         each of its rows.
+    window
+        The question is about each variable's total over so many successive rows. The answer then
+        comes from simulated series, with 100 members, and `points` counts a member's rows.
+    at
+        For a model that varies, the dates or the table of covariates that the question is for,
+        each of which gets an answer. By default it is for all the record's rows together, and is
+        simulated too.
     level
         The probability of the interval.
     points
@@ -97,7 +109,9 @@ def event_probability(
     True
     """
     rng = generator(seed)
-    models = models_of(draws, members, _MEMBERS if event is None else _MEMBERS_IF_COUNTED, rng)
+    models = models_of(
+        draws, members, _MEMBERS if event is None else _MEMBERS_IF_COUNTED, rng, window, at
+    )
     ends = {"above": above, "below": below, "at_least": at_least, "at_most": at_most}
     stated, index = stated_event(models, given, scale, **ends)
     if not (stated.bounded if event is None else callable(event)):
@@ -107,6 +121,10 @@ def event_probability(
     if event is not None:
         advice = "raise points=, or use only above= and below="
         question = replace(question, sizes=(1024, question.sizes[1]), advice=advice)
-    found = ask(models, question, rng, level, points, progress)
+    if models.needs_series:
+        share = totals.chance(stated, models.variables, storms=False)
+        found = totals.ask_of_totals(models, share, rng, level, points, progress)
+    else:
+        found = ask(models, question, rng, level, points, progress)
     mean = found.estimate if models.has_estimate else found.weights @ found.values
     return EventProbability._from(found._labelled(index), mean=by_row(mean, index, "mean"))

@@ -44,11 +44,11 @@ class FitMembers:
         fit, data = self._fit, self._fit.problem.data
         count = len(fit.vine.parameters)
         theta, rest = self._values[k, :count], self._values[k, count:]
-        vine, places = fit.vine.with_params(theta), enumerate(fit.vine.variables)
+        vine, places = fit.vine.with_params(theta), enumerate(fit.vine.columns)
         if not wanted:
             return vine, {}
         if (margins := fit.problem.margins_at(rest)) is not None:
-            return vine, dict(zip(vine.variables, margins, strict=True))
+            return vine, dict(zip(vine.columns, margins, strict=True))
         factors, columns = self._factors(k), data.by_variable
         return vine, {
             v: columns[j].empirical(factors[data.present[j]]) for j, v in places if v in wanted

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from bayesvine.answers import totals
 from bayesvine.answers.answer import BY_CASE
 from bayesvine.answers.arguments import stated_event, within_rows
 from bayesvine.answers.asking import Question, ask, case_by_case
 from bayesvine.answers.models import models_of
 from bayesvine.answers.solving import shares, top_quantile
+from bayesvine.answers.times import for_each_time
 from bayesvine.model.copula_scale import cell_at
 from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.events import Event
@@ -33,12 +35,15 @@ _MEMBERS = 400
 _SIZES = 256, 2**14
 
 
+@for_each_time
 def pair_dependence(
     model: Any,
     q: float = 0.95,
     *,
     given: Any = None,
     scale: str = "data",
+    window: int | None = None,
+    at: Any = None,
     level: float = LEVEL,
     points: int | None = None,
     members: int | None = None,
@@ -56,7 +61,7 @@ def pair_dependence(
     given, scale
         Values to condition on, as in `quantile`. The pairs are those of the other variables, and
         their quantiles are conditional too.
-    level, points, members, seed, progress
+    window, at, level, points, members, seed, progress
         As in `event_probability`, but `members` is 400 by default.
 
     Returns
@@ -79,7 +84,7 @@ def pair_dependence(
         raise ValueError(
             f"q serves both tails and must be at least 0.5; write {1 - q:g}, not {q:g}"
         )
-    models = models_of(model, members, _MEMBERS, rng)
+    models = models_of(model, members, _MEMBERS, rng, window, at)
     event, index = stated_event(models, given, scale)
     free = [variable for variable in models.variables if variable not in event.given]
     if len(free) < 2:
@@ -90,8 +95,13 @@ def pair_dependence(
     )
     function = case_by_case([_Pairs(case, free, q, rng) for case in event.cases()])
     floor = np.resize(list(_FLOORS.values()), len(labels))
-    question = Question(function, event.margins_needed, floor, _SIZES)
-    found = ask(models, question, rng, level, points, progress)
+    if models.needs_series:
+        found = totals.ask_of_totals(
+            models, totals.pairs_of(q), rng, level, points, progress, floor
+        )
+    else:
+        question = Question(function, event.margins_needed, floor, _SIZES)
+        found = ask(models, question, rng, level, points, progress)
     return pd.DataFrame({name: getattr(found, name) for name in BY_CASE}, labels)
 
 

@@ -69,6 +69,9 @@ def posterior_predictive(
     n: int | None = None,
     *,
     given: Mapping[Any, float] | None = None,
+    past: Any = None,
+    at: Any = None,
+    paths: int | None = None,
     seed: int | np.random.Generator | None = None,
 ) -> Any:
     """New rows on the data's scale, each under its own draw of the parameters.
@@ -83,6 +86,9 @@ def posterior_predictive(
         The number of rows; by default, one for each posterior draw.
     given
         Values to condition on, by variable, on the data's scale.
+    past, at, paths
+        As in `Fit.simulate`, for a model that has lags or varies. Each of the `paths` then has a
+        draw of its own, which all its rows share.
     seed
         An int or a Generator.
 
@@ -101,6 +107,16 @@ def posterior_predictive(
     0.9
     """
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
+    if posterior.vine.lags or posterior.data.terms or any(x is not None for x in (past, at, paths)):
+        count = 1 if paths is None else check_count("paths", paths)
+        runs = [
+            posterior.process_at(pick).simulate(n, given=given, past=past, at=at, seed=rng)
+            for pick in np.resize(rng.permutation(len(posterior.theta)), count)
+        ]
+        if paths is None:
+            return runs[0]
+        is_table = isinstance(runs[0], pd.DataFrame)
+        return pd.concat(dict(enumerate(runs)), names=["path"]) if is_table else np.array(runs)
     vine, known = posterior.vine, by_variable(given, posterior.vine.variables, "given")
     n = len(posterior.theta) if n is None else check_count("n", n)
     for variable, x in known.items():

@@ -62,20 +62,25 @@ def predictive_check(
     posterior, rng = Posterior.read(draws), np.random.default_rng(seed)
     vine, data, ranks = posterior.vine, posterior.data, posterior.data.mean_ranks
     if replicates is None:
-        replicates = int(np.clip(2 * _WORK // (ranks.size * (vine.dim - 1)), *_REPLICATES))
+        replicates = int(
+            np.clip(2 * _WORK // (ranks.size * (vine.dim - 1) * (1 + vine.lags)), *_REPLICATES)
+        )
     ordered, replicate, rows = np.sort(ranks), np.empty_like(ranks), []
     with_atoms = list(atoms_of(posterior.margins_at(0), {}))
     for pick in posterior.spread(check_count("replicates", replicates, 2)):
-        atoms = atoms_of(posterior.margins_at(pick, only=with_atoms), {})
-        box = Box(vine.form, posterior.theta[pick], atoms=atoms)
-        drawn = draw_logits(vine, box, ranks.shape[1], rng)
+        if vine.lags or data.terms:
+            drawn = posterior.process_at(pick).draw_like(data, rng)
+        else:  # the same ranks, without the cost of the quantiles
+            atoms = atoms_of(posterior.margins_at(pick, only=with_atoms), {})
+            box = Box(vine.form, posterior.theta[pick], atoms=atoms)
+            drawn = draw_logits(vine, box, ranks.shape[1], rng)
         order = np.where(data.present, drawn, np.nan).argsort()  # gaps last, as in `ordered`
         np.put_along_axis(replicate, order, ordered, axis=1)
         rows.append(_statistics(replicate, data))
     observed, simulated = _statistics(ranks, data), np.array(rows)
     as_far = np.minimum((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
     lower, upper = np.quantile(simulated, [tail, 1 - tail], axis=0)
-    return pd.DataFrame(_labels(vine.variables), columns=["statistic", "label"]).assign(
+    return pd.DataFrame(_labels(vine.columns), columns=["statistic", "label"]).assign(
         observed=observed,
         mean=simulated.mean(axis=0),
         lower=lower,

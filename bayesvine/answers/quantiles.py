@@ -1,15 +1,18 @@
 """Quantiles and tail means, of a variable or of a function of the rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import logit
 
+from bayesvine.answers import totals
 from bayesvine.answers.answer import Answer
 from bayesvine.answers.arguments import stated_event
 from bayesvine.answers.asking import Question, ask
 from bayesvine.answers.models import Models, models_of
 from bayesvine.answers.solving import shares, top_quantile
+from bayesvine.answers.times import for_each_time
 from bayesvine.margins import EmpiricalMargin
 from bayesvine.model.copula_scale import width_of
 from bayesvine.model.distribution import VineDistribution
@@ -20,9 +23,11 @@ from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.errors import check_level, warn
 from bayesvine.support.labels import by_name
 from bayesvine.support.seeds import Seed, generator
+from bayesvine.vine import Variable
 from bayesvine.vine.programs.box_points import Noise, Points, PointsByKind, batches
 from bayesvine.vine.programs.boxes import Box
 from bayesvine.vine.programs.integration import Integral
+from bayesvine.vine.tables import labelled
 
 _MEMBERS, _MEMBERS_IF_SAMPLED = 1000, 400
 _UNSHIFTED = 0.25  # the share of the points that stay, which bounds the weights
@@ -30,6 +35,7 @@ _ELITE, _ROUNDS, _PROBES = 0.1, 12, 64  # of the search for the tail
 _FEWEST_BEYOND = 3  # with fewer rows expected, over 5% of samples have none beyond the quantile
 
 
+@for_each_time
 def quantile(
     model: Any,
     of: Any,
@@ -38,6 +44,8 @@ def quantile(
     *,
     given: Any = None,
     scale: str = "data",
+    window: int | None = None,
+    at: Any = None,
     level: float = LEVEL,
     points: int | None = None,
     members: int | None = None,
@@ -62,7 +70,7 @@ def quantile(
         Values to condition on, by variable. A table gets an answer for each of its rows.
     scale
         With ``"copula"`` the given values are probabilities. The answer is on the data's scale.
-    level, points, members, seed, progress
+    window, at, level, points, members, seed, progress
         As in `event_probability`.
 
     Examples
@@ -79,7 +87,9 @@ def quantile(
     if not isinstance(tail_mean, bool | np.bool_):
         raise ValueError(f"tail_mean must be True or False, not {tail_mean!r}")
     sampled = callable(of) or tail_mean
-    models = models_of(model, members, _MEMBERS_IF_SAMPLED if sampled else _MEMBERS, rng)
+    models = models_of(
+        model, members, _MEMBERS_IF_SAMPLED if sampled else _MEMBERS, rng, window, at
+    )
     event, index = stated_event(models, given, scale)
     if not callable(of):
         if not isinstance(of, str | tuple) and np.ndim(of):
@@ -87,10 +97,15 @@ def quantile(
         (of,) = by_name([(of, None)], models.variables, "variable")
         if of in event.given:
             raise ValueError(f"{of!r} is given, so it has no quantile; drop it from given")
-    function = _Quantiles(event, of, q, bool(tail_mean), rng)
-    needed = None if callable(of) else {of, *(event.margins_needed or ())}
-    question = Question(function, needed, function.width(models.centre))
-    found = ask(models, question, rng, level, points, progress)
+    if models.needs_series:
+        values_of = partial(_values_in, of, models.variables)
+        statistic = totals.quantile_of(values_of, q, tail_mean=bool(tail_mean))
+        found = totals.ask_of_totals(models, statistic, rng, level, points, progress, floor=0.0)
+    else:
+        function = _Quantiles(event, of, q, bool(tail_mean), rng)
+        needed = None if callable(of) else {of, *(event.margins_needed or ())}
+        question = Question(function, needed, function.width(models.centre))
+        found = ask(models, question, rng, level, points, progress)
     _warn_if_beyond_the_data(models, of, q, found.estimate, bool(event.given))
     return found._labelled(index)
 
@@ -168,17 +183,7 @@ class _Quantiles:
         if not callable(self._of):
             own = logits[model.vine.variables.index(self._of)]
             return model.margins[self._of].from_logit(own) if self._tail_mean else own
-        table = self._event.rows(model, cases, logits)
-        values = np.asarray(self._of(table))
-        if values.dtype.kind not in "iuf" or values.shape != (len(table),):
-            raise ValueError(
-                "of must return one number a row, as lambda x: x.sum(axis=1) does; it returned "
-                f"{values.dtype} of the shape {values.shape}"
-            )
-        if not (finite := np.isfinite(values)).all():
-            row = np.asarray(table)[finite.argmin()]
-            raise ValueError(f"of returned {values[finite.argmin()]} for the row {row.tolist()}")
-        return values.reshape(logits.shape[1:])
+        return _applied(self._of, self._event.rows(model, cases, logits)).reshape(logits.shape[1:])
 
     def _summary(self, model: VineDistribution, values: Floats, weights: Floats) -> Floats:
         found = top_quantile(values, weights, self._tail)
@@ -208,6 +213,25 @@ class _Quantiles:
         return shifts
 
 
+def _values_in(of: Any, variables: tuple[Variable, ...], columns: Floats) -> Floats:
+    return (
+        _applied(of, labelled(columns, variables)) if callable(of) else columns[variables.index(of)]
+    )
+
+
+def _applied(of: Any, table: Any) -> Floats:
+    values = np.asarray(of(table))
+    if values.dtype.kind not in "iuf" or values.shape != (len(table),):
+        raise ValueError(
+            "of must return one number a row, as lambda x: x.sum(axis=1) does; it returned "
+            f"{values.dtype} of the shape {values.shape}"
+        )
+    if not (finite := np.isfinite(values)).all():
+        row = np.asarray(table)[finite.argmin()]
+        raise ValueError(f"of returned {values[finite.argmin()]} for the row {row.tolist()}")
+    return values
+
+
 def _weights(log_weights: Floats, points: Points) -> Floats:
     return shares(log_weights) if points.has_hidden else np.exp(log_weights) / log_weights.shape[-1]
 
@@ -215,11 +239,11 @@ def _weights(log_weights: Floats, points: Points) -> Floats:
 def _warn_if_beyond_the_data(
     models: Models, of: Any, q: float, estimates: Floats, conditional: bool
 ) -> None:
-    margins = [m for v, m in models.centre.margins.items() if callable(of) or v == of]
+    margins = [m for v, m in models.process.margins.items() if callable(of) or v == of]
     if models.data is None or not any(isinstance(m, EmpiricalMargin) for m in margins):
         return
     beyond = not conditional and models.data.size * min(q, 1 - q) < _FEWEST_BEYOND
-    if not callable(of) and isinstance(margin := margins[0], EmpiricalMargin):
+    if not callable(of) and not models.window and isinstance(margin := margins[0], EmpiricalMargin):
         beyond |= bool(np.isin(estimates, margin.values[[0, -1]]).any())
         beyond &= not np.isin(estimates, margin.atoms).all()
     if beyond:

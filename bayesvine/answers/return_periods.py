@@ -1,16 +1,18 @@
 """The mean time between rows that pass some thresholds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayesvine.answers import kendall
+from bayesvine.answers import kendall, totals
 from bayesvine.answers.answer import Answer
 from bayesvine.answers.arguments import Thresholds, stated_event
 from bayesvine.answers.asking import Question, ask, case_by_case
 from bayesvine.answers.models import models_of
+from bayesvine.answers.times import for_each_time
 from bayesvine.answers.years import rows_in_a_year
 from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.events import Event, EventIntegrator
@@ -40,8 +42,10 @@ class ReturnPeriod(Answer):
         return self._text(self.estimate, " years")
 
 
+@for_each_time
 def return_period(
     model: Any,
+    event: Callable[[Any], Any] | None = None,
     *,
     above: Thresholds = None,
     kind: str = "and",
@@ -51,6 +55,8 @@ def return_period(
     at_most: Thresholds = None,
     scale: str = "data",
     given: Any = None,
+    window: int | None = None,
+    at: Any = None,
     level: float = LEVEL,
     points: int | None = None,
     members: int | None = None,
@@ -63,14 +69,17 @@ def return_period(
     ----------
     model
         A `VineDistribution`, a `Fit`, the result of `sample`, or an `Ensemble`.
-    above, below, at_least, at_most, scale, given
-        The thresholds and the values to condition on, as in `event_probability`.
+    event, above, below, at_least, at_most, scale, given
+        The event and the values to condition on, as in `event_probability`.
     kind
         ``"and"`` if all thresholds are passed, and ``"or"`` if any is. ``"kendall"`` counts the
         rows at which the joint distribution function is higher than at the thresholds.
     rows_per_year
         By default it follows from the data's dates. Gaps do not count as time.
-    level, points, members, seed, progress
+    window
+        The event is about totals over so many successive rows, and the period is that between
+        storms: a run of windows in which it happens counts once. ``window=1`` counts runs of rows.
+    at, level, points, members, seed, progress
         As in `event_probability`.
 
     Examples
@@ -86,24 +95,35 @@ def return_period(
     """
     check_choice("kind", kind, KINDS)
     rng = generator(seed)
-    models = models_of(model, members, _MEMBERS_FOR_KENDALL if kind == "kendall" else _MEMBERS, rng)
+    models = models_of(
+        model, members, _MEMBERS_FOR_KENDALL if kind == "kendall" else _MEMBERS, rng, window, at
+    )
     ends = {"above": above, "below": below, "at_least": at_least, "at_most": at_most}
-    event, index = stated_event(models, given, scale, **ends)
-    _check_kind(event, kind)
+    stated, index = stated_event(models, given, scale, **ends)
+    stated = replace(stated, happens=event, any_of=kind == "or")
+    _check_kind(stated, kind)
     rate = rows_in_a_year(models.data, rows_per_year)
-    if kind == "kendall":
-        functions = [partial(_beyond, kendall.KendallLevels(rng), case) for case in event.cases()]
-        question = Question(case_by_case(functions), event.margins_needed, sizes=kendall.SIZES)
+    if models.needs_series and kind != "kendall":
+        share = totals.chance(stated, models.variables, storms=window is not None)
+        chance = totals.ask_of_totals(models, share, rng, level, points, progress)
     else:
-        function = EventIntegrator(replace(event, any_of=kind == "or"), rng)
-        question = Question(function, event.margins_needed)
-    years = _in_years(ask(models, question, rng, level, points, progress), rate)
+        chance = ask(models, _question(stated, kind, rng), rng, level, points, progress)
+    years = _in_years(chance, rate)
     return ReturnPeriod._from(years._labelled(index), rows_per_year=rate)
+
+
+def _question(event: Event, kind: str, rng: np.random.Generator) -> Question:
+    if kind != "kendall":
+        return Question(EventIntegrator(event, rng), event.margins_needed)
+    functions = [partial(_beyond, kendall.KendallLevels(rng), case) for case in event.cases()]
+    return Question(case_by_case(functions), event.margins_needed, sizes=kendall.SIZES)
 
 
 def _check_kind(event: Event, kind: str) -> None:
     high, low = {*event.above, *event.at_least}, {*event.below, *event.at_most}
-    if not event.bounded:
+    if event.happens is not None and (kind != "and" or not callable(event.happens)):
+        raise ValueError("event is a function of the rows, and goes with kind='and'; or use above=")
+    if not event.bounded and event.happens is None:
         raise ValueError("state the thresholds, such as above=40")
     if kind == "or" and high & low:
         raise ValueError("kind='or' takes one threshold for each variable, not a range")

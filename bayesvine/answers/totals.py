@@ -29,7 +29,7 @@ Statistic = Callable[[Floats], Floats]
 
 _PATHS, _FEWEST_ROWS = 16, 2048
 _ROUGH = 0.1  # the relative error of one path at which members are told apart well enough
-_WORK = 2**27  # rows times edges and margins, for the centre and again for all the members
+_WORK = 2**25  # rows times edges and margins, for the centre and again for all the members
 _COMPARE = {"above": np.greater, "at_least": np.greater_equal}
 _COMPARE |= {"below": np.less, "at_most": np.less_equal}
 
@@ -52,7 +52,9 @@ def ask_of_totals(
     def trial(rows: int, paths: int) -> Trial:
         totals = _totals(models, models.process, rows, paths, rng)
         parts = [statistic(part) for part in np.array_split(totals, _PATHS, axis=1)]
-        return Trial.of(statistic(totals)[None], Integral.of(np.transpose(parts)).error[None], sizes)
+        return Trial.of(
+            statistic(totals)[None], Integral.of(np.transpose(parts)).error[None], sizes
+        )
 
     found = trial(rows, _PATHS)
     if points is None:

@@ -76,7 +76,9 @@ class _Replicate:
             choose_margin(*column.cells, wide=self.task.wide_margins) if is_open else margin
             for margin, column, is_open in triples
         )
-        margins, constraints = constrain(*varied(sample.data.design, sample.vine, chosen), None, None)
+        margins, constraints = constrain(
+            *varied(sample.data.design, sample.vine, chosen), None, None
+        )
         return replace(sample, margins=margins, constraints=constraints)
 
 

@@ -23,7 +23,6 @@ from bayesvine.margins import Margin
 from bayesvine.model.column import Column
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
-from bayesvine.vine import Vine
 
 _NO_DEPENDENCE = PairCopula("gaussian", [0.0])  # independence, with a parameter to vary
 _STEP = 1e-4  # in a parameter's natural unit

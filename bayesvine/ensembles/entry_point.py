@@ -126,7 +126,9 @@ def ensemble(
         result = posterior_ensemble(task, found, progress)
     else:
         result = bootstrap_ensemble(task, found, executor, progress)
-    result = replace(result, warnings=(*result.warnings, *data_notes(selected, options, found.margins)))
+    result = replace(
+        result, warnings=(*result.warnings, *data_notes(selected, options, found.margins))
+    )
     for note in result.warnings:
         warn(note)
     return result

@@ -77,7 +77,9 @@ def posterior_ensemble(task: Task, found: Estimate, progress: bool) -> Ensemble:
 
 def _varying_margins(task: Task, found: Estimate, seeds: Sequence[int]) -> list[_Part]:
     fit = Fit(task.problem.with_vine(found.vine), found)
-    draws = margin_draws(fit, (row_factors(fit.nobs, seed, task.block_length) - 1 for seed in seeds))
+    draws = margin_draws(
+        fit, (row_factors(fit.nobs, seed, task.block_length) - 1 for seed in seeds)
+    )
     return [
         _Part(list(own), [margin] * _OTHER_WALKS, np.inf)
         for margin, *own in zip(found.margins or (), *draws, strict=True)
@@ -136,7 +138,10 @@ class _Sampler:
         )
 
     def edge(self, edge: Edge, walks: Sequence[TreeWalk]) -> _Part:
-        part, n_rows = self.vine.edges.index(edge), self.task.problem.windows.stacked.size_of(edge.variables)
+        part, n_rows = (
+            self.vine.edges.index(edge),
+            self.task.problem.windows.stacked.size_of(edge.variables),
+        )
         walk, power, rng = walks[0], self.powers[part], self._generator(part)
         search = replace(self.task.selection.search, n_rows=n_rows)
         ranked = (walk.middle(*argument) for argument in edge.arguments)

@@ -10,7 +10,6 @@ from bayesvine.estimators.intervals.parameters import shifted
 from bayesvine.estimators.point.stepwise import maximise_edges
 from bayesvine.families import PairCopula
 from bayesvine.families.cells.edge import pair_program
-from bayesvine.margins import Margin
 from bayesvine.model.constraints import Constraints
 from bayesvine.model.time.design import Design
 from bayesvine.model.time.varying import varied_copula
@@ -62,7 +61,9 @@ def margin_draws(fit: Fit, factors: Iterable[Floats]) -> list[Any]:
     """The margins to which each of these changes in the rows' weights would move the fit's."""
     count, model = len(fit.vine.parameters), fit.problem
     influence, values = fit.influence()[count:] / fit.nobs, fit.estimate.values[count:]
-    return [model.margins_at(_moved(model.margin_parameters, values, influence @ f)) for f in factors]
+    return [
+        model.margins_at(_moved(model.margin_parameters, values, influence @ f)) for f in factors
+    ]
 
 
 def _moved(parameters: Sequence[Parameter], values: Floats, steps: Floats) -> Floats:

@@ -15,9 +15,9 @@ import numpy as np
 from bayesvine.margins import Margin
 from bayesvine.model.data import Data
 from bayesvine.model.distribution import complete_margins
-from bayesvine.model.time.varying import check_terms
 from bayesvine.model.observations import checked_data
 from bayesvine.model.storage import describe, restore
+from bayesvine.model.time.varying import check_terms
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_format_version, explaining
 from bayesvine.support.files import write_atomically

@@ -106,6 +106,17 @@ class Event:
                 columns[k] = margin.from_logit(logits[k])
         return labelled(columns.reshape(len(columns), -1), model.vine.variables)
 
+    def happens_in(self, table: Any) -> np.ndarray:
+        """`happens` for each row of a table, checked."""
+        assert self.happens is not None
+        result = np.asarray(self.happens(table))
+        if result.dtype != bool or result.shape != (len(table),):
+            raise ValueError(
+                "event must return one truth value a row, as lambda x: (x > 40).all(axis=1) does; "
+                f"it returned {result.dtype} of the shape {result.shape}"
+            )
+        return result
+
     def _logit(self, margin: AnyMargin, x: Any, name: str) -> Floats:
         """The logit of P(X <= x), or of P(X < x) where x itself belongs to the upper side."""
         leaves_out_x = name in ("below", "at_least")
@@ -169,12 +180,4 @@ def _just_below(x: ArrayLike) -> Floats:
 
 
 def _hits(event: Event, model: VineDistribution, cases: Indices, logits: Floats) -> Floats:
-    assert event.happens is not None
-    table = event.rows(model, cases, logits)
-    result = np.asarray(event.happens(table))
-    if result.dtype != bool or result.shape != (len(table),):
-        raise ValueError(
-            "event must return one truth value a row, as lambda x: (x > 40).all(axis=1) does; "
-            f"it returned {result.dtype} of the shape {result.shape}"
-        )
-    return result.reshape(logits.shape[1:])
+    return event.happens_in(event.rows(model, cases, logits)).reshape(logits.shape[1:])

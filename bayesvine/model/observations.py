@@ -68,7 +68,7 @@ class Observations:
     ) -> None:
         if isinstance(table, Observations):
             raise ValueError("the table is an Observations already; to restate it, pass its .table")
-        variables = tuple(own_variables(table))
+        variables = tuple(own_variables(table := table_of(table)))
         columns, index = as_columns(table, variables, gaps=True), _index_of(table, variables)
         rows = pd.RangeIndex(columns.shape[1]) if index is None else index
         columns.flags.writeable = False
@@ -167,7 +167,9 @@ def observations_of(data: Data) -> Observations:
 
 
 def table_of(data: Any) -> Any:
-    """The table in an argument that may be `Observations`."""
+    """The table in an argument that may be `Observations`, or a single series."""
+    if isinstance(data, pd.Series):
+        return data.to_frame()
     return data.table if isinstance(data, Observations) else data
 
 
@@ -179,7 +181,7 @@ def checked_data(
     rule = Ties(ties, root_seed(seed) if ties == "random" else 0)
     variables = variables if isinstance(variables, tuple) else tuple(variables)  # keeps InOrder
     if not isinstance(table, Observations):
-        columns = as_columns(table, variables)
+        columns = as_columns(table := table_of(table), variables)
         columns.flags.writeable = False
         return Data(variables, columns, rule, _index_of(table, variables))
     data = table._data

@@ -15,6 +15,7 @@ from bayesvine.model.distribution import VineDistribution
 from bayesvine.model.ensemble import row_factors
 from bayesvine.model.observations import checked_data
 from bayesvine.model.storage import restore
+from bayesvine.model.time.process import Process
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_format_version, unknown
 from bayesvine.vine import Vine
@@ -60,6 +61,11 @@ class Posterior:
     def distribution_at(self, pick: int) -> VineDistribution:
         """The model of one draw."""
         return VineDistribution(self.vine.with_params(self.theta[pick]), self.margins_at(pick))
+
+    def process_at(self, pick: int) -> Process:
+        """The same as the law of a series."""
+        vine = self.vine.with_params(self.theta[pick])
+        return Process.fitted(vine, self.margins_at(pick).values(), self.data)
 
     def spread(self, count: int) -> np.ndarray:
         """The numbers of `count` draws, evenly spaced along the chains, repeated if need be."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesvine.model.data import Data
-from bayesvine.model.observations import Observations
+from bayesvine.model.observations import Observations, table_of
 from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.errors import explaining
 from bayesvine.support.steps import dates_of, find_step, stepped, ticks
@@ -114,7 +114,7 @@ def _past(past: Any, columns: tuple[Variable, ...], record: Data | None) -> tupl
     if past is None:
         return np.empty((len(columns), 0)), pd.DataFrame()
     covariates = past.covariates if isinstance(past, Observations) else None
-    table = past.table if isinstance(past, Observations) else past
+    table = past if isinstance(past, pd.Series) and len(columns) > 1 else table_of(past)
     with explaining("past"):
         values = as_columns(table, columns, gaps=True)
     rows = pd.DataFrame(index=range(values.shape[1]))

@@ -150,7 +150,7 @@ def test_selection_finds_the_number_of_lags():
     shuffled = data.sample(frac=1, random_state=1).reset_index(drop=True)
     plain = bv.select(shuffled, lags="auto", families="gaussian")
     assert (plain.vine.lags, plain.cov_type) == (0, "sandwich")
-    assert bv.select(data[["a"]], lags=3, families="gaussian").simulate(5, seed=1).shape == (5, 1)
+    assert bv.select(data["a"], lags=3, families="gaussian").simulate(5, seed=1).shape == (5, 1)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
