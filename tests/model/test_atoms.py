@@ -11,6 +11,7 @@ from scipy import integrate, special, stats
 
 import bayesvine as bv
 from bayesvine.model.events import Event, EventIntegrator
+from bayesvine.vine.programs.box_points import Noise
 from bayesvine.vine.programs.layout import Layout
 from bayesvine.vine.programs.transforms import randomised_rosenblatt
 from tests.vine.random_vines import random_vine
@@ -53,9 +54,7 @@ def assert_share(hits, probability):
 
 
 def probability(model, points=4096, **event):
-    integrator = EventIntegrator(Event(**event), model, points, 16, np.random.default_rng(1))
-    estimates = integrator(model)
-    return estimates.mean(axis=1), estimates.std(axis=1, ddof=1) / 4
+    return EventIntegrator(Event(**event), np.random.default_rng(1))(model, Noise(points // 16, 1))
 
 
 def test_a_chain_is_all_dry_as_its_likelihood_says():

@@ -1,6 +1,7 @@
 """Parameters that follow formulas, against regressions and simulation from a known truth."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -203,3 +204,12 @@ def test_the_checks_tell_a_missing_season():
     steady, varying = bv.fit(data, PAIR), bv.fit(data, PAIR, vary={"rho": "season(1)"})
     assert bv.vuong_test(varying, steady).statistic > 2
     assert bv.gof_test(varying, replicates=39, seed=1, progress=False).pvalue > 0.025
+
+
+def test_the_stored_samples_open():
+    samples = Path(__file__).parents[2] / "samples"
+    fit = bv.Fit.load(samples / "fit-v2-series.json")
+    assert bv.Vine.load(samples / "vine-v3.json") == fit.vine
+    assert (fit.vine.lags, fit.cov_type) == (1, "hac")
+    assert fit.row_loglik().sum() == pytest.approx(-124.873259)
+    assert fit.se["a,b:theta:trend"] == pytest.approx(0.80916, rel=1e-3)
