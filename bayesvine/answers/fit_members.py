@@ -77,7 +77,7 @@ class FitMembers:
             influence = fit.influence()[at] if has_influence else np.zeros((at.size, fit.nobs))
             scores = self._white(influence / sizes / fit.nobs, rng)
             # Student's tails, since the covariance was itself estimated.
-            freedom = np.clip(uncertainty.rows[at].min() - 2, 2, 1e9)
+            freedom = float(np.clip(uncertainty.rows[at].min() - 2, 2, 1e9))
             if fit.cov_type in ("sandwich", "hac"):
                 freedom = min(freedom, _freedom_of_squares(influence / sizes))
             widening = np.sqrt(freedom / rng.chisquare(freedom, count))

@@ -111,7 +111,7 @@ def posterior_predictive(
         count = 1 if paths is None else check_count("paths", paths)
         runs = [
             posterior.process_at(pick).simulate(n, given=given, past=past, at=at, seed=rng)
-            for pick in np.resize(rng.permutation(len(posterior.theta)), count)
+            for pick in np.resize(rng.permutation(len(posterior.theta)), count).tolist()
         ]
         if paths is None:
             return runs[0]

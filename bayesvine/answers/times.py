@@ -13,7 +13,9 @@ from bayesvine.model.events import LOWER_ENDS, UPPER_ENDS
 from bayesvine.model.time.timeline import rows_at
 from bayesvine.support.seeds import root_seed
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_TABLES = ("given", *LOWER_ENDS, *UPPER_ENDS)
 
 
 def for_each_time(question: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -31,9 +33,6 @@ def for_each_time(question: Callable[_Arguments, _Result]) -> Callable[_Argument
         return _stacked(answers, at.index if isinstance(at, pd.DataFrame) else rows.index)
 
     return asked
-
-
-_TABLES = ("given", *LOWER_ENDS, *UPPER_ENDS)
 
 
 def _row(table: Any, k: int, count: int, what: str) -> Any:

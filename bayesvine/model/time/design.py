@@ -43,6 +43,16 @@ class Design:
         found = {name: x for bound in self._bound.values() for name, x in bound.terms.items()}
         return {name: x - self._means[name] for name, x in found.items()}
 
+    @property
+    def covariates(self) -> list[str]:
+        """The covariates that the formulas use."""
+        return [name for name in self.record if name in self._variables]
+
+    @property
+    def follows_time(self) -> bool:
+        """Whether a formula has the season or the trend."""
+        return bool(self._variables - set(self.record))
+
     def variables_of(self, terms: Collection[str]) -> set[str]:
         """What the formula with these terms follows: the season, the trend, and covariates."""
         return next(b.variables for b in self._bound.values() if set(b.terms) == set(terms))
@@ -58,6 +68,10 @@ class Design:
             with explaining(f"the formula {text!r}"):
                 found |= evaluate(bound.formula, self._inputs(rows, bound.variables))[0]
         return {name: x - self._means[name] for name, x in found.items()}
+
+    @property
+    def _variables(self) -> set[str]:
+        return set().union(*(bound.variables for bound in self._bound.values()))
 
     @cached_property
     def _means(self) -> dict[str, float]:
