@@ -20,6 +20,7 @@ HEADINGS = {
     "model": "Observations and distributions",
     "estimators": "Estimates and tests",
     "bayes": "Posteriors and PyMC",
+    "ensembles": "Ensembles",
     "answers": "Answers",
     "report": "Reports",
     "studies": "Studies",
