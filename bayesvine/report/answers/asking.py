@@ -16,7 +16,7 @@ from bayesvine.data.specs.sections import AnalysisSpec
 from bayesvine.estimators import serial
 from bayesvine.report.answers import wording
 from bayesvine.report.answers.counting import Count, counts
-from bayesvine.report.answers.record import ENSEMBLES, FIGURES, as_table
+from bayesvine.report.answers.record import ENSEMBLES, FIGURES, MANY_VARIABLES, as_table
 from bayesvine.report.answers.years import yearly_rows
 from bayesvine.report.failures import failures
 from bayesvine.report.results import Results
@@ -26,10 +26,12 @@ from bayesvine.support.progress import announce
 Figures = dict[str, list[float]]  # by quantity: the estimate, the ends and the numerical error
 
 _IN_YEARS = ("return_period", "design_event")
-# A report has many methods to ask. With 400 members, an end of a 95% interval is right to 3% of
-# the interval's length.
+# A report has many methods to ask. With 400 members, an end of a 95% interval has a Monte Carlo
+# error of about 3.5% of the interval's length.
 _MEMBERS = {"event_probability": 400, "return_period": 400, "quantile": 400}
 _MEMBERS_IF_SLOW = 100
+# For an event in 20 variables, an error of 1% takes a sixth of the time of the usual 0.3%.
+_IF_MANY = {"members": 200, "points": 1024}
 
 
 def models_of(comparison: Results) -> dict[str, Any]:
@@ -127,6 +129,8 @@ def keywords_for(model: Any, question: QuestionSpec, labels: Mapping[str, Any]) 
     for key in (*THRESHOLDS, "given"):
         if isinstance(keywords.get(key), dict):
             keywords[key] = {labels[name]: x for name, x in keywords[key].items()}
+    if len(labels) > MANY_VARIABLES and question.thresholds and question.kind != "kendall":
+        keywords = _IF_MANY | keywords
     if not isinstance(model, bv.Ensemble) or question.ask not in _MEMBERS:
         keywords.setdefault("members", _MEMBERS.get(question.ask, _MEMBERS_IF_SLOW))
     return keywords

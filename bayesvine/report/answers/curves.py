@@ -41,12 +41,14 @@ def curve_table(
         periods = _usual_periods(comparison.checked.size, rate or 1.0)
         asked = (QuestionSpec(period=x, kind=kind, rows_per_year=rate or 1.0) for x in periods)
         wanted = [(question, quoted_method(answers)) for question in asked]
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for question, method in wanted:
-        with remarks():  # counts have no curve, and a design event's own answer says why
-            if method is not None:
-                head = method, question.kind or "and", question.period, "year" if rate else "row"
-                rows += [(*head, *point) for point in _points(comparison, question, method)]
+        points = []
+        with remarks() as said:  # counts have no curve, and a design event's own answer says why
+            points = _points(comparison, question, method) if method else []
+        has_peak = not any("no peak" in sentence for sentence in said)
+        head = method, question.kind or "and", question.period, "year" if rate else "row"
+        rows += [(*head, *point) for point in points if has_peak or not point[0]]
     return as_table("curves", rows)
 
 
@@ -74,4 +76,4 @@ def _points(comparison: Results, question: QuestionSpec, method: str) -> list[tu
             (found.curve, found.curve_lower, found.curve_upper),
         )
     )
-    return [(True, *point[0]), *((False, *row) for row in curve)]
+    return [*[(True, *point[0])] * bool(curve), *((False, *row) for row in curve)]

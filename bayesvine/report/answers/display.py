@@ -126,8 +126,8 @@ def _doubt(row: Any, level: float) -> str:
     for side, chance in chances.items():
         if chance < (1 - level) / 2:
             return (
-                f"That is clearly {side} often than the model says, so it may not fit here, and "
-                "the interval does not allow for that."
+                f"That is clearly {side} often than the model says, if the rows are independent. "
+                "The interval does not allow for such a misfit."
             )
     return ""
 

@@ -11,11 +11,16 @@ from bayesvine.data.specs.vine import VineSpec
 from bayesvine.ensembles.entry_point import ensemble
 from bayesvine.model.data import Data
 from bayesvine.model.ensemble import Ensemble
+from bayesvine.report.answers.record import MANY_VARIABLES
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
 
 _FEWEST_BEYOND = 10  # with fewer values past a threshold, ranks give its chance only to a third
+_MANY_VARIABLES, _MEMBERS_IF_MANY = (
+    10,
+    200,
+)  # time and the file's size grow with edges times members
 
 
 def with_ensemble(spec: Spec, data: Data, usual: tuple[str, ...]) -> Spec:
@@ -30,6 +35,8 @@ def with_ensemble(spec: Spec, data: Data, usual: tuple[str, ...]) -> Spec:
         settings = EnsembleSpec()
     if settings is None:
         return spec
+    if settings.replicates is None and len(data.variables) > MANY_VARIABLES:
+        settings = replace(settings, replicates=_MEMBERS_IF_MANY)
     if selects and settings.vine is None:
         search = replace(spec.vine, candidates=spec.vine.candidates or usual, selected_by=None)
         settings = replace(settings, vine=search)

@@ -1,6 +1,8 @@
 """Return-period curves, and each pair's joint exceedance against the level."""
 
 from functools import partial
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from bayesvine.support.colours import BLUE, COLOURS, GREY, INK, SKY, VERMILION
 
 MOST_PAIRS = 10
 _SHOWN_OF_MANY, _MOST_POINTS = 8, 3000
-_TICKS = (0.01, 0.1, 0.5, 0.9, 0.99)
+_TICKS, _INNER_TICKS = (0.01, 0.1, 0.5, 0.9, 0.99), (0.2, 0.5, 0.8)
 
 
 def curve_panels(curves: pd.DataFrame, data: pd.DataFrame) -> list[Panel]:
@@ -28,11 +30,16 @@ def curve_panels(curves: pd.DataFrame, data: pd.DataFrame) -> list[Panel]:
             "",
             partial(_curves, own, data.dropna()),
             (4.8, 3.9),
-            (0.75, 0.45, 0.2, 0.1),
+            (0.75, 0.45, 0.2, 0.1 + 0.2 * _legend_lines(own)),
             dpi=150,
         )
         for kind, own in curves.groupby("kind", sort=False)
     ]
+
+
+def _legend_lines(curves: pd.DataFrame) -> int:
+    count = curves["period"].nunique()
+    return count if curves["method"].nunique() > 1 else -(-count // 4)
 
 
 def _curves(curves: pd.DataFrame, data: pd.DataFrame, axes: Axes) -> None:
@@ -40,25 +47,40 @@ def _curves(curves: pd.DataFrame, data: pd.DataFrame, axes: Axes) -> None:
     shown = data.iloc[np.argsort(-data.rank().max(axis=1).to_numpy())[:_MOST_POINTS]]
     size = 2.5 if len(shown) > 200 else 5
     axes.plot(*shown.to_numpy().T, ".", color=GREY, markersize=size, alpha=0.5, rasterized=True)
-    several = curves["method"].nunique() > 1
-    for at, ((period, unit, method), own) in enumerate(
-        curves.groupby(["period", "unit", "method"])
-    ):
-        colour, line = COLOURS[at % len(COLOURS)], own[~own["is_design"]]
-        point = own[own["is_design"]]
-        label = f"{period:g} {unit}{'s' * (period != 1)}" + f", {phrase_of(method)}" * several
-        outline = (np.r_[line[f"{v}_lower"], line[f"{v}_upper"][::-1]] for v in "xy")
-        axes.fill(*outline, color=colour, alpha=0.2, linewidth=0)
-        axes.plot(line["x"], line["y"], color=colour, linewidth=1.4, label=label)
-        axes.plot(point["x"], point["y"], "D", color=colour, mec="white", markersize=7, zorder=5)
-    # A lone far value, or a band without end, must not squeeze the curves into a corner.
     for v, (name, values), side in zip("xy", data.items(), (axes.xaxis, axes.yaxis), strict=True):
-        low, top = min(values.min(), curves[v].min()), curves[v].max()
-        high = min(max(values.max(), curves[f"{v}_upper"].max()), low + 1.8 * (top - low))
-        axes.set(**{f"{v}lim": (low - 0.02 * (high - low), high + 0.06 * (high - low))})
+        axes.set(**{f"{v}lim": _view(curves, v, values)})
         side.set_label_text(shortened(name, 44))
         side.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.legend(loc="upper right", frameon=True, edgecolor="none", framealpha=0.8)
+    several = curves["method"].nunique() > 1
+    by_curve = curves.groupby(["period", "unit", "method"])
+    for ((period, unit, method), own), colour in zip(by_curve, cycle(COLOURS), strict=False):
+        lower, middle, upper = (_line(own, end, axes) for end in ("_lower", "", "_upper"))
+        label = f"{period:g} {unit}{'s' * (period != 1)}" + f", {phrase_of(method)}" * several
+        axes.fill(*np.vstack([lower, upper[::-1]]).T, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(*middle.T, color=colour, linewidth=1.4, label=label)
+        point = own[own["is_design"]]
+        axes.plot(point["x"], point["y"], "D", color=colour, mec="white", markersize=7, zorder=5)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=1 if several else 4, borderpad=0)
+
+
+def _view(curves: pd.DataFrame, v: str, values: pd.Series) -> tuple[float, float]:
+    """A lone far value, or a band without end, must not squeeze the curves into a corner."""
+    low, top = min(values.min(), curves[v].min()), curves[v].max()
+    high = max(values.max(), curves[f"{v}_upper"].max())
+    if curves["kind"].iloc[0] != "and":  # these curves never end, so their corners count
+        top = curves[~curves["is_design"]].groupby("period")[v].min().max()
+    high = min(high, low + 1.8 * (top - low))
+    return low - 0.02 * (high - low), high + 0.06 * (high - low)
+
+
+def _line(curve: pd.DataFrame, end: str, axes: Axes) -> np.ndarray:
+    """Its points from left to right. If one variable alone can pass it, it goes on for ever."""
+    points = curve.loc[~curve["is_design"], [f"x{end}", f"y{end}"]].to_numpy()
+    points = points[::-1] if points[0, 0] > points[-1, 0] else points
+    if curve["kind"].iloc[0] == "and":
+        return points
+    right, top = np.maximum(points.max(axis=0), [axes.get_xlim()[1], axes.get_ylim()[1]])
+    return np.vstack([[points[0, 0], top], points, [right, points[-1, 1]]])
 
 
 def exceedance_panels(table: pd.DataFrame, level: float) -> list[Panel]:
@@ -97,12 +119,14 @@ def _pair(pair: pd.DataFrame, span: tuple[float, float], axes: Axes) -> None:
         axes.fill_between(x, own["lower"], own["upper"], color=SKY, alpha=0.35, linewidth=0)
         axes.plot(x, own["model"], color=BLUE, linewidth=1.3)
     inside = pair["observed"].between(pair["lower"], pair["upper"])
-    for own, style in (
-        (pair[inside], {"marker": "o", "color": INK, "markersize": 3.2}),
-        (pair[~inside], {"marker": "X", "color": VERMILION, "markersize": 6, "mew": 0}),
+    for own, mark, colour, size in (
+        (pair[inside], "o", INK, 4),
+        (pair[~inside], "X", VERMILION, 6),
     ):
-        axes.plot(logit(own["q"]), own["observed"], linestyle="", clip_on=False, **style)
-    axes.set_xticks(logit(_TICKS), map(percent, _TICKS))
+        x = logit(own["q"])
+        axes.plot(x, own["observed"], mark, color=colour, markersize=size, mew=0, clip_on=False)
+    ticks = _TICKS if span[1] >= logit(0.89) else _INNER_TICKS
+    axes.set_xticks(logit(ticks), map(percent, ticks))
     axes.set(xlim=(span[0] - 0.3, span[1] + 0.3), ylim=(0, 1), yticks=(0, 0.5, 1))
     axes.set(xlabel="level", ylabel="both, if one")
 
@@ -111,7 +135,13 @@ def _all(table: pd.DataFrame, axes: Axes) -> None:
     axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
     for end, marker, colour in (("high", "^", VERMILION), ("low", "v", BLUE)):
         if len(own := table[table["end"] == end]):
-            style = {"color": colour, "markersize": 3, "mew": 0, "alpha": 0.7, "label": end}
+            style: dict[str, Any] = {
+                "color": colour,
+                "markersize": 3,
+                "mew": 0,
+                "alpha": 0.7,
+                "label": end,
+            }
             axes.plot(own["model"], own["observed"], marker, **style)
     axes.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1))
     axes.set(xlabel="modelled", ylabel="observed")

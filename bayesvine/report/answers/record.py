@@ -8,13 +8,14 @@ import pandas as pd
 
 from bayesvine.report.methods import METHODS, name_of
 
+MANY_VARIABLES = 10  # beyond so many, a report makes do with fewer members and points
 FIGURES = ["estimate", "lower", "upper"]
 COLUMNS = {
     "table": [
         *("question", "title", "quantity", "method", *FIGURES, "error"),
         *("observed", "count", "rows", "note"),
     ],
-    "tails": ["pair", "end", "q", *FIGURES],
+    "tails": ["pair", "end", "q", *FIGURES, "count", "rows"],
     "exceedance": ["first", "second", "end", "q", "method", "model", "observed", "rows"],
     "curves": [
         *("method", "kind", "period", "unit", "is_design"),

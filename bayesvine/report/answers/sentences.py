@@ -16,7 +16,9 @@ def tail_sentences(comparison: Results) -> str:
     sentences: list[str] = []
     for end, rows in comparison.answered.tails.groupby("end", sort=False):
         figures = [
-            f"{row.estimate:.0%} ({row.lower:.0%} to {row.upper:.0%})"
+            f"{row.estimate:.0%} ({row.lower:.0%} to {row.upper:.0%}"
+            + f"; in the data, {row.count:.0f} of {row.rows:.0f}" * (row.rows > 0)
+            + ")"
             + f" for {row.pair}" * (len(comparison.data.columns) > 2)
             for row in rows.itertuples()
         ]

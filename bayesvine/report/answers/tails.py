@@ -33,7 +33,7 @@ def ensemble_tails(comparison: Results) -> pd.DataFrame:
     links.sort(key=lambda edge: -abs(edge.copula.tau))
     options: dict[str, Any] = {"level": comparison.level, "seed": comparison.analysis.seed}
     options.update(scale="copula", progress=False)
-    rows = []
+    record, rows = Record.of(comparison), []
     for end, key, q in (("high", "above", _EXTREME), ("low", "below", 1 - _EXTREME)):
         for edge in links[:: max(len(links) - 1, 1)]:
             pair, alone = (edge.first, edge.second), 1 - _EXTREME
@@ -43,9 +43,19 @@ def ensemble_tails(comparison: Results) -> pd.DataFrame:
                 if comparison.checked.layout.cells:
                     event = {key: {edge.first: q}, "members": 50}
                     alone = bv.event_probability(ensemble, **event, **options).estimate
+                seen = _counted(record, *map(str, pair), q)
                 chances = (min(getattr(both, name) / alone, 1.0) for name in FIGURES)
-                rows.append((f"{pair[0]} and {pair[1]}", end, _EXTREME, *chances))
+                rows.append((f"{pair[0]} and {pair[1]}", end, _EXTREME, *chances, *seen))
     return as_table("tails", rows)
+
+
+def _counted(record: Record, first: str, second: str, q: float) -> tuple[float, float]:
+    """The rows in which both are beyond the quantile, and those in which the first is."""
+    values, sign = record.values[[first, second]].dropna(), 1 if q > 0.5 else -1
+    beyond = sign * values > [sign * record.quantile(name, q) for name in values]
+    if record.flags[[first, second]].any(axis=None):
+        return 0.0, 0.0
+    return float(beyond.all(axis=1).sum()), float(beyond[first].sum())
 
 
 def exceedance_table(comparison: Results, cautions: Cautions) -> pd.DataFrame:
@@ -76,6 +86,7 @@ def exceedance_table(comparison: Results, cautions: Cautions) -> pd.DataFrame:
             for a, b in combinations(np.flatnonzero(is_full & is_clear), 2)
             if counts[a, b] >= _FEWEST_BEYOND and hits[:, a].any()
         ]
+    rows.sort(key=lambda row: (names.index(row[0]), names.index(row[1])))
     return as_table("exceedance", rows)
 
 
