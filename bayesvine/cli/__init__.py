@@ -16,7 +16,7 @@ from bayesvine.cli.terminal import describe, is_interruption, say, terminal
 from bayesvine.support.progress import announcements
 
 _SOURCE = (
-    "simulated-rain, norway-rain, norway-all-days, paper-rain, a TOML spec, "
+    "simulated-rain, norway-rain, norway-all-days, norway-generator, paper-rain, a TOML spec, "
     "or a CSV, Excel or Parquet file"
 )
 
@@ -64,6 +64,15 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--method", default="ssp", metavar="M", help=estimators)
     fit.add_argument("--csv", action="store_true", help="print the columns of estimates.csv")
     add_settings(fit, FIT_GROUPS)
+
+    simulate = command(commands.simulate, "REPORT (--years N | --rows N) [-o FILE]")
+    simulate.add_argument("report", metavar="REPORT", help="a report's folder")
+    length = simulate.add_mutually_exclusive_group(required=True)
+    length.add_argument("--years", type=int, metavar="N", help="those that follow a dated record")
+    length.add_argument("--rows", type=int, metavar="N", help="for any report")
+    simulate.add_argument("-o", "--output", metavar="FILE", help="default: REPORT-simulated.csv")
+    simulate.add_argument("--seed", type=int, metavar="N", help="default: the report's")
+    simulate.add_argument("--method", metavar="M", help="default: an estimator with margins")
 
     init = command(commands.init, "FILE [-o SPEC]")
     init.add_argument("file", metavar="FILE", help="a data file, or the .toml file to write")

@@ -87,6 +87,17 @@ def fit(arguments: argparse.Namespace) -> None:
             print(result.summary(level=level))
 
 
+def simulate(arguments: argparse.Namespace) -> None:
+    """Write a synthetic record from a saved report's model, as CSV."""
+    from bayesvine.report.series.synthetic import write_synthetic
+
+    path = Path(arguments.report).expanduser()
+    folder = path.parent if path.name == "report.html" else path
+    target = Path(arguments.output or f"{folder.resolve().name}-simulated.csv").expanduser()
+    options = {key: getattr(arguments, key) for key in ("rows", "years", "seed", "method")}
+    print(write_synthetic(bv.load_report(folder), folder, target, **options))
+
+
 def init(arguments: argparse.Namespace) -> None:
     """Write a commented spec to edit."""
     from bayesvine.data import spec_template

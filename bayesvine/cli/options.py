@@ -35,6 +35,20 @@ def _atoms(text: str) -> Any:
     return text if text.isalpha() else _codes(text)
 
 
+class _Formulas(argparse.Action):
+    """``LABEL=FORMULA``, as often as there are labels. Both may hold commas."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, option: Any = None) -> None:
+        if not (found := re.fullmatch(r"(.+?)=(.+)", text, re.DOTALL)):
+            raise argparse.ArgumentError(
+                self, f'write it as LABEL=FORMULA, such as "margins=season(2)", not {text!r}'
+            )
+        label, formulas = found[1].strip(), getattr(namespace, self.dest) or {}
+        if label in formulas:
+            raise argparse.ArgumentError(self, f"{label!r} has two formulas; join them with +")
+        setattr(namespace, self.dest, formulas | {label: found[2].strip()})
+
+
 def _count_or_name(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
@@ -75,11 +89,18 @@ _MODEL = {
     "criterion": (str, "NAME", "aic, bic or mbicv"),
     "trees": (_count_or_name, "N", "the number of trees to keep, or auto"),
 }
+_SERIES = {
+    "transform": (str, "NAME", "log-returns or garch for prices, or differences"),
+    "lags": (_count_or_name, "N", "how many earlier rows a row depends on, or auto"),
+    "vary": (_Formulas, "LABEL=FORMULA", 'such as "margins=season(2)" or edges=trend; repeat it'),
+    "covariates": (names, "A,B", "the columns that formulas use, which are no variables"),
+    "step": (str, "NAME", 'hour, day, "business day", week, month, quarter or year'),
+}
 _INTERVALS = {
     "seed": (int, "N", "the seed of everything random"),
     "level": (float, "P", "the intervals' level, such as 0.95"),
     "ties": (str, "RULE", "average, max or random"),
-    "cov_type": (str, "KIND", "sandwich, hac (for autocorrelated rows), bootstrap or information"),
+    "cov_type": (str, "KIND", "auto, sandwich, hac (for series), bootstrap or information"),
     "bootstrap": (str, "KIND", "parametric, nonparametric or block"),
     "replicates": (int, "N", "the size of the bootstrap"),
 }
@@ -94,6 +115,7 @@ _SAMPLING = {
 FIT_GROUPS: dict[str, dict[str, Any]] = {
     "choosing the data": _DATA,
     "the model": _MODEL,
+    "series": _SERIES,
     "the intervals": _INTERVALS,
     "where a file is ambiguous": _READER,
 }
@@ -115,6 +137,8 @@ def add_settings(parser: argparse.ArgumentParser, groups: dict[str, dict[str, An
             flag = _flag(key)
             if kind is bool:
                 group.add_argument(flag, action=argparse.BooleanOptionalAction, help=summary)
+            elif kind is _Formulas:
+                group.add_argument(flag, action=kind, metavar=placeholder, help=summary)
             else:
                 group.add_argument(flag, type=kind, metavar=placeholder, help=summary)
 

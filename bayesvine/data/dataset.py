@@ -59,13 +59,15 @@ class Dataset:
 
 
 def checksum(frame: pd.DataFrame, observations: "Observations | None" = None) -> str:
-    """The SHA-256 of a table's names, numbers, flags and weights, in order. Dates do not count."""
+    """The SHA-256 of a table's names, numbers, flags, weights and covariates, but not its dates."""
     digest = hashlib.sha256(json.dumps([str(name) for name in frame.columns]).encode())
     parts = [frame.to_numpy(float)]
     if observations is not None and observations.censored.any(axis=None):
         parts.append(observations.censored.to_numpy())
     if observations is not None and observations.weights is not None:
         parts.append(observations.weights.to_numpy(np.float32))  # scaling moves their last bits
+    if observations is not None and observations.covariates is not None:
+        parts.append(observations.covariates.select_dtypes(["number", "bool"]).to_numpy(float))
     for part in parts:  # -0.0 is 0.0, and NaN has many spellings
         digest.update(np.ascontiguousarray(np.where(np.isnan(part), np.inf, part + 0.0), "<f8"))
     return f"sha256:{digest.hexdigest()}"
@@ -96,8 +98,9 @@ def load_dataset(data: DataSpec, vine: VineSpec, load_builtin: Callable[[str], D
             reading = read_frame(frame, data, notes)
     observations = observe(reading, data, notes)
     frame = reading.frame if observations is None else observations.table
-    # Processors may differ in a draw's last bits, which is no change of data.
-    found = checksum(frame if truth is None else frame.astype(np.float32), observations)
+    # Processors may differ in the last bits of a draw or a transform, which is no change of data.
+    source = frame if reading.levels is None else reading.levels
+    found = checksum(source if truth is None else source.astype(np.float32), observations)
     if data.checksum not in (None, found):
         raise ValueError(
             f"the data has changed since this spec was written: {data.file or 'it'} no longer "

@@ -29,6 +29,7 @@ def read_observations(path: Source, **options: Any) -> "Observations":
         as in `Observations`, ``"none"``, or by default ``"auto"``. ``complete_rows=True`` drops
         the rows with gaps. ``censoring=False`` puts numbers in the place of ``<0.05`` and ``T``.
         ``censored`` maps variables to their columns of flags, and ``weights`` names a column.
+        ``covariates`` lists the columns that formulas use, which no transform changes.
 
     Warns
     -----
@@ -57,18 +58,29 @@ def read_observations(path: Source, **options: Any) -> "Observations":
 
 
 def observe(reading: Reading, options: ReadOptions, notes: Notes) -> "Observations | None":
-    """What the options make of a table, or None if it is complete, continuous and unweighted."""
+    """What the options make of a table, or None if it is plain and nothing is said of it."""
     frame, sides = _with_limits(reading, options, notes)
     atoms = _atoms(frame, sides, options, notes)
     weights = None if options.weights is None else reading.aside[options.weights].to_numpy()
     if weights is not None:
         notes.add(f"Weighted the rows by the column {options.weights}.")
-    elif not (atoms or sides.any(axis=None) or frame.isna().any(axis=None)):
+    covariates = reading.aside[list(options.covariates)] if options.covariates else None
+    if covariates is not None:
+        notes.add(f"Took {listing(covariates)} for covariates, not variables.")
+    is_whole = not (atoms or sides.any(axis=None) or frame.isna().any(axis=None))
+    if is_whole and weights is None and covariates is None and options.step is None:
         return None
     from bayesvine.model.observations import Observations
 
     flags = {name: column.to_numpy() for name, column in sides.items()}
-    return Observations(frame, atoms=atoms, censored=flags, weights=weights)
+    return Observations(
+        frame,
+        atoms=atoms,
+        censored=flags,
+        weights=weights,
+        covariates=covariates,
+        step=options.step,
+    )
 
 
 def _with_limits(

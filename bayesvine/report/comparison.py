@@ -48,6 +48,8 @@ class Comparison(Results):
         Observed statistics beside their posterior predictive intervals.
     wet
         With dry days, the share of rows by their number of wet stations: observed and modelled.
+    series
+        For a series, its statistics beside their mean and 95% range in simulated records.
     data, observations
         The values, and with atoms, gaps, censoring or weights the `Observations`, or else None.
     diagnostics

@@ -19,7 +19,11 @@ def failure_of(fit: Fit) -> str | None:
     for edge, parameter, value in zip(vine.param_edges, vine.parameters, vine.params, strict=True):
         at_far_end = abs(value) >= max(map(abs, parameter.search))
         is_simpler = parameter.levels_off or value == parameter.interval.upper
-        if at_far_end and not is_simpler and abs(edge.copula.tau) > _STRONG:
+        if (
+            at_far_end
+            and not (is_simpler or parameter.term)
+            and abs(edge.copula.baseline.tau) > _STRONG
+        ):
             return "the dependence ran to the end of its range"
     return None
 

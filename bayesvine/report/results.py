@@ -14,7 +14,12 @@ from bayesvine.estimators import Fit
 from bayesvine.margins import Margin
 from bayesvine.model.data import Data
 from bayesvine.model.ensemble import Ensemble
+from bayesvine.model.fixing import constrain
+from bayesvine.model.model import Model
 from bayesvine.model.observations import Observations, checked_data
+from bayesvine.model.time.formulas import variables_in
+from bayesvine.model.time.varying import with_design
+from bayesvine.model.time.windows import Windows
 from bayesvine.numerics.kendall import tau_matrix
 from bayesvine.report.answers.record import Answered
 from bayesvine.report.methods import METHODS
@@ -51,6 +56,7 @@ class Results:
     auto_margins: bool = False  # whether any margin's family was chosen from the data
     observations: Observations | None = None
     wet: pd.DataFrame = field(default_factory=lambda: as_table("wet", []))
+    series: pd.DataFrame = field(default_factory=lambda: as_table("series", []))
     notes: tuple[str, ...] = ()
     truth: Vine | None = None
     spec: Spec | None = None
@@ -77,7 +83,32 @@ class Results:
     def checked(self) -> Data:
         """The data as the estimators took it."""
         table = self.data if self.observations is None else self.observations
-        return checked_data(table, self.vine.variables)
+        data = checked_data(table, self.vine.columns)
+        data = data.as_series() if self.vine.lags else data
+        return with_design(data, self.analysis.vary) if self.analysis.vary else data
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The covariates that the formulas use, if any."""
+        if (design := self.checked.design) is None:
+            return pd.DataFrame(index=self.data.index)
+        used = set[str]().union(*map(variables_in, design.vary.values()))
+        return design.record[[name for name in design.record if name in used]]
+
+    @property
+    def margins_vary(self) -> bool:
+        """Whether a fitted margin follows a formula, which the methods on ranks leave out."""
+        return any(margin.terms for margin in self.fitted_margins)
+
+    @cached_property
+    def residual_ranks(self) -> np.ndarray:
+        """The data's ranks, less what the margins explain by varying. A gap is NaN."""
+        if not self.margins_vary:
+            return self.checked.mean_ranks
+        model = Model(
+            self.checked, self.vine, *constrain(self.vine, self.fitted_margins, None, None)
+        )
+        return model.residual_ranks(self.fitted_margins)
 
     @cached_property
     def sample_taus(self) -> np.ndarray:
@@ -90,7 +121,8 @@ class Results:
     @property
     def edge_rows(self) -> pd.Series:
         """For each edge, the number of rows in which all its variables are present."""
-        counts = {edge.label: self.checked.rows_of(edge.variables) for edge in self.vine.edges}
+        windows = Windows.of(self.checked, self.vine.lags).stacked
+        counts = {edge.label: windows.rows_of(edge.variables) for edge in self.vine.edges}
         return pd.Series(counts, dtype=int, name="rows").rename_axis("edge")
 
     @property

@@ -24,6 +24,8 @@ def simulate(simulation: SimulationSpec, fitted: VineSpec) -> tuple[pd.DataFrame
         raise ValueError(
             "data.simulation needs order or edges, in [vine] or [data.simulation.vine]"
         )
+    if vine.lags:
+        raise ValueError("data.simulation draws independent rows, so its vine can have no lags")
     params, labels = simulation.params or {}, list(vine.param_names)
     rules.check_keys("data.simulation.params", params, labels, required=labels)
     with explaining("data.simulation"):

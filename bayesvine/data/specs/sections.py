@@ -21,6 +21,7 @@ from bayesvine.options import (
     SamplerOptions,
     Ties,
 )
+from bayesvine.support.errors import explaining
 
 DEFAULT_METHODS = (
     *("ssp", "sp", "ifm", "ml", "map"),
@@ -89,6 +90,21 @@ def _groups(key: str, value: Any) -> tuple[Any, ...]:
     return rules.list_of(group)(key, [value] if is_flat else value)
 
 
+def _formula(key: str, value: Any) -> str:
+    from bayesvine.model.time.formulas import variables_in
+
+    text = rules.text(key, value)
+    with explaining(f"{key}: the formula {text!r}"):
+        variables_in(text)
+    return text
+
+
+def _formulas(key: str, value: Any) -> dict[str, str] | None:
+    if not isinstance(value, Mapping):
+        raise rules.wrong(key, 'a table of formulas by label, as { margins = "season(2)" }', value)
+    return rules.by_name(_formula)(key, value) or None
+
+
 @dataclass(frozen=True, kw_only=True)
 class AnalysisSpec(rules.Settings):
     """``[analysis]``: the methods, and how their intervals are made."""
@@ -98,13 +114,14 @@ class AnalysisSpec(rules.Settings):
         DEFAULT_METHODS, rules.list_of(rules.one_of(*METHODS), distinct=True)
     )
     ties: str = setting(Ties.rule, rules.one_of(*TIES))
-    cov_type: str = setting(CovarianceOptions.cov_type, rules.one_of(*COV_TYPES))
+    cov_type: str = setting(CovarianceOptions.cov_type, rules.one_of(*COV_TYPES, "auto"))
     level: float = setting(LEVEL, rules.probability)
     seed: int = setting(1, rules.count(0))
     bootstrap: str = setting(CovarianceOptions.bootstrap, rules.one_of(*BOOTSTRAPS))
     replicates: int = setting(CovarianceOptions.replicates, rules.count(2))
     fixed: dict[str, float] | None = setting(None, _numbers)
     shared: tuple[Any, ...] | None = setting(None, _groups)
+    vary: dict[str, str] | None = setting(None, _formulas)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -68,7 +68,13 @@ class Spec:
     questions: tuple[QuestionSpec, ...] = setting((), check_questions)
 
     def __post_init__(self) -> None:
+        stated = self.analysis
         rules.check_settings(self)
+        is_open = stated is Spec.analysis or (
+            isinstance(stated, Mapping) and "cov_type" not in stated
+        )
+        if self.vine.lags and is_open:
+            object.__setattr__(self, "analysis", replace(self.analysis, cov_type="auto"))
         if self.data.example:
             check_choice("data.example", self.data.example, builtin_names())
         self._settle_methods()
@@ -116,9 +122,12 @@ class Spec:
         """A copy with keys of any section replaced, such as ``seed=2`` or ``columns=[...]``.
 
         A change to ``[data]`` removes its checksum, since the numbers are meant to differ. A vine
-        or margins that are given replace the earlier ones, and how those were to be chosen.
+        or margins that are given replace the earlier ones, and how those were to be chosen. Lags
+        that are new bring their own default covariance.
         """
         top = [field.name for field in fields(self)]
+        if options.get("lags") and not self.vine.lags and self.analysis.cov_type == "sandwich":
+            options.setdefault("cov_type", "auto")
         changes: dict[str, Any] = {key: options[key] for key in options if key in top}
         by_section: dict[str, dict[str, Any]] = {}
         for key in options.keys() - top:
@@ -171,7 +180,7 @@ class Spec:
         return replace(
             self,
             data=data,
-            vine=self.vine if vine is None or self.vine.variables else self.vine.resolved(vine),
+            vine=self.vine.resolved(vine) if vine and self.vine.selects else self.vine,
             margins=chosen,
             margins_selected_by="aic" if chosen != self.margins else self.margins_selected_by,
         )
@@ -220,7 +229,10 @@ def load_spec(source: str | os.PathLike[str] | Spec) -> Spec:
         hint = "" if path.suffix else f" ({unknown('built-in name', str(path), builtin_names())})"
         raise MissingDataError(f"the file {path} does not exist{hint}")
     return Spec(
-        title=path.name, data=DataSpec(file=path, **WHOLE_RECORD), questions=DEFAULT_QUESTIONS
+        title=path.name,
+        data=DataSpec(file=path, **WHOLE_RECORD),
+        analysis=AnalysisSpec(cov_type="auto"),
+        questions=DEFAULT_QUESTIONS,
     )
 
 
@@ -232,7 +244,8 @@ def load_example(name: str) -> pd.DataFrame:
     name
         "simulated-rain", which needs no network; "norway-rain", which is downloaded once unless
         ``BAYESVINE_DATA`` names a folder that holds it; "norway-all-days", the same with its dry
-        days, for ``Observations(table, atoms=0)``; or "paper-rain", which you supply.
+        days, for ``Observations(table, atoms=0)``, as is "norway-generator"; or "paper-rain",
+        which you supply.
 
     Examples
     --------

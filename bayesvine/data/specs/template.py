@@ -45,6 +45,9 @@ atoms = "auto"  # finds dry days and counts; or "none", 0, "all", or {{ rain = 0
 censoring = true  # false puts numbers in the place of <0.05, >10 and T
 # censored = {{ loss = "capped" }}  # a column of flags: -1 below, 1 above, else 0
 # weights = "weight"
+# covariates = ["temperature"]  # columns for the formulas of vary
+# transform = "log-returns"  # for prices; or "garch" or "differences"
+# step = "business day"  # of transforms and lags; it is found from the dates
 # dry_below = 1  # smaller values count as 0
 positive = false  # true keeps the rows in which every column is above 0: wet days
 # missing = [-999]  # the numbers or words that stand for no value
@@ -66,6 +69,7 @@ structure = "r"  # "r" for any regular vine, "c" for a C-vine, "d" for a D-vine
 # criterion = "aic"  # or "bic" or "mbicv"
 # trees = "auto"  # or the number of trees to keep
 # independence_test = 0.05  # keep an edge only if a test at this level finds dependence
+# lags = 2  # or "auto": how many earlier rows a row depends on
 # To give the vine yourself instead, set structure to "d" or "c", and these two:
 # order = {columns}
 # families = "gaussian"  # or one entry a tree, such as ["gumbel", "gaussian"]
@@ -76,11 +80,13 @@ methods = {methods}
 level = {analysis.level}
 seed = {analysis.seed}
 ties = "{analysis.ties}"  # or "max" or "random"
-cov_type = "{analysis.cov_type}"  # or "hac" for serial dependence, "bootstrap" or "information"
+# "auto" is "hac" for lags, or for dated rows that resemble their neighbours, and else "sandwich".
+cov_type = "auto"  # or "bootstrap" or "information"
 # bootstrap = "{analysis.bootstrap}"  # or "nonparametric" or "block"
 # replicates = {analysis.replicates}
 # fixed = {{ nu = 4 }}  # parameters to hold, by label
 # shared = [["tree 2:rho"]]  # groups of parameters with one value
+# vary = {{ margins = "season(2)" }}  # parameters that follow the season, "trend" or covariates
 
 [sampling]
 draws = {sampling.draws}

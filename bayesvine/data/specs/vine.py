@@ -1,6 +1,7 @@
 """The ``[vine]`` section: a vine that is given, or the settings by which one is selected."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from bayesvine.vine import Vine
 
 _SELECTION_KEYS = ("candidates", "criterion", "trees", "independence_test")
+AUTO = "auto"
+_LAG = re.compile(r"\[-\d+\]$")
 
 
 class EdgeSpec(NamedTuple):
@@ -41,11 +44,14 @@ def _word_or(item: rules.Check) -> rules.Check:
     return lambda key, x: (rules.word if isinstance(x, str) else rules.list_of(item))(key, x)
 
 
-def _trees(key: str, value: Any) -> int | str:
-    value = rules.word(key, value) if isinstance(value, str) else value
-    if value != "auto" and (type(value) is not int or value < 1):
-        raise rules.wrong(key, 'a whole number of at least 1, or "auto"', value)
-    return value
+def _count_or_auto(least: int) -> rules.Check:
+    def check(key: str, value: Any) -> int | str:
+        value = rules.word(key, value) if isinstance(value, str) else value
+        if value != AUTO and (type(value) is not int or value < least):
+            raise rules.wrong(key, f'a whole number of at least {least}, or "auto"', value)
+        return value
+
+    return check
 
 
 def displaced_by(options: Mapping[str, Any]) -> dict[str, None]:
@@ -57,6 +63,8 @@ def displaced_by(options: Mapping[str, Any]) -> dict[str, None]:
         keys += ["edges", *_SELECTION_KEYS]
     elif "order" in options:
         keys += ["families"]
+    if "lags" in options and not options["lags"]:
+        keys += ["lag_families"]
     return dict.fromkeys(keys)
 
 
@@ -72,15 +80,21 @@ class VineSpec(rules.Settings):
     selected_by: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
     candidates: tuple[str, ...] | None = setting(None, rules.list_of(rules.word, distinct=True))
     criterion: str | None = setting(None, rules.one_of("aic", "bic", "mbicv"))
-    trees: int | str | None = setting(None, _trees)
+    trees: int | str | None = setting(None, _count_or_auto(1))
     independence_test: bool | float | None = setting(None, rules.unless(bool, rules.probability))
+    lags: int | str | None = setting(None, _count_or_auto(0))
+    lag_families: Any = setting(None, _word_or(_word_or(rules.word)))
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        unused = () if self.selects else _SELECTION_KEYS
+        self._check_lags()
         if self.edges:
-            self._forbid("edges", "order", "families", *_SELECTION_KEYS)
+            self._forbid("edges", "order", "families", *unused)
+            if self.selects and any(edge.family != AUTO for edge in self.edges):
+                raise ValueError('vine.edges must have family = "auto" for every edge, or for none')
         elif self.order:
-            self._forbid("order", *_SELECTION_KEYS)
+            self._forbid("order", *unused)
             if self.structure not in ("c", "d") or not self.families:
                 raise ValueError('vine.order needs structure = "d" or "c", and families')
         elif self.families is not None:
@@ -90,7 +104,19 @@ class VineSpec(rules.Settings):
             )
         else:
             object.__setattr__(self, "structure", self.structure or "r")
+        if self.selects:
             object.__setattr__(self, "criterion", self.criterion or "aic")
+
+    def _check_lags(self) -> None:
+        if self.lags == AUTO and not self.selects:
+            raise ValueError(
+                'vine.lags can be "auto" only if the families are selected too; give a number, or '
+                'make the families "auto"'
+            )
+        if self.lag_families is not None and (self.selects or not self.lags or self._reaches_back):
+            raise ValueError(
+                "vine.lag_families is for a number of lags that join a given vine of one row"
+            )
 
     def _forbid(self, given: str, *keys: str) -> None:
         for key in keys:
@@ -98,31 +124,67 @@ class VineSpec(rules.Settings):
                 raise ValueError(f"vine.{key} has no effect beside vine.{given}; remove one")
 
     @property
+    def selects(self) -> bool:
+        """Whether the data is to choose the families, and any structure that is not given."""
+        if self.edges:
+            return any(edge.family == AUTO for edge in self.edges)
+        return not self.order or self.families == AUTO
+
+    @property
     def variables(self) -> tuple[str, ...] | None:
         """The variables of a given vine, or None if it is to be selected."""
-        if self.edges:
-            return tuple(dict.fromkeys(name for edge in self.edges for name in edge[:2]))
-        return self.order
+        if not self.edges:
+            return self.order
+        names = self._names
+        earlier = {name for name in names if self.lags and _LAG.sub("", name, 1) in names - {name}}
+        return tuple(dict.fromkeys(x for edge in self.edges for x in edge[:2] if x not in earlier))
 
-    def build(self) -> "Vine | None":
-        """The vine, or None if it is to be selected."""
+    @property
+    def _names(self) -> set[str]:
+        return {name for edge in self.edges or () for name in edge[:2]}
+
+    @property
+    def _reaches_back(self) -> bool:
+        """Whether the edges to earlier rows are listed too."""
+        return bool(self._names - set(self.variables or ()))
+
+    def build(self, columns: Sequence[str] | None = None) -> "Vine | None":
+        """The vine, or None if it is to be selected. `columns` orders the variables of edges."""
         from bayesvine.vine import Vine
 
         for family in () if self.candidates == ("all",) else self.candidates or ():
             with explaining("vine.candidates"):
                 Vine.d_vine(["a", "b"], family)
+        vine = self._stated(columns)
+        if vine is None or self.selects:
+            return None
+        if not self.lags or vine.lags:
+            return vine
+        with explaining("vine.lags and vine.lag_families"):
+            return Vine.stationary(vine, int(self.lags), self.lag_families or "gaussian")
+
+    def _stated(self, columns: Sequence[str] | None = None) -> "Vine | None":
+        """The vine of `edges` or `order`. Families that are to be selected are independence."""
+        from bayesvine.vine import Vine, builders
+
         if self.edges:
+            blank = [edge._replace(family="independence") for edge in self.edges]
             with explaining("vine.edges"):
-                return Vine.from_edges(self.edges)
+                edges, variables = builders.listed(blank if self.selects else self.edges)
+                if not self._reaches_back:
+                    return Vine(edges, columns or variables)
+                lags = rules.count(1)("with edges to earlier rows, vine.lags", self.lags)
+                return Vine(edges, columns or self.variables or (), lags)
         if self.order:
             with explaining("vine.order and vine.families"):
                 make = Vine.d_vine if self.structure == "d" else Vine.c_vine
-                return make(self.order, self.families)
+                return make(self.order, "independence" if self.selects else self.families)
         return None
 
     def select_options(self) -> dict[str, Any]:
         """The keywords for `select`; those that the spec leaves open are absent."""
-        options = {key: getattr(self, key) for key in ("structure", *_SELECTION_KEYS)}
+        options = {key: getattr(self, key) for key in ("structure", "lags", *_SELECTION_KEYS)}
+        options["structure"] = self._stated() or self.structure
         options["families"] = options.pop("candidates")
         return {key: value for key, value in options.items() if value is not None}
 
@@ -133,6 +195,10 @@ class VineSpec(rules.Settings):
             for e in vine.edges
         )
         cleared: dict[str, Any] = dict.fromkeys(_SELECTION_KEYS)
+        cleared.update(order=None, families=None, lags=vine.lags or None)
+        if self.variables:  # only the families were chosen
+            cleared.update(structure=None)
         if not edges:  # no tree was worth keeping
-            cleared.update(structure="d", order=vine.variables, families="independence")
+            cleared.update(structure="d", order=vine.columns, families="independence")
+            cleared.update(lag_families="independence" if vine.lags else None)
         return replace(self, edges=edges or None, selected_by=self.criterion, **cleared)

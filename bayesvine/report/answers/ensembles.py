@@ -27,9 +27,10 @@ def with_ensemble(spec: Spec, data: Data, usual: tuple[str, ...]) -> Spec:
     """The spec with its ensembles' search written down, before its own vine replaces the search.
 
     Unless it says otherwise, a spec with questions has the posterior ensemble if it selects its
-    vine and constrains no parameter.
+    vine, constrains no parameter, and has neither lags nor formulas, with which it is slow.
     """
-    selects, constrains = not spec.vine.variables, spec.analysis.fixed or spec.analysis.shared
+    selects, analysis = not spec.vine.variables, spec.analysis
+    constrains = analysis.fixed or analysis.shared or analysis.vary or spec.vine.lags
     settings = spec.ensemble
     if settings is None and spec.questions and selects and not constrains:
         settings = EnsembleSpec()

@@ -114,7 +114,7 @@ def grid(panels: Sequence[Panel], figure: Figure, *, columns: int, footer: str =
         panel.place(figure, x, y)
         top = y + panel.size[1]
         write(x + 0.1, top + 0.2, shortened(panel.title, _TITLE_WIDTH), weight="bold", size=8)
-        write(x + 0.1, top + 0.04, panel.subtitle, color=GREY)
+        write(x + 0.1, top + 0.04, shortened(panel.subtitle, 52), color=GREY)
     write(0.1, 0.08, "\n".join(lines), color=GREY, size=8, va="bottom")
     return figure
 

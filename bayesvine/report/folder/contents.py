@@ -46,6 +46,11 @@ def _earlier_files(path: Path) -> list[str]:
     return manifest["files"]
 
 
+def report_files(folder: Path) -> list[str]:
+    """The names of a report's own files."""
+    return (_read_manifest(folder) or {}).get("files", [])
+
+
 def _is_litter(name: str) -> bool:
     return name in _LITTER or name.startswith(".bayesvine-")
 

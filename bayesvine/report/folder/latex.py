@@ -9,15 +9,16 @@ from bayesvine.report import text
 if TYPE_CHECKING:
     from bayesvine.report.page.layout import Row
 
-_COLUMNS, _ROWS = 4, 12  # what fits an A4 page
+_COLUMNS, _ROWS, _LINES, _LABEL_WIDTH = 4, 12, 48, 22  # what fits an A4 page
 
 
 def tabulars(headings: Sequence[str], rows: Sequence["Row"]) -> str:
     """As many ``tabular`` blocks as it takes to fit a page."""
+    lines = max((len(row.subject) // _LABEL_WIDTH + 2 for row in rows), default=1)
     blocks = [
         "\n".join(_tabular(headings[columns], rows[part], columns))
         for columns in _even_slices(len(headings), _COLUMNS)
-        for part in _even_slices(len(rows), _ROWS)
+        for part in _even_slices(len(rows), min(_ROWS, max(1, _LINES // lines)))
     ]
     return "\n\n\\medskip\n".join(blocks) + "\n"
 

@@ -1,7 +1,7 @@
 """``results.json``: all of a comparison that has no file of its own."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -16,21 +16,23 @@ from bayesvine.report.results import Results
 from bayesvine.report.running.rows import COLUMNS
 from bayesvine.vine import Vine
 
-_TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics", "wet")
+_TABLES = ("dependence", "criteria", "tests", "predictive", "diagnostics", "wet", "series")
 _PLAIN, _SENTENCES = ("priors", "auto_margins"), ("warnings", "notes")
 _NOT_FINITE = "float"
 
 
 def to_dict(comparison: Results) -> dict[str, Any]:
-    """Plain data. The fits leave out their copies of the table that was analysed."""
+    """Plain data. The fits leave out their copies of the table, and keep their own formulas."""
     fits = {method: fit.to_dict() for method, fit in comparison.fits.items()}
     return {
         "tables": {name: _rows(getattr(comparison, name)) for name in _TABLES},
         "answers": {name: _rows(getattr(comparison.answered, name)) for name in answers.COLUMNS},
         "fits": {
-            method: fit | {"data": None, "observations": None} for method, fit in fits.items()
+            method: fit
+            | {"data": None, "observations": None, "vary": fit["observations"].get("vary")}
+            for method, fit in fits.items()
         },
-        "observations": describe(comparison.checked),
+        "observations": describe(replace(comparison.checked, design=None)),
         "vine": comparison.vine.to_dict(),
         "fitted_margins": [margin.to_dict() for margin in comparison.fitted_margins],
         "analysis": asdict(comparison.analysis),
@@ -45,19 +47,19 @@ def to_dict(comparison: Results) -> dict[str, Any]:
 def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
     """The arguments of `Comparison` that the record holds."""
     vine = Vine.from_dict(record["vine"])
-    data = data[list(map(str, vine.variables))].set_axis(list(vine.variables), axis="columns")
+    data = data[list(map(str, vine.columns))].set_axis(list(vine.columns), axis="columns")
     described = record.get("observations", {})  # version 1 has neither these nor the table wet
     columns = {"data": data.to_numpy().T, "observations": described}
     observations = (
-        restore(vine.variables, columns["data"], described) if "atoms" in described else None
+        restore(vine.columns, columns["data"], described) if "atoms" in described else None
     )
-    tables, answered = {"wet": []} | record["tables"], record.get("answers", {})
+    tables, answered = {"wet": [], "series": []} | record["tables"], record.get("answers", {})
     return {
         **{name: _table(COLUMNS[name], tables[name]) for name in _TABLES},
         "answered": answers.Answered(
             **{name: _table(own, answered.get(name, [])) for name, own in answers.COLUMNS.items()}
         ),
-        "fits": {name: Fit.from_dict(fit | columns) for name, fit in record["fits"].items()},
+        "fits": {name: _fit(fit | columns) for name, fit in record["fits"].items()},
         "data": data,
         "observations": observations,
         "vine": vine,
@@ -69,6 +71,11 @@ def from_dict(record: dict[str, Any], data: pd.DataFrame) -> dict[str, Any]:
         "truth": record["truth"] and Vine.from_dict(record["truth"]),
         "spec": record["spec"] and Spec.from_toml(record["spec"]),
     }
+
+
+def _fit(record: dict[str, Any]) -> Fit:
+    formulas = {"vary": record["vary"]} if record.get("vary") else {}
+    return Fit.from_dict(record | {"observations": record["observations"] | formulas})
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """The ``spec.toml`` that runs a comparison again."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,14 @@ from bayesvine.data.specs.margins import MarginSpec
 from bayesvine.data.specs.sections import DataSpec
 from bayesvine.data.specs.vine import VineSpec
 from bayesvine.margins import Margin
+from bayesvine.model.observations import observations_of
 from bayesvine.report.results import Results
 
 DATA_FILE = "data.parquet"
 
 
 def stored_data(comparison: Results, folder: Path) -> tuple[pd.DataFrame, DataSpec]:
-    """The folder's copy of the data, with any flags and weights, and the spec that reads it."""
+    """The folder's copy of the data, with flags, weights and covariates, and a spec to read it."""
     values, observations = comparison.data.rename(columns=str), comparison.observations
     frame, data, keys = values.copy(), comparison.checked, dict[str, Any]()
     frame.attrs = {}
@@ -27,19 +29,27 @@ def stored_data(comparison: Results, folder: Path) -> tuple[pd.DataFrame, DataSp
         frame[name] = column
         return name
 
+    numbers = comparison.covariates.select_dtypes(["number", "bool"]).drop(
+        columns=values, errors="ignore"
+    )
+    for name, column in numbers.items():
+        added(name, column.to_numpy(float))
     if observations is not None:
+        observations = observations_of(replace(data, covariates=numbers))
         flags = zip(values.columns, data.flags, strict=True)
         keys = {
             "complete_rows": False,
             "atoms": {str(name): own for name, own in observations.atoms.items()} or "none",
             "censored": {v: added(f"{v} censored", x) for v, x in flags if x.any()} or None,
+            "covariates": tuple(numbers.columns) or None,
+            "step": data.step,
             "weights": None if data.weights is None else added("weight", data.weights),
         }
     return frame, DataSpec(
         file=folder / DATA_FILE,
         columns=tuple(values.columns),
         missing=(),
-        date_column=False,
+        date_column=None if comparison.vine.lags or data.design or data.step else False,
         checksum=checksum(values, observations),
         **keys,
     )
@@ -48,16 +58,18 @@ def stored_data(comparison: Results, folder: Path) -> tuple[pd.DataFrame, DataSp
 def spec_text(comparison: Results, data: DataSpec, folder: Path) -> str | None:
     """The spec that was run, or for `compare` one that reads the folder's copy of the data.
 
-    There is none if the priors were Python objects, which TOML cannot hold.
+    There is none if the priors were Python objects, or if a covariate is no column of numbers.
     """
     if comparison.spec is not None:
         return comparison.spec.to_toml()
-    if comparison.priors is None:
+    if comparison.priors is None or set(comparison.covariates) - {*(data.covariates or ())}:
         return None
     margins = dict(zip(data.columns or (), map(_margin, comparison.fitted_margins), strict=False))
     spec = Spec(
         data=data,
-        vine=VineSpec(edges=VineSpec().resolved(comparison.vine).edges),
+        vine=VineSpec(
+            edges=VineSpec().resolved(comparison.vine).edges, lags=comparison.vine.lags or None
+        ),
         margins="uniform" if comparison.copula_scale else margins or "none",
         margins_selected_by="aic" if comparison.auto_margins else None,
         priors=comparison.priors,  # type: ignore[arg-type]

@@ -20,19 +20,29 @@ def main_method(comparison: Results) -> str:
     """The method whose figures the sentences quote. It has failed only if all have."""
     failed = failures(comparison)
     methods = [m for m in (*PREFERRED, *comparison.methods) if m in comparison.methods]
-    return min(methods, key=lambda method: (method in failed, method == "posterior-ranks"))
+    return min(
+        methods, key=lambda m: (m in failed, _is_blind(comparison, m), m == "posterior-ranks")
+    )
+
+
+def _is_blind(comparison: Results, method: str) -> bool:
+    """Whether a method takes for dependence what the margins' formulas explain."""
+    return comparison.margins_vary and comparison.uses_ranks(method)
 
 
 def wanders(comparison: Results) -> bool:
     """Whether the rows are series with no level to return to, of which no figure holds."""
-    serial = serial_dependence(comparison.checked.mean_ranks)
+    serial = serial_dependence(comparison.residual_ranks)
     return bool(serial and serial.wanders)
 
 
 def advice(comparison: Results) -> list[str]:
     """The sentences under "What to quote"."""
     if wanders(comparison):
-        return ["None of these figures, since the series wander. Analyse their changes or returns."]
+        return [
+            "None of these figures, since the series wander. Analyse their changes or returns, "
+            "with --transform."
+        ]
     failed, main = failures(comparison), main_method(comparison)
     if main in failed:
         return [*_warnings(failed), "Try simpler families or margins, or more rows."]
@@ -57,6 +67,8 @@ def _undetermined(comparison: Results, method: str) -> str:
 
 
 def _choice(comparison: Results, methods: list[str]) -> str:
+    if comparison.margins_vary and not _is_blind(comparison, main := main_method(comparison)):
+        return f"Quote {name_of(main)}, whose margins vary. It is only as right as they are."
     robust = [name_of(method) for method in PREFERRED[:3] if method in methods]
     parametric = [name_of(method) for method in ("ml", "posterior-joint") if method in methods]
     if not robust or not parametric or comparison.uses_ranks("ml"):

@@ -4,6 +4,7 @@ from bayesvine.report import text
 from bayesvine.report.answers.sentences import ensemble_methods
 from bayesvine.report.methods import METHODS, name_of
 from bayesvine.report.results import Results
+from bayesvine.report.series.sentences import time_methods
 
 _PAPER = (
     "Hobæk Haff, I. (2013). Parameter estimation for pair-copula constructions. "
@@ -13,6 +14,10 @@ _CALIBRATION = (
     "Ribatet, M., Cooley, D. and Davison, A. C. (2012). Bayesian inference from composite "
     "likelihoods, with an application to spatial extremes. Statistica Sinica 22, "
     "813\N{EN DASH}845."
+)
+_LAGS = (
+    "Nagler, T., Krüger, D. and Min, A. (2022). Stationary vine copula models for multivariate "
+    "time series. Journal of Econometrics 227(2), 305\N{EN DASH}324."
 )
 _TIES = {"average": "their average rank", "max": "their largest rank", "random": "random ranks"}
 _SAMPLERS = {"nutpie": "the No-U-Turn sampler of nutpie", "pymc": "the No-U-Turn sampler of PyMC"}
@@ -33,7 +38,11 @@ def methods_paragraph(comparison: Results) -> str:
 
 def references(comparison: Results) -> list[str]:
     """The works that the paragraph cites."""
-    return [_PAPER, *[_CALIBRATION] * ("posterior-calibrated" in comparison.methods)]
+    cited = {
+        _CALIBRATION: "posterior-calibrated" in comparison.methods,
+        _LAGS: comparison.vine.lags,
+    }
+    return [_PAPER, *(work for work, is_cited in cited.items() if is_cited)]
 
 
 def _in_full(method: str) -> str:
@@ -47,9 +56,11 @@ def _model(comparison: Results) -> list[str]:
     vine, spec = comparison.vine, comparison.spec
     families = dict.fromkeys(text.family_name(edge.copula.family) for edge in vine.edges)
     sentences = [
-        f"We modelled the dependence between {vine.dim} variables, in {len(comparison.data)} "
-        f"observations, by a simplified vine copula with {text.joined(families, 40)} pair-copulas."
+        f"We modelled the dependence between {len(vine.columns)} variables, in "
+        f"{len(comparison.data)} observations, by a simplified vine copula with "
+        f"{text.joined(families, 40)} pair-copulas."
     ]
+    sentences += time_methods(comparison)
     data = comparison.checked
     handled = {
         "Atoms, such as zeros and counts, entered the likelihood by their probabilities.": any(
@@ -61,10 +72,9 @@ def _model(comparison: Results) -> list[str]:
     }
     sentences += [sentence for sentence, applies in handled.items() if applies]
     if spec and spec.vine.selected_by:
-        sentences.append(
-            "Its structure was selected tree by tree, and its families by "
-            f"{spec.vine.selected_by.upper()}."
-        )
+        opening = "Its structure was selected tree by tree, and its families"
+        opening = opening if spec.vine.structure else "Its families were selected"
+        sentences.append(f"{opening} by {spec.vine.selected_by.upper()}.")
     margins = dict.fromkeys(text.margin_name(margin.name) for margin in comparison.fitted_margins)
     if margins and not comparison.copula_scale:
         kinds = text.joined(margins, word="or") + ", chosen by AIC" * comparison.auto_margins

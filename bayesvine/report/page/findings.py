@@ -13,8 +13,10 @@ from bayesvine.report.page.advice import PREFERRED, main_method
 from bayesvine.report.page.contrasts import Contrasts
 from bayesvine.report.page.layout import parameter_rows
 from bayesvine.report.results import FEW_ROWS, Results
+from bayesvine.report.series.sentences import series_sentences, time_sentences
 from bayesvine.support.arrays import Floats
 from bayesvine.support.phrases import counted
+from bayesvine.vine import Edge
 
 _WEAK_TAIL = 0.05
 _CLEARLY_STRONGER = 0.05  # in tau; a fit may well swap two direct links that are closer
@@ -34,9 +36,11 @@ def findings(comparison: Results) -> list[Finding]:
     sentences = {
         "Dependence": _dependence(comparison),
         "The model": _model(comparison),
+        "Time": time_sentences(comparison),
         "The estimators": _estimators(comparison, contrasts),
         "The posteriors": _posteriors(comparison, contrasts),
         "The model's fit": [*_misfit(comparison), _predictive(comparison), _wet(comparison)],
+        "As a series": series_sentences(comparison),
         "Against the truth": [_truth(comparison)],
         "Against the source": [_published(comparison)],
         "What to quote": what_to_quote(comparison),
@@ -45,11 +49,16 @@ def findings(comparison: Results) -> list[Finding]:
     return [Finding(topic, words) for topic, words in joined.items() if words]
 
 
+def _direct(comparison: Results) -> list[Edge]:
+    """The first tree's edges within one row."""
+    return [edge for edge in comparison.vine.section.edges if edge.tree == 1]
+
+
 def _first_tree(comparison: Results, measure: str) -> pd.DataFrame:
     table = comparison.dependence
     chosen = (table["method"] == main_method(comparison)) & (table["measure"] == measure)
-    pairs = {edge.label: f"{edge.first} and {edge.second}" for edge in comparison.vine.trees[0]}
-    rows = table[chosen & (table["tree"] == 1)]
+    pairs = {edge.label: f"{edge.first} and {edge.second}" for edge in _direct(comparison)}
+    rows = table[chosen & table["edge"].isin(list(pairs))]
     return rows.assign(pair=rows["edge"].map(pairs))
 
 
@@ -57,7 +66,10 @@ def _dependence(comparison: Results) -> list[str]:
     taus = _first_tree(comparison, "tau").sort_values("estimate", key=abs)
     if taus.empty or main_method(comparison) in failures(comparison):
         return [_strongest_in_data(comparison, None), _SCALE, tail_sentences(comparison)]
-    stronger = _strongest_in_data(comparison, taus["edge"].iloc[-1])
+    # The data's own taus hold all that the margins share by varying.
+    stronger = (
+        "" if comparison.margins_vary else _strongest_in_data(comparison, taus["edge"].iloc[-1])
+    )
     tails = tail_sentences(comparison) or _tails(comparison)
     return [stronger, _strength(comparison, taus, bool(stronger)), _SCALE, tails]
 
@@ -72,8 +84,7 @@ def _strongest_in_data(comparison: Results, rival: str | None) -> str:
     first, second = sorted(divmod(int(sizes.argmax()), len(names)))
     direct = {
         edge.label: tuple(sorted((names.index(edge.first), names.index(edge.second))))
-        for edge in comparison.vine.edges
-        if edge.tree == 1
+        for edge in _direct(comparison)
     }
     margin = _CLEARLY_STRONGER * ((first, second) in direct.values())
     if rival is not None and sizes.max() <= sizes[direct[rival]] + margin:
@@ -127,6 +138,8 @@ def _model(comparison: Results) -> list[str]:
     counts = text.joined((f"{n} {text.family_name(name)}" for name, n in families.items()), 20)
     criterion = spec and spec.vine.selected_by
     origin = f"was chosen from the data by {criterion.upper()}" if criterion else "was given"
+    if spec and criterion and not spec.vine.structure:
+        origin = f"was given, and its families were chosen by {criterion.upper()}"
     trees = counted(vine.n_trees, "tree")
     sentences = [f"The vine {origin}. It has {trees} and these pair-copulas: {counts}."]
     if fixed := comparison.analysis.fixed:
@@ -135,7 +148,7 @@ def _model(comparison: Results) -> list[str]:
     for group in comparison.analysis.shared or ():
         sentences.append(f"Estimated as one parameter: {'; '.join(group)}.")
     by_margin: dict[str, list[object]] = {}
-    for variable, margin in zip(vine.variables, comparison.fitted_margins, strict=False):
+    for variable, margin in zip(vine.columns, comparison.fitted_margins, strict=False):
         by_margin.setdefault(text.margin_name(margin.name), []).append(variable)
     if comparison.copula_scale:
         sentences.append("The data is taken to be on the copula scale, so no ranks are used.")
@@ -209,7 +222,7 @@ def _predictive(comparison: Results) -> str:
 def _wet(comparison: Results) -> str:
     if comparison.wet.empty:
         return ""
-    dry = comparison.wet.iloc[0]
+    dry = comparison.wet[comparison.wet["wet"] == 0].iloc[-1 if comparison.margins_vary else 0]
     return (
         f"No station is wet (above 0) in {dry['observed']:.1%} of the rows, and in "
         f"{dry['model']:.1%} under the model that {name_of(dry['method'])} fitted."

@@ -44,7 +44,8 @@ class Row:
     @property
     def symbol(self) -> str:
         """The name as a Greek letter, where it is one."""
-        return text.SYMBOLS.get(self.name, self.name)
+        name, colon, term = self.name.partition(":")
+        return text.SYMBOLS.get(name, name) + (f": {term}" if colon else "")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Wide:
         ]
         for row in self.rows:
             cells = map(str, row.cells)
-            lines.append([text.markdown(row.subject), row.family, row.name, *cells])
+            lines.append([text.markdown(row.subject), row.family, text.markdown(row.name), *cells])
         return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def to_latex(self) -> str:

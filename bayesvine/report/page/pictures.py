@@ -2,13 +2,19 @@
 
 import io
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
+from bayesvine.estimators.intervals.curves import varying_parameters
+from bayesvine.model.data import Data
 from bayesvine.report.figures import observed, posterior
 from bayesvine.report.figures.canvas import Panel, alone, data_uri, styled
 from bayesvine.report.figures.forest import forest_caption, forest_figure, forest_panels
+from bayesvine.report.figures.series import series_panels
+from bayesvine.report.methods import name_of
+from bayesvine.report.page.advice import main_method
 from bayesvine.report.page.findings import misses
 from bayesvine.report.page.layout import Row, parameter_rows
 from bayesvine.report.results import Results
@@ -16,6 +22,7 @@ from bayesvine.vine.plots.tree_drawing import TreeDrawing
 
 # More of any kind would be slow to draw and would not be read; the tables have everything.
 _MOST_INTERVALS, _MOST_MARGINS, _MOST_EDGES, _MOST_CHECKS = 60, 30, 40, 15
+_MOST_CURVES = 24
 _MOST_TRACES = {"theta": 12, "margins": 3}
 _PIXELS = 100  # to an inch
 
@@ -34,7 +41,8 @@ def draw_pictures(comparison: Results) -> dict[str, Any]:
     """Every picture of the page, by its place there."""
     data, rows = comparison.checked, _forest_rows(comparison)
     margins = () if comparison.copula_scale else comparison.fitted_margins[:_MOST_MARGINS]
-    dim, taus = comparison.vine.dim, comparison.sample_taus
+    dim, taus = len(comparison.vine.columns), comparison.sample_taus
+    step = (data.as_series().step if len(comparison.series) else None) or "row"
     many = dim > observed.MOST_PAIRED
     with styled():
         forest: dict[str, list[Picture]] = {}
@@ -47,7 +55,15 @@ def draw_pictures(comparison: Results) -> dict[str, Any]:
             "taus": _picture(observed.tau_panel(data, taus)) if many else None,
             "autocorrelation": _picture(observed.autocorrelation_panel(data)),
             "trees": drawn(_tree_panels(comparison)),
-            "margins": drawn(observed.margin_panels(data, margins)),
+            "margins": drawn(
+                observed.margin_panels(_at_baseline(comparison), [m.baseline for m in margins])
+            ),
+            "curves": _curves(comparison),
+            "step": step,
+            "series": {
+                heading: drawn(panels)
+                for heading, panels in series_panels(comparison.series, step).items()
+            },
             "forest": forest,
             "forest_count": len(rows),
             "forest_caption": forest_caption(comparison),
@@ -78,6 +94,32 @@ def drawn(panels: Iterable[Panel]) -> list[Picture]:
     return [_picture(panel) for panel in panels]
 
 
+def _at_baseline(comparison: Results) -> Data:
+    """The data, with each value of a varying margin moved to the same quantile of its baseline."""
+    data, margins = comparison.checked, comparison.fitted_margins
+    columns, flags = data.columns.copy(), data.flags.copy()
+    for k in (k for k, margin in enumerate(margins) if margin.terms):
+        levels = comparison.residual_ranks[k, data.present[k]].clip(1e-15, 1 - 1e-15)
+        columns[k, data.present[k]], flags[k] = margins[k].baseline.ppf(levels), 0
+    return replace(data, columns=columns, censored=flags) if comparison.margins_vary else data
+
+
+def _curves(comparison: Results) -> Picture | None:
+    """The varying parameters of the first estimator that has any, from the one to quote on."""
+    from matplotlib import pyplot
+
+    for method in (main_method(comparison), *comparison.fits):
+        fit = comparison.fits.get(method)
+        if fit and (labels := [each.label for each in varying_parameters(fit.estimate)]):
+            figure = fit.plot_curves(labels[:_MOST_CURVES], comparison.level)
+            pyplot.close(figure)
+            part = f"The first {_MOST_CURVES} of {len(labels)} are drawn."
+            width, height = (round(_PIXELS * inches) for inches in figure.get_size_inches())
+            uri = data_uri(figure, 200)
+            return Picture(name_of(method), part * (len(labels) > _MOST_CURVES), uri, width, height)
+    return None
+
+
 def _forest_rows(comparison: Results) -> list[Row]:
     """The parameters of as many whole trees as fit, or else the first of the first tree."""
     rows = parameter_rows(comparison.vine)
@@ -89,12 +131,12 @@ def _forest_rows(comparison: Results) -> list[Row]:
 
 def _tree_panels(comparison: Results) -> list[Panel]:
     panels: list[Panel] = []
-    edges = 0
-    for number, tree in enumerate(comparison.vine.trees, 1):
+    edges, vine = 0, comparison.vine.baseline.window
+    for number, tree in enumerate(vine.trees, 1):
         edges += len(tree)
         if edges > _MOST_EDGES and (panels or edges > 3 * _MOST_EDGES):
             break
-        drawing = TreeDrawing(comparison.vine, number)
+        drawing = TreeDrawing(vine, number)
         size = (drawing.size[0] + 0.1, drawing.size[1] + 0.1)
         panels.append(Panel(f"Tree {number}", "", drawing.draw, size, (0.05,) * 4))
     return panels

@@ -44,7 +44,7 @@ def render_page(comparison: Results) -> str:
 
     spec, index = comparison.spec, comparison.data.index
     dated = isinstance(index, pd.DatetimeIndex) and index.notna().all()
-    names = text.joined(comparison.vine.variables, 6)
+    names = text.joined(comparison.vine.columns, 6)
     # A selected vine often has many of these, which would bury the graver warnings.
     bounds = [note for note in comparison.warnings if _AT_BOUND.search(note)]
     folded = bounds if len(bounds) > _MOST_BOUNDS else []

@@ -28,6 +28,7 @@ def page_tables(comparison: Results) -> dict[str, Wide | None]:
         "data": _data(comparison.data),
         "kinds": _kinds(comparison),
         "wet": _wet(comparison),
+        "spells": _spells(comparison.series),
         "edges": _edges(comparison),
         "margins": _margins(comparison),
         "criteria": _criteria(comparison),
@@ -92,11 +93,37 @@ def _wet(comparison: Results) -> Wide:
     return Wide(("Observed", *models), tuple(rows))
 
 
+def _spells(checks: pd.DataFrame) -> Wide:
+    headings = {
+        "dry share": "Share that is dry",
+        "mean dry spell": "Mean dry spell",
+        "mean wet spell": "Mean wet spell",
+    }
+    cells = {}
+    for statistic, group in headings.items():
+        for row in checks[checks["statistic"] == statistic].itertuples():
+            observed = Cell(
+                text.number(row.observed), flagged=not row.lower <= row.observed <= row.upper
+            )
+            model = Cell(text.number(row.mean), text.interval(row.lower, row.upper))
+            cells[row.variable, group] = [observed, model]
+    shown = dict.fromkeys(group for _, group in cells)
+    return Wide(
+        tuple(heading for group in shown for heading in (group, "Model")),
+        tuple(
+            _plain_row(
+                name, *(x for group in shown for x in cells.get((name, group), [Cell()] * 2))
+            )
+            for name in dict.fromkeys(name for name, _ in cells)
+        ),
+    )
+
+
 def _margins(comparison: Results) -> Wide:
     table = comparison.margins
     long = table.assign(param=[f"{row.variable}:{row.param}" for row in table.itertuples()])
     first = table[~long["param"].duplicated()]
-    order = {str(variable): position for position, variable in enumerate(comparison.vine.variables)}
+    order = {str(variable): position for position, variable in enumerate(comparison.vine.columns)}
     rows = [
         Row(f"{row.variable}:{row.param}", f"{row.variable}: {row.margin}", row.param, "", "")
         for row in sorted(first.itertuples(), key=lambda row: order[row.variable])

@@ -6,14 +6,20 @@ import numpy as np
 
 from bayesvine.data import DEFAULT_METHODS, Dataset, Spec
 from bayesvine.estimators.selection.entry_point import select
+from bayesvine.families import FAMILIES
+from bayesvine.margins import MARGINS
+from bayesvine.margins.resolve import as_margin
 from bayesvine.model.column import Column
 from bayesvine.model.data import Data
+from bayesvine.model.labels import spelled_out
 from bayesvine.model.margin_choice import margins_for
 from bayesvine.model.observations import checked_data
+from bayesvine.model.time.varying import of_margins, unused_labels
 from bayesvine.report.answers.asking import check_questions
 from bayesvine.report.answers.ensembles import with_ensemble
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.plan import needs_margins
+from bayesvine.report.series.record import settled_covariance
 from bayesvine.report.text import joined
 from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
@@ -45,10 +51,38 @@ def resolve(spec: Spec, dataset: Dataset, cautions: Cautions, progress: bool) ->
     elif spec.margins == "auto":
         spec = spec.with_options(margins="none")
     vine = None
-    if not spec.vine.variables:
-        scale = "uniform" if spec.margins == "uniform" else None if data.has_order else margins
+    if spec.vine.selects:
+        # Ranks would take a season that the margins share for dependence.
+        by_ranks = data.has_order and not _margins_vary(spec, names)
+        scale = "uniform" if spec.margins == "uniform" else None if by_ranks else margins
         vine = _select(spec, dataset, scale, cautions, progress)
+        spec = _without_idle_formulas(spec, vine, margins)
+    lags = vine.lags if vine else int(spec.vine.lags or 0)
+    if (
+        cov_type := settled_covariance(spec.analysis.cov_type, data, lags)
+    ) != spec.analysis.cov_type:
+        spec = spec.with_options(cov_type=cov_type)
+        if cov_type == "hac":
+            announce("the rows are a series, so the covariance is hac")
     return with_ensemble(spec, data, _USUAL).resolved(dataset, vine=vine, margins=margins)
+
+
+def _margins_vary(spec: Spec, names: list[str]) -> bool:
+    """Whether a label means margins: by its form, or by a parameter that no copula has."""
+    of_copulas = {p.name for family in FAMILIES.values() for p in family.parameters}
+    own = {p.name for family in MARGINS.values() for p in family.parameters} - of_copulas
+    return any(of_margins(x, names) or x in {*own, "p0"} for x in spec.analysis.vary or ())
+
+
+def _without_idle_formulas(spec: Spec, vine: Vine, margins: dict[Any, Any] | None) -> Spec:
+    """Selection has warned of a formula for edges that it did not keep."""
+    vary, names = spec.analysis.vary or {}, list(map(str, vine.columns))
+    spelled = {spelled_out(label, names): text for label, text in vary.items()}
+    idle = unused_labels(
+        spelled, vine, (margins and tuple(map(as_margin, margins.values()))) or None
+    )
+    kept = {label: text for label, text in spelled.items() if label not in idle}
+    return spec.with_options(vary=kept) if idle else spec
 
 
 def _margins(spec: Spec, data: Data, cautions: Cautions) -> dict[Any, Any]:
@@ -108,7 +142,7 @@ def _has_undeclared_atom(column: Column) -> bool:
 def _avoid_spikes(spec: Spec, tied: list[Column], cautions: Cautions) -> Spec:
     """A flexible density gains without limit from a spike on rows that share one value."""
     changes = []
-    if not spec.vine.variables and spec.vine.candidates is None:
+    if spec.vine.selects and spec.vine.candidates is None:
         spec = spec.with_options(candidates=_SIMPLE)
         changes.append("only one-parameter families were tried")
     # Beside dry days the value is a gauge's least reading, which the margins for rain pass over.
@@ -132,6 +166,7 @@ def _select(spec: Spec, dataset: Dataset, margins: Any, cautions: Cautions, prog
         vine = select(
             dataset.table,
             margins=margins,
+            vary=spec.analysis.vary,
             ties=spec.analysis.ties,
             seed=spec.analysis.seed,
             progress=progress,

@@ -1,11 +1,12 @@
 """`compare`: several methods on one model, from Python."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bayesvine.data import METHODS
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.model.fixing import Fixed, Shared
+from bayesvine.model.labels import spelled_out
 from bayesvine.model.observations import Observations
 from bayesvine.options import LEVEL, CovarianceOptions, SamplerOptions, Ties
 from bayesvine.report.comparison import Comparison
@@ -28,8 +29,9 @@ def compare(
     level: float = LEVEL,
     shared: Shared | None = None,
     fixed: Fixed | None = None,
+    vary: Mapping[Any, str] | None = None,
     ties: str = Ties.rule,
-    cov_type: str = CovarianceOptions.cov_type,
+    cov_type: str | None = None,
     bootstrap: str = CovarianceOptions.bootstrap,
     replicates: int = CovarianceOptions.replicates,
     priors: Any = None,
@@ -57,7 +59,7 @@ def compare(
         not allow is left out with a warning. Only the posteriors sample.
     level
         The level of every interval.
-    shared, fixed
+    shared, fixed, vary
         As in `fit`. The methods that work on ranks leave the margins' labels aside.
     ties, cov_type, bootstrap, replicates, executor
         As in `fit`. A method that cannot use `cov_type` uses the sandwich, or its own likelihood.
@@ -80,12 +82,16 @@ def compare(
     1  a,b:theta   itau       2.0
     """
     methods = usual_methods(margins) if methods is None else _listed(methods)
-    seed = root_seed(seed)
+    seed, vine = root_seed(seed), check_vine(vine, "the second argument")
+    cov_type = (
+        ("hac" if vine.lags else CovarianceOptions.cov_type) if cov_type is None else cov_type
+    )
+    if isinstance(vary, Mapping):
+        vary = {spelled_out(label, list(map(str, vine.columns))): x for label, x in vary.items()}
     # Labels may stand for values that only the vine knows, so `settled` spells them out.
     analysis = AnalysisSpec.among(locals() | {"fixed": None, "shared": None})
     sampling = SamplingSpec.among(locals())
-    variables = check_vine(vine, "the second argument").variables
-    frame = None if isinstance(data, Observations) else as_frame(data, variables)
+    frame = None if isinstance(data, Observations) else as_frame(data, vine.columns)
     table = data if frame is None else frame  # the report shows the rows' labels
     plan = Plan(table, vine, margins, priors, analysis, sampling, executor, progress)
     return run_plan(*plan.settled(fixed, shared), Cautions())

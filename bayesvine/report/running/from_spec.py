@@ -15,9 +15,13 @@ from bayesvine.report.running.plan import Plan
 from bayesvine.report.running.steps import run_plan
 from bayesvine.support.errors import check_choice
 from bayesvine.support.progress import announce
-from bayesvine.vine import Vine
 
-_DECISIONS = ("Took ", "Kept ", "Weighted ")  # the notes that say what the data was taken for
+_DECISIONS = (
+    "Took ",
+    "Kept ",
+    "Weighted ",
+    "Sorted ",
+)  # the notes that say what the data was taken for
 
 
 def run_analysis(
@@ -78,9 +82,7 @@ def _planned(
     for sentence in dataset.warnings:
         cautions.add(sentence)
     spec, frame = resolve(spec, dataset, cautions, progress), dataset.frame
-    vine = spec.build_vine()
+    vine = spec.vine.build(tuple(frame.columns))  # tables and figures keep the columns' order
     assert vine is not None
-    if spec.vine.edges:  # tables and figures keep the columns' order
-        vine = Vine(vine.edges, tuple(frame.columns))
     settings = spec.build_margins(), spec.priors, spec.analysis, spec.sampling
     return spec, dataset, Plan(dataset.table, vine, *settings, executor, progress)

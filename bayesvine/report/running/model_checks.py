@@ -11,8 +11,13 @@ from bayesvine.estimators.checks import copulas_test, margins_test
 from bayesvine.model.data import Data
 from bayesvine.report.failures import failure_of
 from bayesvine.report.methods import name_of
+from bayesvine.report.page.advice import wanders
+from bayesvine.report.results import Results
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.rows import COLUMNS, Rows
+from bayesvine.report.series.check import paths_like, series_rows
+from bayesvine.report.series.generator import generator_of
+from bayesvine.report.series.record import regular_step
 from bayesvine.support.progress import announce
 
 _CHECKED_POSTERIORS = ("posterior-joint", "posterior-calibrated", "posterior-ranks")
@@ -41,7 +46,9 @@ def misfit_rows(fits: Mapping[str, Fit], cautions: Cautions) -> Rows:
     return rows
 
 
-def predictive_rows(posteriors: Mapping[str, Any], analysis: AnalysisSpec) -> Rows:
+def predictive_rows(
+    posteriors: Mapping[str, Any], analysis: AnalysisSpec, cautions: Cautions
+) -> Rows:
     """The predictive check of the posterior that models most of the data."""
     method = next((method for method in _CHECKED_POSTERIORS if method in posteriors), None)
     if method is None:
@@ -49,8 +56,27 @@ def predictive_rows(posteriors: Mapping[str, Any], analysis: AnalysisSpec) -> Ro
     from bayesvine.answers.predictions import predictive_check
 
     announce(f"checking the predictions of {name_of(method)}")
-    checks = predictive_check(posteriors[method], level=analysis.level, seed=analysis.seed)
+    try:
+        checks = predictive_check(posteriors[method], level=analysis.level, seed=analysis.seed)
+    except ValueError as error:
+        cautions.add(f"The predictive check was left out, because {error}")
+        return []
     return list(checks.assign(method=method)[COLUMNS["predictive"]].itertuples(index=False))
+
+
+def series_check(comparison: Results, cautions: Cautions) -> Rows:
+    """A series beside simulated ones. Weighted rows, and those that wander, have no such check."""
+    data = comparison.checked
+    is_series = comparison.vine.lags or regular_step(data)
+    if not is_series or data.weights is not None or wanders(comparison):
+        return []
+    announce("comparing the series with simulated ones")
+    try:
+        with cautions.about():
+            return series_rows(*generator_of(comparison), data, comparison.analysis.seed)
+    except ValueError as error:
+        cautions.add(f"The comparison with simulated series was left out, because {error}")
+        return []
 
 
 def wet_rows(fits: Mapping[str, Fit], data: Data, seed: int) -> Rows:
@@ -75,9 +101,9 @@ def wet_rows(fits: Mapping[str, Fit], data: Data, seed: int) -> Rows:
         [m for m in ("sp", "ssp") if m in sound],
         [m for m in ("ml", "ifm", "stepwise-ifm") if m in sound],
     )
-    size, rows = data.n_rows * -(-_SIMULATED_ROWS // data.n_rows), []
+    paths, rows = -(-_SIMULATED_ROWS // data.n_rows), []
     for method in (kind[0] for kind in kinds if kind):
-        drawn = fits[method].distribution.draw(size, np.random.default_rng(seed))
+        drawn = paths_like(fits[method].process, data, paths, np.random.default_rng(seed))
         pairs = zip(shares(data.columns).tolist(), shares(drawn).tolist(), strict=True)
         rows += [(method, wet, *pair) for wet, pair in enumerate(pairs)]
     return rows

@@ -1,6 +1,6 @@
 """The options of a comparison, from which each method takes those that it can use."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,9 @@ from bayesvine.estimators.problem import Problem, prepare
 from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.model.observations import observations_of
+from bayesvine.model.time.varying import unused_labels
 from bayesvine.report.methods import METHODS, covariance_of
+from bayesvine.report.series.record import settled_covariance
 from bayesvine.vine import Vine
 
 if TYPE_CHECKING:
@@ -43,19 +45,26 @@ class Plan:
         # ML alone may share a value between the copula and the margins.
         method = "ssp" if margins is None else "ml" if shared else "stepwise-ifm"
         options: dict[str, Any] = {"ties": analysis.ties, "seed": analysis.seed, "margins": margins}
+        options["vary"] = analysis.vary
         problem = prepare(
             self.data, self.vine, method=method, fixed=fixed, shared=shared, **options
         )
         if "itau" in analysis.methods and problem.data.layout.cells:
             raise ValueError("itau has no valid form for atoms or censored values; use ssp")
         # Margins may imply atoms, which the methods on ranks must see too.
-        data = self.data if problem.data.atoms is None else observations_of(problem.data)
-        names = problem.names if needs_margins(analysis.methods) else self.vine.param_names
+        steady = replace(problem.data, design=None, terms=None)
+        data = self.data if steady.atoms is None else observations_of(steady)
+        names = problem.names if needs_margins(analysis.methods) else problem.vine.param_names
+        analysis = replace(
+            analysis,
+            vary=problem.data.design and problem.data.design.vary,
+            cov_type=settled_covariance(analysis.cov_type, steady, self.vine.lags),
+        )
         return replace(
             self,
             data=data,
-            margins=problem.margins
-            and dict(zip(self.vine.variables, problem.margins, strict=True)),
+            vine=problem.vine,
+            margins=problem.margins and dict(zip(self.vine.columns, problem.margins, strict=True)),
             analysis=replace(analysis, **_spelled_out(names, problem.constraints)),
             auto_margins="auto" in margin_names(margins),
         ), problem
@@ -91,9 +100,17 @@ class Plan:
             "cov_type": covariance_of(method, analysis.cov_type),
             "seed": analysis.seed,
         }
+        if vary := edge_formulas(analysis.vary, self.vine) if on_ranks else analysis.vary:
+            options["vary"] = vary
         if options["cov_type"] == "bootstrap":
             options.update(bootstrap=analysis.bootstrap, replicates=analysis.replicates)
         return options
+
+
+def edge_formulas(vary: Mapping[str, str] | None, vine: Vine) -> dict[str, str]:
+    """The formulas that a method on ranks can follow."""
+    others = unused_labels(vary or (), vine, None)
+    return {label: formula for label, formula in (vary or {}).items() if label not in others}
 
 
 def _spelled_out(names: Sequence[str], constraints: Constraints) -> dict[str, Any]:

@@ -23,6 +23,7 @@ COLUMNS = {
     "tests": ["part", "method", "base", "statistic", "df", "pvalue", "conclusion"],
     "predictive": ["method", "statistic", "label", "observed", "mean", "lower", "upper", "pvalue"],
     "wet": ["method", "wet", "observed", "model"],
+    "series": ["method", "statistic", "variable", "at", "observed", "mean", "lower", "upper"],
     "diagnostics": ["method", "param", "r_hat", "ess_bulk", "ess_tail"],
 }
 """The columns of each table of a `Comparison`."""
@@ -67,7 +68,7 @@ def posterior_rows(method: str, draws: "DataTree", level: float) -> dict[str, Ro
 
     posterior = Posterior.read(draws)
     vine = posterior.vine
-    sampled = zip(vine.variables, posterior.margins, posterior.margin_values, strict=False)
+    sampled = zip(vine.columns, posterior.margins, posterior.margin_values, strict=False)
     margins = [
         (str(variable), margin.name, name, method, *_summarise(series, level).tolist())
         for variable, margin, values in sampled

@@ -1,6 +1,7 @@
 """Running a plan: check the input, run every method, then check the model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,15 +12,22 @@ from bayesvine.data.whole_record import declared_cells
 from bayesvine.estimators.point.methods import start_estimate
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.serial import serial_dependence
+from bayesvine.margins import Margin
 from bayesvine.model.data import Data
 from bayesvine.model.observations import Observations
 from bayesvine.report.comparison import Comparison
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior, name_of
 from bayesvine.report.results import FEW_ROWS
 from bayesvine.report.running.cautions import Cautions
-from bayesvine.report.running.model_checks import misfit_rows, predictive_rows, wet_rows
+from bayesvine.report.running.model_checks import (
+    misfit_rows,
+    predictive_rows,
+    series_check,
+    wet_rows,
+)
 from bayesvine.report.running.plan import Plan, needs_margins, usual_methods
 from bayesvine.report.running.rows import COLUMNS, Rows, as_table, fit_rows, posterior_rows
+from bayesvine.report.series.record import season_note
 from bayesvine.report.text import joined
 from bayesvine.support.phrases import listing
 from bayesvine.support.progress import announce
@@ -45,12 +53,13 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
         assign_priors(plan.priors, problem, start.margins)
     data = problem.data
     index = plan.data.index if isinstance(plan.data, pd.DataFrame) else data.index
-    frame = pd.DataFrame(data.columns.T, index, list(plan.vine.variables), copy=True)
+    frame = pd.DataFrame(data.columns.T, index, list(plan.vine.columns), copy=True)
     observations = plan.data if isinstance(plan.data, Observations) else None
     _warn_of_data(frame, observations, plan, cautions)
-    if serial := _serial_warning(data, plan.analysis):
-        cautions.add(serial)
-    if few := _few_rows_warning(data, plan.vine):
+    shows_margins = needs_margins(methods) or not problem.has_parametric_margins
+    margins_vary = shows_margins and problem.margins_vary
+    _warn_of_time(problem, start.margins if margins_vary else None, plan.analysis, cautions)
+    if few := _few_rows_warning(problem.windows.stacked, plan.vine):
         cautions.add(few)
     _announce_long_wait(problem, plan)
 
@@ -60,15 +69,14 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
     posteriors = {method: result for method, result in results.items() if is_posterior(method)}
     rows["tests"] = misfit_rows(fits, cautions)
     rows["wet"] = wet_rows(fits, data, plan.analysis.seed)
-    rows["predictive"] = predictive_rows(posteriors, plan.analysis)
-    shows_margins = needs_margins(methods) or not problem.has_parametric_margins
-    return Comparison(
+    rows["predictive"] = predictive_rows(posteriors, plan.analysis, cautions)
+    comparison = Comparison(
         **{name: as_table(name, found) for name, found in rows.items()},
         fits=fits,
         posteriors=posteriors,
         data=frame,
         observations=observations,
-        vine=fits["ssp"].vine if "ssp" in fits else start.vine,
+        vine=fits["ssp"].vine if "ssp" in fits and not margins_vary else start.vine,
         fitted_margins=tuple(start.margins or ()) if shows_margins else (),
         analysis=plan.analysis,
         sampling=plan.sampling,
@@ -77,6 +85,8 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
         warnings=cautions.sentences,
         versions=versions(),
     )
+    series = as_table("series", series_check(comparison, cautions))
+    return replace(comparison, series=series, warnings=cautions.sentences)
 
 
 def _warn_of_data(
@@ -102,13 +112,24 @@ def _few_rows_warning(data: Data, vine: Vine) -> str | None:
     )
 
 
-def _serial_warning(data: Data, analysis: AnalysisSpec) -> str | None:
-    """What to say if the rows are a series that some interval does not allow for."""
-    if (found := serial_dependence(data.mean_ranks)) is None:
-        return None
-    finding = found.describe(data.variables)
-    if found.wanders:
-        return finding
+def _warn_of_time(
+    problem: Problem, margins: tuple[Margin, ...] | None, analysis: AnalysisSpec, cautions: Cautions
+) -> None:
+    """Point out the memory and the season that are left in the rows by any margins that vary."""
+    data, ranks = problem.data, problem.residual_ranks(margins)
+    if (found := serial_dependence(ranks)) is not None:
+        finding = found.describe(data.variables)
+        if found.wanders:
+            cautions.add(finding)
+            return
+        if not problem.vine.lags and (serial := _serial_warning(finding, analysis)):
+            cautions.add(serial)
+    if season := season_note(data, ranks, is_modelled=margins is not None):
+        cautions.add(season)
+
+
+def _serial_warning(finding: str, analysis: AnalysisSpec) -> str | None:
+    """What to say if some interval does not allow for the rows being a series."""
     by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
     if analysis.cov_type != "hac" and not by_blocks:
         return (

@@ -11,12 +11,12 @@ from bayesvine.answers.series import SeriesStatistics
 from bayesvine.model.data import Data
 from bayesvine.model.time.process import Process
 from bayesvine.model.time.timeline import nearest
-from bayesvine.support.arrays import Floats
+from bayesvine.support.arrays import Floats, Indices
 
 ALL = ""  # in the place of a variable's name
 MOST_VARIABLES, WINDOW = 6, 5
 # The least and the largest of 39 records leave 95% between them.
-_FEWEST_RECORDS, _MOST_RECORDS, _SIMULATED_ROWS = 39, 199, 200_000
+_FEWEST_RECORDS, _MOST_RECORDS, _SIMULATED_ROWS = 39, 79, 200_000
 _FEWEST_YEARS, _FEWEST_SPELLS, _MOST_LENGTHS, _MOST_LAGS = 3, 10, 30, 10
 
 Key = tuple[str, str, float]  # a statistic, a variable, and the month, lag or length it is for
@@ -50,6 +50,12 @@ def paths_like(process: Process, data: Data, paths: int, rng: np.random.Generato
     return drawn[..., ticks - ticks.min()]
 
 
+def _some(lengths: Indices) -> list[float]:
+    """At most `_MOST_LENGTHS` of the lengths that occur, from the least to the largest."""
+    kept = np.unique(np.linspace(0, len(lengths) - 1, _MOST_LENGTHS).round()).astype(int)
+    return lengths[kept].astype(float).tolist()
+
+
 class _Statistics:
     """Those that apply to a record, for it and for others like it."""
 
@@ -64,7 +70,7 @@ class _Statistics:
         self._years = has_months and own.yearly_maxima().count().max() >= _FEWEST_YEARS
         self._months = has_months and (own.monthly_errors().count().max() >= 4)
         self._lengths = {
-            (name, wet): np.unique(np.linspace(1, lengths.max(), _MOST_LENGTHS).round()).tolist()
+            (name, wet): _some(np.unique(lengths))
             for name in self._names
             for wet in (False, True)
             if name in self._stations

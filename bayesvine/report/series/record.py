@@ -26,7 +26,14 @@ def regular_step(data: Data) -> str | None:
     return series.step if data.n_rows > _FILLED * np.ptp(series.ticks) else None
 
 
-def calls_for_hac(data: Data) -> bool:
+def settled_covariance(cov_type: str, data: Data, lags: int) -> str:
+    """The covariance that "auto" stands for with these rows; any other stays as it is."""
+    if cov_type != "auto":
+        return cov_type
+    return "hac" if lags or _calls_for_hac(data) else "sandwich"
+
+
+def _calls_for_hac(data: Data) -> bool:
     """Whether dated rows resemble their neighbours: in their values or, like returns, in size."""
     if dates_of(data.index) is None:
         return False
@@ -44,7 +51,7 @@ def season_note(data: Data, ranks: Floats, *, is_modelled: bool) -> str | None:
     finding = (
         f"{joined(names, 6)}. {f'For {names[0]} it' if names[1:] else 'It'} is highest in "
         f"{calendar.month_name[highest]} and lowest in {calendar.month_name[lowest]}, and makes up "
-        f"{share:.0%} of the variance of the ranks."
+        f"{share:.1%} of the variance of the ranks."
     )
     if is_modelled:
         return (

@@ -1,42 +1,65 @@
 """A synthetic record from a report's model, and its CSV file."""
 
 import io
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesvine.data.reader.formats.content import check_cells
+from bayesvine.margins import Margin
+from bayesvine.model.time.formulas import variables_in
 from bayesvine.model.time.process import Process
-from bayesvine.report.failures import failures
+from bayesvine.report.folder.contents import report_files
 from bayesvine.report.folder.csv_files import csv_text
+from bayesvine.report.methods import name_of
 from bayesvine.report.results import Results
+from bayesvine.report.series.generator import generator_of
 from bayesvine.report.series.record import regular_step
-from bayesvine.support.errors import check_choice, check_count, warn
+from bayesvine.support.errors import check_count, warn
+from bayesvine.support.files import write_atomically
+from bayesvine.support.phrases import counted
 from bayesvine.support.seeds import Seed
 from bayesvine.support.steps import STEPS, dates_of, stepped
 
-# Margins come first, since ranks give nothing beyond the largest value of the record.
-_PREFERRED = ("ifm", "stepwise-ifm", "ml", "map", "sp", "ssp", "itau")
 _LAST_YEAR = 9999
 
 
-def generator_of(comparison: Results, method: str | None = None) -> tuple[str, Process]:
-    """The estimator that simulates for a report, and its process."""
-    failed = failures(comparison)
-    if method is not None:
-        check_choice("estimator of this report", method, comparison.fits)
-        if method in failed:
-            warn(f"the fit by {method} failed: {failed[method]}")
-    elif comparison.fits:
-        sound = (m for m in _PREFERRED if m in comparison.fits and m not in failed)
-        if (method := next(sound, None)) is None:
-            raise ValueError("every fit of this report failed; to use one even so, name its method")
-    else:  # a report of posteriors alone still has the stepwise estimate that they started from
-        margins = comparison.fitted_margins
-        process = Process.fitted(comparison.vine, margins, comparison.checked)
-        return "stepwise-ifm" if margins and not comparison.copula_scale else "ssp", process
-    return method, comparison.fits[method].process
+def write_synthetic(
+    comparison: Results,
+    folder: Path,
+    target: Path,
+    *,
+    rows: int | None,
+    years: int | None,
+    seed: int | None,
+    method: str | None,
+) -> str:
+    """Simulate from the report in this folder, write the file whole or not at all, and say so."""
+    _check_target(target, folder, comparison.spec and comparison.spec.data.file)
+    method, process = generator_of(comparison, method)
+    seed = comparison.analysis.seed if seed is None else check_count("seed", seed, 0)
+    record = synthetic_record(comparison, process, rows, years, seed)
+    write_atomically(target, record_csv(record))
+    said = [f"Wrote {target}: {counted(len(record), 'row')} from the fit by {name_of(method)}."]
+    if not all(isinstance(margin, Margin) for margin in process.margins.values()):
+        said.append("It rests on ranks, so no value lies beyond those of the record.")
+    if transform := comparison.spec and comparison.spec.data.transform:
+        said.append(f"The values are those after the transform {transform}, not levels.")
+    return " ".join(said)
+
+
+def _check_target(target: Path, folder: Path, source: Path | None) -> None:
+    if target.is_dir():
+        raise ValueError(f"{target} is a folder; name a file, such as {target / 'rain.csv'}")
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {target}: the folder {target.parent} does not exist")
+    if target.suffix.lower() in (".parquet", ".xlsx", ".xls", ".ods", ".gz"):
+        raise ValueError(f"the record is written as CSV, so its name cannot end in {target.suffix}")
+    own = [source, *(folder / name for name in report_files(folder))]
+    if target.exists() and any(path and path.exists() and path.samefile(target) for path in own):
+        raise ValueError(f"{target} is the report's data or one of its files; choose another name")
 
 
 def synthetic_record(
@@ -46,8 +69,10 @@ def synthetic_record(
     if (rows is None) == (years is None):
         raise ValueError("give either the number of rows or the number of years")
     data, design = comparison.checked, comparison.checked.design
-    step = regular_step(data)
-    if dates_of(data.index) is not None and (process.vine.lags or (design and design.follows_time)):
+    formulas = design.vary.values() if design and process.varies else ()
+    variables = set[str]().union(*map(variables_in, formulas))
+    follows_time, step = variables - set(comparison.covariates), regular_step(data)
+    if dates_of(data.index) is not None and (process.vine.lags or follows_time):
         step = data.as_series().step
     if years is not None:
         check_count("years", years)
@@ -61,9 +86,9 @@ def synthetic_record(
     at = pd.DataFrame(index=pd.RangeIndex(count))
     if step is not None:
         at = pd.DataFrame(index=_following(data.index, step, count, years))
-    if process.varies and design is not None:
-        at = _with_covariates(at, design.record[design.covariates])
-        if any("trend" in term for term in design.terms):
+    if process.varies:
+        at = _with_covariates(at, comparison.covariates)
+        if "trend" in follows_time:
             warn("the model has a trend, which goes on unchanged through all the new rows")
     drawn = process.simulate(len(at), at=at if process.varies else None, seed=seed)
     return pd.concat([pd.DataFrame(drawn).set_axis(at.index), at], axis="columns")
