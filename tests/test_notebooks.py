@@ -39,7 +39,8 @@ def test_a_notebook_runs(path, request, tmp_path, monkeypatch):
     from nbclient import NotebookClient
 
     notebook = nbformat.read(path, as_version=4)
-    if any('"norway-' in cell.source for cell in notebook.cells if cell.cell_type == "code"):
+    code = "".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    if '"norway-' in code or "BAYESVINE_DATA" in code:
         monkeypatch.setenv("BAYESVINE_DATA", str(request.getfixturevalue("data_folder")))
     # The kernel named python3 is whichever python comes first, and that must be this one.
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

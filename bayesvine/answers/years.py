@@ -11,10 +11,11 @@ from bayesvine.support.errors import explaining, warn
 from bayesvine.support.steps import STEPS, dates_of, find_step, ticks
 
 _MANY_HOLES = 0.1  # the share of the rows before an absent date; holidays make about 0.04
+_FEW_LEFT = 0.7  # of the wet rows that a record without gaps would have
 
 
 def rows_in_a_year(data: Data | None, stated: Any) -> float:
-    """The number that was stated, or else that of the dates' step. Absent dates are gaps."""
+    """The number that was stated, or else that of the dates' step, less the dry rows left out."""
     if stated is not None:
         return positive_number("rows_per_year", stated)
     dates = None if data is None else dates_of(data.index)
@@ -27,12 +28,16 @@ def rows_in_a_year(data: Data | None, stated: Any) -> float:
         step = find_step(dates, data.step)
         distances = np.diff(np.sort(ticks(dates, step)))
     stride = int(np.gcd.reduce(distances))  # as for rows every six hours
-    rate = STEPS[step][1] / stride
-    if np.mean(distances > stride) > _MANY_HOLES:
+    rate = STEPS[step][1] / stride * data.positive_share
+    if data.positive_share < 1:
+        is_doubtful = stride / distances.mean() < _FEW_LEFT * data.positive_share
+    else:
+        is_doubtful = np.mean(distances > stride) > _MANY_HOLES
+    if is_doubtful:
         warn(
             f"Many dates are absent. They are taken as gaps, so a year has {rate:.4g} rows. If "
             "they were left out as dry or uneventful, give rows_per_year=, which is then about "
-            f"{rate * stride / distances.mean():.4g}."
+            f"{STEPS[step][1] / distances.mean():.4g}."
         )
     return rate
 

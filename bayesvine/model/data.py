@@ -40,6 +40,7 @@ class Data:
     ticks: Integers | None = None
     design: Design | None = None
     terms: Terms | None = None
+    positive_share: float = 1.0  # of the observed rows, if the reader left out the dry ones
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

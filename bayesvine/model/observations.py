@@ -81,6 +81,7 @@ class Observations:
             weights=None if weights is None else _weights(weights, rows),
             covariates=None if covariates is None else _by_row(covariates, rows, "covariates"),
             step=step,
+            positive_share=_positive_share(table),
         )
         if step is not None:
             check_choice("step", step, STEPS)
@@ -99,7 +100,10 @@ class Observations:
     @property
     def table(self) -> pd.DataFrame:
         """The values, as a new DataFrame."""
-        return self._frame(self._data.columns)
+        table = self._frame(self._data.columns)
+        if self._data.positive_share < 1:
+            table.attrs["positive_share"] = self._data.positive_share
+        return table
 
     @property
     def atoms(self) -> dict[Hashable, Atoms]:
@@ -183,7 +187,8 @@ def checked_data(
     if not isinstance(table, Observations):
         columns = as_columns(table := table_of(table), variables)
         columns.flags.writeable = False
-        return Data(variables, columns, rule, _index_of(table, variables))
+        index, share = _index_of(table, variables), _positive_share(table)
+        return Data(variables, columns, rule, index, positive_share=share)
     data = table._data
     # A row of positions, so that columns are matched exactly as those of any table are.
     numbering = pd.DataFrame([range(len(data.variables))], columns=list(data.variables))
@@ -197,6 +202,10 @@ def checked_data(
         atoms=data.atoms and tuple(data.atoms[k] for k in at),
         censored=None if data.censored is None else data.censored[at],
     )
+
+
+def _positive_share(table: Any) -> float:
+    return float(table.attrs.get("positive_share", 1)) if isinstance(table, pd.DataFrame) else 1.0
 
 
 def _index_of(table: Any, variables: Sequence[Hashable]) -> pd.Index | None:

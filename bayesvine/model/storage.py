@@ -19,6 +19,8 @@ def describe(data: Data) -> dict[str, Any]:
         record["dates"] = _plain_column(
             data.index if isinstance(data.index, pd.PeriodIndex) else dates
         )
+    if data.positive_share < 1:
+        record["positive_share"] = data.positive_share
     if data.step is not None:
         record["step"] = data.step
     if data.design is not None:
@@ -38,6 +40,8 @@ def restore(variables: Sequence[Hashable], columns: Any, record: dict[str, Any])
     """The table or the `Observations` that these values and their description were made from."""
     index = pd.Index(_column(record["dates"])) if "dates" in record else None
     table = pd.DataFrame(np.array(columns, dtype=float).T, index, list(variables))
+    if "positive_share" in record:
+        table.attrs["positive_share"] = record["positive_share"]
     restored = _observations(table, record) if "atoms" in record else table
     if "vary" not in record:
         return restored

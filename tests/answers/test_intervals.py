@@ -139,6 +139,20 @@ def test_dates_give_the_rows_of_a_year_and_gaps_are_no_time(step, rate):
     assert rows_per_year(table.drop(table.index[50:120])) == pytest.approx(rate)
 
 
+def test_days_that_positive_removed_are_time_also_in_a_saved_fit(tmp_path):
+    table = ROWS.set_axis(pd.date_range("2000-01-01", periods=1000, name="date"))
+    table[table < 6] = 0
+    table.iloc[300:400] = np.nan
+    table.to_csv(tmp_path / "rain.csv")
+    with pytest.warns(bv.BayesvineWarning, match="missing values"):
+        wet = bv.read_table(tmp_path / "rain.csv", positive=True)
+    bv.fit(wet, GUMBEL).save(tmp_path / "fit.json")
+    draws = bv.sample(bv.Observations(wet), GUMBEL, sampler="laplace", draws=2, seed=1)
+    for model in (bv.Fit.load(tmp_path / "fit.json"), draws):
+        found = bv.return_period(model, above=10, members=2).rows_per_year
+        assert found == pytest.approx(len(wet) / (900 / 365.2425))
+
+
 def test_scattered_absent_dates_are_pointed_out():
     table = ROWS.set_axis(pd.date_range("2000-01-01", periods=1000))
     with pytest.warns(bv.BayesvineWarning, match="Many dates are absent"):

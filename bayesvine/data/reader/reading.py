@@ -100,7 +100,8 @@ def read_table(
     -------
     pandas.DataFrame
         Floats, with the dates as index where there are any. ``attrs["notes"]`` lists, as
-        sentences, everything that was skipped, dropped or assumed.
+        sentences, everything that was skipped, dropped or assumed. ``attrs["positive_share"]`` is
+        the share of the rows that `positive` kept, by which return periods count dry days as time.
 
     Warns
     -----
@@ -200,7 +201,8 @@ def _to_reading(
     dropna = (options.complete_rows or options.positive) and not keep_gaps
     frame = handle_gaps(frame, dropna, notes)
     if options.positive:
-        frame = keep_positive(frame, notes)
+        count, frame = len(frame), keep_positive(frame, notes)
+        frame.attrs["positive_share"] = len(frame) / count
     rows = frame.index.to_numpy()
     frame.index = pd.RangeIndex(len(rows)) if dates is None else dates[rows]
     frame.attrs["notes"] = list(notes.sentences)
