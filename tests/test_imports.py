@@ -10,7 +10,7 @@ MOST_IN_A_CIRCLE = 4
 def test_no_circle_of_imports_is_large():
     # The graph has the imports inside functions and under TYPE_CHECKING too.
     graph = grimp.build_graph("bayesvine", cache_dir=None)
-    modules = sorted(name for name in graph.modules if not name.startswith("bayesvine.report"))
+    modules = sorted(graph.modules)
     imported = map(graph.find_modules_directly_imported_by, modules)
     imports = np.array([[module in found for module in modules] for found in imported])
     _, labels = connected_components(imports, connection="strong")

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from bayesvine.estimators.serial import autocorrelation
 from bayesvine.model.data import Data
@@ -101,7 +100,7 @@ class SeriesStatistics:
 
     @cached_property
     def _ranks(self) -> Floats:
-        return rankdata(self._table.to_numpy().T, axis=1, nan_policy="omit")
+        return self._table.rank().to_numpy().T
 
     @property
     def _dates(self) -> pd.DatetimeIndex:

@@ -1,7 +1,8 @@
 """Maximum likelihood for one formula: in compiled code, or on threads if the rows are many."""
 
+import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,98 +10,99 @@ from numba import types
 from numba.extending import register_jitable
 from numpy.typing import ArrayLike
 
+from bayesvine.numerics.compiler.codegen import Write
 from bayesvine.numerics.compiler.derivative import derivatives
-from bayesvine.numerics.compiler.formula import Expr, ordered
-from bayesvine.numerics.compiler.kernels import Formula, Shape, value_kernel
-from bayesvine.numerics.compiler.native import LANES, call_kernel, compile_lock, compiled
-from bayesvine.numerics.compiler.sweep import aligned_zeros, dot, fill, total
+from bayesvine.numerics.compiler.formula import Expr, ordered, symbol
+from bayesvine.numerics.compiler.kernels import Formula, Shape
+from bayesvine.numerics.compiler.native import LANES, address, call_kernel, compiled, compiling
 from bayesvine.numerics.interval import Parameter, SearchSpace
-from bayesvine.numerics.optimise import TOLERANCE, Optimum, climber
+from bayesvine.numerics.optimise import TOLERANCE, Optimum, climber, workspace
 from bayesvine.numerics.special import elementary
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_threads, row_parts
 
-_BLOCK, _MOST_ITERATIONS = 256, 200
-_MATRIX = types.float64[:, ::1]
+_MOST_ITERATIONS = 200
+# The interpreter finds the same estimate to the last bit, and this many in a tenth of a second.
+_WORTH_COMPILING, _searches = 200, itertools.count()
+_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 
 
-@dataclass(frozen=True)
-class _Scored:
-    """A log-density and its derivatives in the search coordinates of its parameters."""
+def _sums_kernel(
+    formula: Formula, n_inputs: int, parameters: Sequence[Parameter], weighted: bool
+) -> tuple[int, int]:
+    """The kernel that sums a log-density, its scores and their products, and its length.
 
-    formula: Formula
-    parameters: tuple[Parameter, ...]
-
-    @property
-    def description(self) -> str:
-        return getattr(self.formula, "description", "a fit")
-
-    def __call__(self, *arguments: Expr) -> list[Expr]:
-        n_inputs = len(arguments) - len(self.parameters)
-        pairs = zip(self.parameters, arguments[n_inputs:], strict=True)
-        values = [parameter.interval.from_search(x, elementary) for parameter, x in pairs]
-        result = self.formula(*arguments[:n_inputs], *values)
-        assert isinstance(result, Expr)
-        return [result, *(derivatives([result], x)[0] for x in arguments[n_inputs:])]
+    Its parameters are search coordinates. Each sum is left in `LANES` parts.
+    """
+    inputs, point = [symbol() for _ in range(n_inputs)], [symbol(varying=False) for _ in parameters]
+    pairs = zip(parameters, point, strict=True)
+    value = formula(*inputs, *(p.interval.from_search(x, elementary) for p, x in pairs))
+    assert isinstance(value, Expr)
+    scores = [derivatives([value], x)[0] for x in point]
+    # The scores hold their weight, which a product of two must hold once and not twice.
+    once = 1 / inputs[-1] if weighted else 1.0
+    sums = [value, *scores, *(a * once * b for i, a in enumerate(scores) for b in scores[: i + 1])]
+    reads = inputs + point
+    writes = [Write(k, term, "reduce") for k, term in enumerate(sums, start=len(reads))]
+    kernel = Shape(formula, n_inputs, len(point)).load(reads, writes)
+    return kernel, sum(item.varying for item in ordered(sums))
 
 
 @register_jitable
-def _objective(context: Any, x: Floats, curved: bool) -> tuple[float, Floats, Floats]:
-    """The log-likelihood of a stretch of rows, its gradient and, if asked, the scores' products."""
-    kernel, inputs, first, last, weighted = context
-    n_inputs = inputs.shape[0]
-    table = np.arange(n_inputs + 2 * x.size + 1) * (8 * _BLOCK)
-    work = aligned_zeros(table.size * _BLOCK)
-    for k in range(x.size):
-        work[(n_inputs + k) * _BLOCK] = x[k]
-    results = work[(n_inputs + x.size) * _BLOCK :]
-    value, gradient, outer = 0.0, np.zeros(x.size), np.zeros((x.size, x.size))
-    for start in range(first, last, _BLOCK):
-        count = min(_BLOCK, last - start)
-        rows = (count + LANES - 1) // LANES * LANES
-        for k in range(n_inputs):
-            column = inputs[k, start : start + count]
-            fill(work[k * _BLOCK : k * _BLOCK + rows], column, column[0])
-        call_kernel(kernel, rows, np.int64(work.ctypes.data), np.int64(table.ctypes.data), 0)
-        value += total(results[:count])
-        for i in range(x.size):
-            gradient[i] += total(results[(i + 1) * _BLOCK : (i + 1) * _BLOCK + count])
-        # The scores hold their weight, which a product of two must hold once and not twice.
-        for row in range(count if curved and weighted else 0):
-            for i in range(x.size):
-                results[(i + 1) * _BLOCK + row] /= np.sqrt(inputs[n_inputs - 1, start + row])
-        for i in range(x.size):
-            scores = results[(i + 1) * _BLOCK : (i + 1) * _BLOCK + count]
-            for j in range(x.size if curved else 0):
-                outer[i, j] += dot(scores, results[(j + 1) * _BLOCK :])
-    return value, gradient, outer
+def _objective(context: Any, x: Floats, gradient: Floats, products: Floats) -> float:
+    """The log-likelihood of a stretch of rows, as `climber` wants it."""
+    kernel, inputs, first, last, table, lanes = context
+    n_inputs, sums, spare = len(inputs), len(inputs) + x.size, (last - first) % LANES
+    # The rows that fill no vector go first, from a copy, and what its other lanes add is wiped.
+    for k in range(len(lanes)):
+        table[k] = address(lanes) + 8 * LANES * k
+        for lane in range(LANES):
+            row = first + lane * (lane < spare)
+            lanes[k, lane] = inputs[k, row] if k < n_inputs else x[k - n_inputs] if k < sums else 0
+    call_kernel(kernel, LANES, 0, address(table), 0)
+    for k in range(len(lanes)):
+        if k < n_inputs:
+            table[k] = address(inputs) + 8 * (k * inputs.shape[1] + first + spare)
+        for lane in range(spare if k >= sums else LANES, LANES):
+            lanes[k, lane] = 0.0
+    if last - first > spare:
+        call_kernel(kernel, last - first - spare, 0, address(table), 0)
+    for k in range(sums, len(lanes)):
+        for lane in range(1, LANES):
+            lanes[k, 0] += lanes[k, lane]
+    at = sums + 1 + x.size
+    for i in range(x.size):
+        gradient[i] = lanes[sums + 1 + i, 0]
+        for j in range(i + 1 if len(products) else 0):
+            products[i, j] = products[j, i] = lanes[at + j, 0]
+        at += i + 1
+    return lanes[sums, 0]
 
 
-_climb = register_jitable(climber(_objective))
-_CONTEXT = types.Tuple((types.int64, _MATRIX, types.int64, types.int64, types.boolean))
+_INTEGER = types.int64
+_CONTEXT = types.Tuple((_INTEGER, _MATRIX, _INTEGER, _INTEGER, _INTEGER[::1], _MATRIX))
+_climb = compiled(
+    "the optimiser", _CONTEXT, _VECTOR, _MATRIX, _MATRIX, _INTEGER, types.float64, allocates=False
+)(climber(_objective))
+_evaluate = compiled("the optimiser", _CONTEXT, _VECTOR, _VECTOR, _MATRIX, allocates=False)(
+    _objective
+)
 
 
-@compiled("the optimiser", _CONTEXT, types.float64[::1], _MATRIX, types.int64, types.float64)
-def _climb_compiled(context: Any, x: Floats, box: Floats, limit: int, tolerance: float) -> Any:
-    return _climb(context, x, box, limit, tolerance)
+def _on_threads(contexts: list[Any], x: Floats, gradient: Floats, products: Floats) -> float:
+    gradients, matrices = (np.empty((len(contexts), *a.shape)) for a in (gradient, products))
+    tasks = zip(contexts, itertools.repeat(x), gradients, matrices)
+    value = sum(map_threads(lambda task: _evaluate(*task), tasks))
+    gradient[:], products[:] = gradients.sum(axis=0), matrices.sum(axis=0)
+    return value
 
 
-@compiled("the optimiser", _CONTEXT, types.float64[::1], types.boolean)
-def _objective_compiled(context: Any, x: Floats, curved: bool) -> Any:
-    return _objective(context, x, curved)
-
-
-def _objective_on_threads(contexts: list[Any], x: Floats, curved: bool) -> tuple[Any, ...]:
-    parts = map_threads(lambda context: _objective_compiled(context, x, curved), contexts)
-    return tuple(map(sum, zip(*parts, strict=True)))
-
-
-@compiled("the start values", _MATRIX)
 def correlation(arguments: Floats) -> float:
     """Pearson's correlation of two rows, or 0 if there is none."""
-    a, b, n = arguments[0], arguments[1], arguments.shape[1]
-    spread = (dot(a, a) - total(a) ** 2 / n) * (dot(b, b) - total(b) ** 2 / n)
-    return (dot(a, b) - total(a) * total(b) / n) / np.sqrt(spread) if 0 < spread < np.inf else 0.0
+    (first, second), n = arguments.sum(axis=1).tolist(), arguments.shape[1]
+    (aa, ab), (_, bb) = np.einsum("ik,jk->ij", arguments, arguments).tolist()
+    spread = (aa - first * first / n) * (bb - second * second / n)
+    return (ab - first * second / n) / math.sqrt(spread) if 0 < spread < math.inf else 0.0
 
 
 class FormulaFit:
@@ -116,22 +118,27 @@ class FormulaFit:
         parameters: Sequence[Parameter],
         weighted: bool = False,
     ) -> None:
-        self._space, self._weighted = SearchSpace(parameters), weighted
-        shape = Shape(_Scored(formula, tuple(parameters)), n_inputs, len(parameters))
-        self._kernel = value_kernel(shape)
+        self._space, count = SearchSpace(parameters), len(parameters)
+        self._operands = n_inputs + 2 * count + 1 + count * (count + 1) // 2
+        with compiling():
+            self._kernel, length = _sums_kernel(formula, n_inputs, parameters, weighted)
         # Threads need the interpreter between evaluations, so a short formula needs more rows.
-        with compile_lock:
-            self._weight = min(sum(item.varying for item in ordered(shape.trace()[1])) / 1000, 1)
+        self._weight = min(length / 1000, 1)
 
     def maximise(self, inputs: Floats, start: ArrayLike, tolerance: float = TOLERANCE) -> Optimum:
         """The estimate from C-ordered inputs of shape (inputs, rows)."""
         space = self._space
         parts = row_parts(inputs.shape[1], self._weight)
-        contexts = [(self._kernel, inputs, p.start, p.stop, self._weighted) for p in parts]
-        settings = (space.coordinates(start), space.box, _MOST_ITERATIONS, tolerance)
-        if len(contexts) == 1:
-            x, value, converged = _climb_compiled(contexts[0], *settings)
+        size = self._operands
+        contexts = [
+            (self._kernel, inputs, p.start, p.stop, np.empty(size, np.int64), np.empty((size, LANES)))
+            for p in parts
+        ]
+        x = space.coordinates(start)
+        settings = (x, space.box, workspace(x.size), _MOST_ITERATIONS, tolerance)
+        if len(contexts) == 1 and (_climb.is_at_hand or next(_searches) > _WORTH_COMPILING):
+            value, converged = _climb(contexts[0], *settings)
         else:
             with np.errstate(all="ignore"):  # trial points may overflow, and are then rejected
-                x, value, converged = climber(_objective_on_threads)(contexts, *settings)
+                value, converged = climber(_on_threads)(contexts, *settings)
         return Optimum(space.values(x), float(value), converged)

@@ -5,6 +5,7 @@ BFGS updates refine it. The same code runs compiled for one formula, where a Pyt
 cost more than the arithmetic, and interpreted for large models.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from bayesvine.support.arrays import Floats
 
 # The search ends when the next step is this many squared standard errors long.
 TOLERANCE = 1e-11
+_SMALL = 3  # the most parameters that a family has
 
 
 class Optimum(NamedTuple):
@@ -26,96 +28,174 @@ class Optimum(NamedTuple):
     converged: bool
 
 
-def _solve(matrix: Floats, vector: Floats) -> Floats:
-    return np.linalg.solve(matrix, vector)
+# The rows of a search's workspace. The curvature's rows follow, and then those of a scratch copy.
+_GRADIENT, _DIRECTION, _TRIAL, _SLOPE, _STEP, _IMAGE, _FREE, _RIDGE, _CURVATURE = range(9)
 
 
-@overload(_solve)
-def _solve_small(matrix, vector):  # type: ignore[no-untyped-def]  # Numba matches the signatures
-    def eliminate(matrix, vector):  # type: ignore[no-untyped-def]
-        for i in range(vector.size):
-            for j in range(vector.size):
-                if j != i:
-                    factor = matrix[j, i] / matrix[i, i]
-                    vector[j] -= factor * vector[i]
-                    for k in range(vector.size):
-                        matrix[j, k] -= factor * matrix[i, k]
-        for i in range(vector.size):
-            vector[i] /= matrix[i, i]
-        return vector
+def workspace(size: int) -> Floats:
+    """The memory of a search. Numba takes seconds over code that allocates or broadcasts."""
+    return np.empty((_CURVATURE + 2 * size, size))
 
-    return eliminate
+
+def _in_loops_if_small(loops: Callable[..., None]) -> Callable[[Any], Any]:
+    """Give a NumPy step a form in loops. Small searches take it, compiled or not, and so agree."""
+
+    def decorate(arrays: Callable[..., None]) -> Callable[..., None]:
+        def step(work: Floats, *arguments: Any) -> None:
+            (loops if work.shape[1] <= _SMALL else arrays)(work, *arguments)
+
+        overload(step, strict=False)(lambda *_: loops)
+        return step
+
+    return decorate
+
+
+def _eliminate(work: Floats, n: int) -> None:
+    at = _CURVATURE + n
+    for i in range(n):
+        work[_DIRECTION, i] = work[_FREE, i] * work[_GRADIENT, i]
+        for j in range(n):
+            work[at + i, j] = work[_FREE, i] * work[_FREE, j] * work[_CURVATURE + i, j]
+        work[at + i, i] += work[_RIDGE, i]
+    for i in range(n):
+        for j in range(n):
+            factor = work[at + j, i] / work[at + i, i] if j != i else 0.0
+            work[_DIRECTION, j] -= factor * work[_DIRECTION, i]
+            for k in range(n):
+                work[at + j, k] -= factor * work[at + i, k]
+    for i in range(n):
+        work[_DIRECTION, i] /= work[at + i, i]
+
+
+@_in_loops_if_small(_eliminate)
+def _solve(work: Floats, n: int) -> None:
+    """Newton's direction in the free coordinates, with the ridge added to the curvature."""
+    free = work[_FREE]
+    system = np.outer(free, free) * work[_CURVATURE:][:n] + np.diag(work[_RIDGE])
+    work[_DIRECTION] = np.linalg.solve(system, free * work[_GRADIENT])
+
+
+def _sum_products(work: Floats, n: int) -> None:
+    for i in range(n):
+        work[_IMAGE, i] = 0.0
+        for j in range(n):
+            work[_IMAGE, i] += work[_CURVATURE + i, j] * work[_STEP, j]
+
+
+@_in_loops_if_small(_sum_products)
+def _multiply(work: Floats, n: int) -> None:
+    """The image of the step under the curvature."""
+    work[_IMAGE] = work[_CURVATURE:][:n] @ work[_STEP]
+
+
+def _add_products(work: Floats, n: int, gain: float, loss: float) -> None:
+    for i in range(n):
+        for j in range(n):
+            work[_CURVATURE + i, j] += gain * work[_STEP, i] * work[_STEP, j]
+            work[_CURVATURE + i, j] -= loss * work[_IMAGE, i] * work[_IMAGE, j]
+
+
+@_in_loops_if_small(_add_products)
+def _exchange(work: Floats, n: int, gain: float, loss: float) -> None:
+    """Add the step's square to the curvature and take the image's away, with these factors."""
+    step, image = work[_STEP], work[_IMAGE]
+    work[_CURVATURE:][:n] += np.outer(step, gain * step) - np.outer(image, loss * image)
 
 
 @register_jitable
-def _direction(x: Floats, gradient: Floats, curvature: Floats, box: Floats) -> Floats:
-    """Newton's step in the coordinates that are not pressed against the box."""
-    held = np.zeros(x.size)
-    step = gradient
-    for attempt in range(x.size + 1):
-        n_held = held.sum()
+def _aim(work: Floats, x: Floats, box: Floats) -> tuple[float, float]:
+    """Find Newton's step in the coordinates that are not pressed against the box.
+
+    The results are its squared length in standard errors, and the share of it that is in reach.
+    """
+    for i in range(x.size):
+        work[_FREE, i], work[_DIRECTION, i] = 1.0, work[_GRADIENT, i]
+        # The ridge tames directions that the data says nothing about.
+        work[_RIDGE, i] = 1e-12 * work[_CURVATURE + i, i] + 1e-8 / (box[2, i] * box[2, i]) + 1e-300
+    decrement, length, solved = 0.0, 1.0, False
+    while True:
         for i in range(x.size):
-            if (x[i] <= box[0, i] and step[i] < 0) or (x[i] >= box[1, i] and step[i] > 0):
-                held[i] = 1.0
-        if attempt and held.sum() == n_held:
+            step = work[_DIRECTION, i]
+            if work[_FREE, i] and (x[i] <= box[0, i] if step < 0 else x[i] >= box[1, i] and step):
+                work[_FREE, i], work[_RIDGE, i], solved = 0.0, 1.0, False
+        if solved:
             break
-        system = np.outer(1 - held, 1 - held) * curvature
-        for i in range(x.size):
-            # The ridge tames directions that the data says nothing about.
-            system[i, i] += held[i] + 1e-12 * curvature[i, i] + 1e-8 / box[2, i] ** 2 + 1e-300
-        step = _solve(system, gradient * (1 - held))
-    return step
+        _solve(work, x.size)
+        solved = True
+    for i in range(x.size):
+        decrement += work[_GRADIENT, i] * work[_DIRECTION, i]
+        if length * abs(work[_DIRECTION, i]) > box[2, i]:
+            length = box[2, i] / abs(work[_DIRECTION, i])
+    return decrement, length
 
 
 @register_jitable
-def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """The BFGS update, damped as Powell proposed so that it stays positive definite."""
-    image = np.empty(step.size)
-    for i in range(step.size):
-        image[i] = (curvature[i] * step).sum()
-    expected, observed = (image * step).sum(), (change * step).sum()
-    if not expected > 0:
-        return curvature
+def _try(work: Floats, x: Floats, box: Floats, length: float) -> float:
+    """Place the trial point, and return the gain that the gradient promises there."""
+    promise = 0.0
+    for i in range(x.size):
+        free = x[i] + length * work[_DIRECTION, i]
+        work[_TRIAL, i] = box[0, i] if free < box[0, i] else box[1, i] if free > box[1, i] else free
+        work[_STEP, i] = work[_TRIAL, i] - x[i]
+        promise += work[_GRADIENT, i] * work[_STEP, i]
+    return promise
+
+
+@register_jitable
+def _accept(work: Floats, x: Floats) -> bool:
+    """Move to the trial point if its slopes are finite, with Powell's damped BFGS update."""
+    _multiply(work, x.size)
+    expected = observed = 0.0
+    for i in range(x.size):
+        expected += work[_IMAGE, i] * work[_STEP, i]
+        observed += (work[_GRADIENT, i] - work[_SLOPE, i]) * work[_STEP, i]
+    if not math.isfinite(observed):
+        return False
     share = 1.0 if observed >= 0.2 * expected else 0.8 * expected / (expected - observed)
-    change = share * change + (1 - share) * image
-    gain = np.outer(change, change / (change * step).sum())
-    return curvature + gain - np.outer(image, image / expected)
+    for i in range(x.size):
+        change = work[_GRADIENT, i] - work[_SLOPE, i]
+        work[_STEP, i] = share * change + (1 - share) * work[_IMAGE, i]
+        x[i], work[_GRADIENT, i] = work[_TRIAL, i], work[_SLOPE, i]
+    if expected > 0:
+        _exchange(work, x.size, 1 / (share * observed + (1 - share) * expected), 1 / expected)
+    return True
 
 
 def climber(objective: Callable[..., Any]) -> Callable[..., Any]:
-    """The search, for ``objective(context, x, curved) -> (value, gradient, outer product)``."""
+    """The search, which moves `x` in place, and returns the maximum and whether it converged.
+
+    ``objective(context, x, gradient, products)`` returns the value and fills in the gradient, and
+    the scores' outer products too unless that matrix is empty.
+    """
 
     def climb(
-        context: Any, x: Floats, box: Floats, limit: int, tolerance: float
-    ) -> tuple[Floats, float, bool]:
-        value, gradient, curvature = objective(context, x, x.size > 0)
-        fresh = True
+        context: Any, x: Floats, box: Floats, work: Floats, limit: int, tolerance: float
+    ) -> tuple[float, bool]:
+        value, moves = 0.0, 0  # since the curvature was last taken afresh
         for _ in range(limit):
-            direction = _direction(x, gradient, curvature, box)
-            decrement = (gradient * direction).sum()
-            if not np.isfinite(value + decrement):
+            if not moves:
+                products = work[_CURVATURE : _CURVATURE + x.size]
+                value = objective(context, x, work[_GRADIENT], products)
+            decrement, length = _aim(work, x, box)
+            if not math.isfinite(value + decrement):
                 break
             if abs(decrement) < tolerance:
-                return np.minimum(np.maximum(x + direction, box[0]), box[1]), value, True
-            length = 1 / max(1.0, (np.abs(direction) / box[2]).max())
-            accepted = False
+                _try(work, x, box, 1.0)
+                for i in range(x.size):
+                    x[i] = work[_TRIAL, i]
+                return value, True
             for _ in range(30):
-                trial = np.minimum(np.maximum(x + length * direction, box[0]), box[1])
-                reached, slope, _outer = objective(context, trial, x.size < 0)
-                wanted = 1e-4 * (gradient * (trial - x)).sum() - 1e-11 * (10 + abs(value))
-                accepted = reached - value >= wanted and np.isfinite(slope.sum())
-                if accepted:
+                wanted = 1e-4 * _try(work, x, box, length) - 1e-11 * (10 + abs(value))
+                reached = objective(context, work[_TRIAL], work[_SLOPE], work[:0])
+                if reached - value >= wanted and _accept(work, x):
+                    value, moves = reached, moves + 1
                     break
                 length *= 0.3
-            if accepted:
-                curvature = _updated(curvature, trial - x, gradient - slope)
-                x, value, gradient, fresh = trial, reached, slope, False
-            elif fresh:
-                break
             else:
-                value, gradient, curvature = objective(context, x, x.size > 0)
-                fresh = True
-        return x, value, False
+                if not moves:
+                    break
+                moves = 0
+        return value, False
 
     return climb
 
@@ -135,17 +215,20 @@ def maximise(
     """
     space = SearchSpace(parameters)
 
-    def in_coordinates(_context: None, x: Floats, curved: bool) -> tuple[float, Floats, Any]:
+    def in_coordinates(_context: None, x: Floats, gradient: Floats, products: Floats) -> float:
         values = space.values(x)
         slopes = space.slopes(values)
-        value, gradient = objective(values)
-        curvature = outer_product(values) * np.outer(slopes, slopes) if curved else None
-        return value, gradient * slopes, curvature
+        value, in_values = objective(values)
+        gradient[:] = in_values * slopes
+        if products.size:
+            products[:] = outer_product(values) * np.outer(slopes, slopes)
+        return value
 
     if not parameters:
         return Optimum(start, objective(start)[0], True)
+    x = space.coordinates(start)
     with np.errstate(all="ignore"):  # trial points may overflow; the line search rejects them
-        x, value, converged = climber(in_coordinates)(
-            None, space.coordinates(start), space.box, max_iterations, TOLERANCE
+        value, converged = climber(in_coordinates)(
+            None, x, space.box, workspace(x.size), max_iterations, TOLERANCE
         )
     return Optimum(space.values(x), float(value), converged)

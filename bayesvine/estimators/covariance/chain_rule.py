@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import register_jitable
 
 from bayesvine.families.cells.edge import WEIGHTED, WITH_CELLS
 from bayesvine.numerics.compiler.kernels import Formula
@@ -59,9 +58,12 @@ class ChainRule:
         """
         in_params, ends = np.zeros(len(self._params)), np.array(_ends(step), dtype=np.int64)
         in_ends = slopes[terms_in(step.formula) :]
-        inputs, in_inputs = _pull(
-            self._operands, self._partials, self._reach, ends, in_ends, in_params
-        )
+        slots, places = np.zeros((2, ends.max() + 1), dtype=np.int64)
+        slots = slots[: _ancestry(self._operands, self._reach, ends, slots, places)]
+        inputs = slots[slots < self._program.n_inputs]
+        in_inputs = np.empty((inputs.size, slopes.shape[1]))
+        graph = self._operands, self._partials, self._reach, slots, places
+        _pull(graph, ends, in_ends, np.empty((slots.size, _BLOCK)), in_inputs, in_params)
         return inputs, in_inputs, in_params
 
     def _differentiate(self, step: Step, output: int, arguments: Floats) -> Floats:
@@ -102,47 +104,43 @@ def _one_output(
     return builder.build([slots[output - adds]])
 
 
-@register_jitable
-def _ancestry(operands: Integers, reach: int, ends: Integers) -> tuple[Integers, Integers, int]:
-    """The slots behind these ends, latest first; each one's place there; and the inputs' count."""
-    size = ends.max() + 1
-    slots, places = np.empty(size, np.int64), np.zeros(size, np.int64)
-    for slot in ends:
-        places[slot] = 1
-    count = n_inputs = 0
-    for slot in range(size - 1, -1, -1):
+_INTEGERS, _TABLE, _MATRIX = types.int64[::1], types.int64[:, ::1], types.float64[:, ::1]
+_GRAPH = types.Tuple([_TABLE, types.float64[:, :, ::1], types.int64, _INTEGERS, _INTEGERS])
+_ERRORS = "the stepwise standard errors"
+
+
+@compiled(_ERRORS, _TABLE, types.int64, *[_INTEGERS] * 3, allocates=False)
+def _ancestry(
+    operands: Integers, reach: int, ends: Integers, slots: Integers, places: Integers
+) -> int:
+    """List and count the slots behind these ends, latest first, and note each one's place there."""
+    for k in range(ends.size):
+        places[ends[k]] = 1
+    count = 0
+    for slot in range(slots.size - 1, -1, -1):
         if places[slot]:
             slots[count], places[slot] = slot, count
             count += 1
-            n_inputs += operands[slot, 0] < 0
             for k in range(reach):
                 if operands[slot, k] >= 0:
                     places[operands[slot, k]] = 1
-    return slots[:count], places, n_inputs
+    return count
 
 
-@compiled(
-    "the stepwise standard errors",
-    types.int64[:, ::1],
-    types.float64[:, :, ::1],
-    types.int64,
-    types.int64[::1],
-    types.float64[:, ::1],
-    types.float64[::1],
-)
+@compiled(_ERRORS, _GRAPH, _INTEGERS, *[_MATRIX] * 3, types.float64[::1], allocates=False)
 def _pull(
-    operands: Integers,
-    partials: Floats,
-    reach: int,
+    graph: Any,
     ends: Integers,
     slopes: Floats,
+    adjoints: Floats,
+    in_inputs: Floats,
     in_params: Floats,
-) -> Any:
-    slots, places, n_inputs = _ancestry(operands, reach, ends)
-    n_rows, n_inner = slopes.shape[1], slots.size - n_inputs
-    in_inputs, adjoints = np.empty((n_inputs, n_rows)), np.empty((slots.size, _BLOCK))
+) -> None:
+    operands, partials, reach, slots, places = graph
+    n_inputs, n_rows = in_inputs.shape
+    n_inner = slots.size - n_inputs
     for start in range(0, n_rows, _BLOCK):
-        count = min(_BLOCK, n_rows - start)
+        count = _BLOCK if n_rows - start > _BLOCK else n_rows - start
         for place in range(slots.size):
             for i in range(count):
                 adjoints[place, i] = 0.0
@@ -163,4 +161,3 @@ def _pull(
         for k in range(n_inputs):
             for i in range(count):
                 in_inputs[k, start + i] = adjoints[n_inner + k, i]
-    return slots[n_inner:], in_inputs

@@ -28,23 +28,34 @@ class RankCorrection:
 
     def total(self, rows: Integers, slopes: Floats) -> Floats:
         """The centred sum of W, given a score's slopes in these rows of the table of ranks."""
-        return _sums_from_the_top(self._places, self._shares, self._variables, rows, slopes)
+        work = np.zeros((3, slopes.shape[1] + 1))
+        _sums_from_the_top(self._places, self._shares, self._variables, rows, slopes, work)
+        return work[0, :-1]
 
 
 _INTEGERS, _MATRIX = types.int64[::1], types.float64[:, ::1]
 
 
-@compiled("the rank correction", types.int64[:, ::1], _MATRIX, _INTEGERS, _INTEGERS, _MATRIX)
+@compiled(
+    "the rank correction",
+    *(types.int64[:, ::1], _MATRIX, _INTEGERS, _INTEGERS, _MATRIX, _MATRIX),
+    allocates=False,
+)
 def _sums_from_the_top(
-    places: Integers, shares: Floats, variables: Integers, rows: Integers, slopes: Floats
-) -> Floats:
+    places: Integers,
+    shares: Floats,
+    variables: Integers,
+    rows: Integers,
+    slopes: Floats,
+    work: Floats,
+) -> None:
     dim, n_rows = places.shape
-    sums, terms = np.zeros(n_rows), np.empty(n_rows)
+    sums, terms, by_place = work[0], work[1], work[2]
     for k in range(rows.size):
         if rows[k] >= variables.size:  # a flag or a weight
             continue
         own, share = places[variables[rows[k]]], shares[variables[rows[k]]]
-        by_place, running, strictly = np.zeros(n_rows + 1), 0.0, int(rows[k] >= dim)
+        running, strictly = 0.0, 1 if rows[k] >= dim else 0
         for i in range(n_rows):
             by_place[np.uint64(own[i] + strictly)] += slopes[k, i]
         for place in range(n_rows):
@@ -55,4 +66,4 @@ def _sums_from_the_top(
         mean = dot(share, terms)
         for i in range(n_rows):
             sums[i] += share[i] * (terms[i] - mean)
-    return sums
+            by_place[i] = 0.0

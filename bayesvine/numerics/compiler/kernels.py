@@ -8,7 +8,7 @@ from typing import TypeAlias
 from bayesvine.numerics.compiler.codegen import Write, generate
 from bayesvine.numerics.compiler.derivative import derivatives
 from bayesvine.numerics.compiler.formula import ZERO, Expr, operands, ordered, symbol
-from bayesvine.numerics.compiler.native import compile_lock, load_kernel
+from bayesvine.numerics.compiler.native import compiling, load_kernel
 
 # Called as formula(*inputs, *params). It must be hashable, and should pickle.
 Formula: TypeAlias = Callable[..., Expr | Sequence[Expr]]
@@ -64,14 +64,14 @@ class Differentiated:
 @cache
 def value_kernel(shape: Shape) -> int:
     """The address of the kernel whose operands are the inputs, parameters and outputs."""
-    with compile_lock:
+    with compiling():
         return shape.forward(*shape.trace())
 
 
 @cache
 def gradient_kernels(shape: Shape, in_inputs: bool) -> Differentiated:
     """The kernels for reverse-mode derivatives in the parameters and, if asked, the inputs."""
-    with compile_lock:
+    with compiling():
         arguments, outputs = shape.trace()
         adjoints = [symbol() for _ in outputs]
         pulled = {

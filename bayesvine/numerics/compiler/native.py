@@ -1,6 +1,7 @@
 """Machine code: compiling kernels with LLVM and drivers with Numba, and caching both on disk."""
 
 import contextlib
+import gc
 import hashlib
 import os
 import pickle
@@ -47,6 +48,19 @@ if hasattr(os, "register_at_fork"):
     )
 
 
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Hold the lock, and pause the garbage collector, which would take a fifth of the time."""
+    with compile_lock:
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collects:
+                gc.enable()
+
+
 def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -71,8 +85,8 @@ def load_kernel(code: str, description: str) -> int:
     name = kernel_name(code)
     path = cache_home() / "kernels" / name
     with compile_lock:
-        if address := _engine().get_function_address(name):
-            return int(address)
+        if loaded := _engine().get_function_address(name):
+            return int(loaded)
         image = read_cached(path)
         if image is None:
             announce(f"compiling {description} (first use only)")
@@ -86,7 +100,7 @@ def load_kernel(code: str, description: str) -> int:
 
 
 @intrinsic
-def call_kernel(_context: Any, address: Any, rows: Any, base: Any, table: Any, mask: Any) -> Any:
+def call_kernel(_context: Any, kernel: Any, rows: Any, base: Any, table: Any, mask: Any) -> Any:
     """Call a kernel from Numba code. All five arguments are integers."""
 
     def emit(_target_context: Any, builder: Any, _signature: Any, args: Any) -> None:
@@ -94,6 +108,17 @@ def call_kernel(_context: Any, address: Any, rows: Any, base: Any, table: Any, m
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
 
     return types.void(*[types.int64] * 5), emit
+
+
+@intrinsic
+def address(_context: Any, array: Any) -> Any:
+    """Where an array starts, in Numba code."""
+
+    def emit(target: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        start = target.make_array(array)(target, builder, args[0]).data
+        return builder.ptrtoint(start, ir.IntType(64))
+
+    return types.int64(array), emit
 
 
 def reading(dimensions: int, element: Any = types.float64) -> Any:
@@ -152,18 +177,30 @@ def _jit_enabled() -> Iterator[None]:
 class Compiled:
     """A Numba function with one signature: compiled on first use, cached, and free of the GIL."""
 
-    def __init__(self, function: Callable[..., Any], signature: Any, description: str) -> None:
+    def __init__(
+        self, function: Callable[..., Any], signature: Any, description: str, allocates: bool
+    ) -> None:
         self._function, self._signature, self._description = function, signature, description
+        # Counting references, and the entry for C callers, are much of what there is to compile.
+        self._options = {"_nrt": allocates, "no_cfunc_wrapper": True}
+
+    @cached_property
+    def _path(self) -> Path:
+        variant = hashlib.sha256(repr(self._signature).encode()).hexdigest()[:8]
+        name = f"{self._function.__module__}.{self._function.__name__}.{variant}.nbc"
+        return cache_home() / "numba" / source_digest() / name
+
+    @property
+    def is_at_hand(self) -> bool:
+        """Whether a call would need no compiling."""
+        return "dispatcher" in vars(self) or os.path.exists(self._path)
 
     @cached_property
     def dispatcher(self) -> Any:
         """The function itself, which other Numba code can call."""
-        variant = hashlib.sha256(repr(self._signature).encode()).hexdigest()[:8]
-        name = f"{self._function.__module__}.{self._function.__name__}.{variant}.nbc"
-        path = cache_home() / "numba" / source_digest() / name
-        with compile_lock, _jit_enabled():
-            dispatcher = numba.njit(nogil=True, error_model="numpy")(self._function)
-            dispatcher._cache = _CheckedCache(path, self._description)
+        with compiling(), _jit_enabled():
+            dispatcher = numba.njit(self._function, nogil=True, error_model="numpy", **self._options)
+            dispatcher._cache = _CheckedCache(self._path, self._description)
             dispatcher.compile(self._signature)
             dispatcher.disable_compile()
         return dispatcher
@@ -173,6 +210,8 @@ class Compiled:
         return self.dispatcher(*arguments)
 
 
-def compiled(description: str, *signature: Any) -> Callable[[Callable[..., Any]], Compiled]:
-    """Decorate a function as `Compiled`, given its argument types."""
-    return lambda function: Compiled(function, signature, description)
+def compiled(
+    description: str, *signature: Any, allocates: bool = True
+) -> Callable[[Callable[..., Any]], Compiled]:
+    """Decorate a function as `Compiled`, given its argument types and whether it makes arrays."""
+    return lambda function: Compiled(function, signature, description, allocates)

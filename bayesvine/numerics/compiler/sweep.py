@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
-from bayesvine.numerics.compiler.native import LANES, call_kernel, compiled, reading
+from bayesvine.numerics.compiler.native import LANES, address, call_kernel, compiled, reading
 from bayesvine.support.arrays import Floats, Integers
 
 BLOCK, SIZE, ADJOINTS, PARAMS, SCORES, FORWARD, BACKWARD, PARAMS_BY_ROW, SCORES_BY_ROW = range(9)
@@ -17,19 +17,13 @@ HEADER = 9
 PADDING = 8  # between slots, so that they do not all compete for the same cache lines
 
 
-@register_jitable
-def aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a cache line."""
-    memory = np.zeros(size + 8)
-    return memory[(-np.int64(memory.ctypes.data) % 64) // 8 :]
-
-
+# An unsigned index needs no test for a negative one, which would keep a loop from vectorising.
 @register_jitable(fastmath={"reassoc"})
-def total(values: Floats) -> float:
-    """A sum in whatever order vectorises; the order depends on the length alone."""
+def _total(work: Floats, at: int, count: int) -> float:
+    """A sum in whatever order vectorises; the order depends on the count alone."""
     result = 0.0
-    for i in range(values.size):
-        result += values[i]
+    for i in range(count):
+        result += work[np.uint64(at + i)]
     return result
 
 
@@ -50,10 +44,21 @@ def copy_into(target: Floats, source: Floats) -> None:
 
 
 @register_jitable
-def fill(target: Floats, source: Floats, padding: float) -> None:
-    """Copy, and pad what is left of the target."""
-    copy_into(target, source)
-    target[source.size :] = padding
+def _fill(work: Floats, at: int, count: int, source: Floats, padding: float) -> None:
+    """Copy to a place in the workspace, and pad up to the count."""
+    for i in range(source.size):
+        work[np.uint64(at + i)] = source[i]
+    for i in range(source.size, count):
+        work[np.uint64(at + i)] = padding
+
+
+@register_jitable
+def _drain(work: Floats, at: int, count: int, target: Floats) -> None:
+    """Copy from a place in the workspace, and clear it up to the count."""
+    for i in range(target.size):
+        target[i] = work[np.uint64(at + i)]
+    for i in range(count):
+        work[np.uint64(at + i)] = 0.0
 
 
 _WRITING = types.float64[:, :]
@@ -85,45 +90,36 @@ def sweep(
     n_params, n_outputs = params.shape[0], totals.size
     block, adjoints, first_score = plan[BLOCK], plan[ADJOINTS], plan[SCORES]
     stride, calls = block + PADDING, HEADER + n_outputs
-    work = aligned_zeros(plan[SIZE])
-    base, tables = np.int64(work.ctypes.data), np.int64(plan.ctypes.data)
+    memory = np.zeros(plan[SIZE] + PADDING)
+    work = memory[(-address(memory) & 63) >> 3 :]  # from the start of a cache line
+    base, tables = address(work), address(plan)
     if not plan[PARAMS_BY_ROW]:
-        copy_into(work[plan[PARAMS] :], params[:, 0])
+        _fill(work, plan[PARAMS], n_params, params[:, 0], 0.0)
 
     for start in range(0, n_rows, block):
-        count = min(block, n_rows - start)
+        count = block if n_rows - start > block else n_rows - start
         stop, rows = start + count, (count + LANES - 1) // LANES * LANES
         # Spare lanes repeat a real row, with no weight.
         for k in range(n_inputs):
-            fill(work[k * stride : k * stride + rows], inputs[k, start:stop], inputs[k, start])
+            _fill(work, k * stride, rows, inputs[k, start:stop], inputs[k, start])
         for k in range(n_params * plan[PARAMS_BY_ROW]):
-            at = plan[PARAMS] + k * stride
-            fill(work[at : at + rows], params[k, start:stop], params[k, start])
-        for k in range(n_outputs):
-            at = plan[HEADER + k] * stride
-            if plan[HEADER + k] >= n_inputs:
-                work[at : at + rows] = 0.0
-            if plan[BACKWARD]:
-                fill(work[adjoints + at : adjoints + at + rows], weights[k, start:stop], 0.0)
+            _fill(work, plan[PARAMS] + k * stride, rows, params[k, start:stop], params[k, start])
+        for k in range(n_outputs * (plan[BACKWARD] > 0)):
+            _fill(work, adjoints + plan[HEADER + k] * stride, rows, weights[k, start:stop], 0.0)
 
         for call in range(calls, calls + 2 * (plan[FORWARD] + plan[BACKWARD]), 2):
             call_kernel(plan[call], rows, base, tables + 8 * plan[call + 1], -plan[SCORES_BY_ROW])
 
         for k in range(n_outputs):
-            at = plan[HEADER + k] * stride
-            totals[k] += total(work[at : at + count])
+            totals[k] += _total(work, plan[HEADER + k] * stride, count)
             if outputs.size:
-                copy_into(outputs[k, start:stop], work[at : at + count])
+                _drain(work, plan[HEADER + k] * stride, 0, outputs[k, start:stop])
+        for k in range(n_outputs):  # only now, since two outputs may be one slot
+            _drain(work, plan[HEADER + k] * stride, rows, totals[:0])
         for k in range(n_inputs if input_gradient.size else 0):
-            at = adjoints + k * stride
-            copy_into(input_gradient[k, start:stop], work[at : at + count])
-            work[at : at + rows] = 0.0
+            _drain(work, adjoints + k * stride, rows, input_gradient[k, start:stop])
         for k in range(n_params * plan[SCORES_BY_ROW]):
-            at = first_score + k * stride
-            copy_into(param_gradient[k, start:stop], work[at : at + count])
-            work[at : at + rows] = 0.0
+            _drain(work, first_score + k * stride, rows, param_gradient[k, start:stop])
 
-    if plan[BACKWARD] and not plan[SCORES_BY_ROW]:
-        for k in range(n_params):
-            at = first_score + k * LANES
-            param_gradient[k, 0] = total(work[at : at + LANES])
+    for k in range(n_params if plan[BACKWARD] and not plan[SCORES_BY_ROW] else 0):
+        param_gradient[k, 0] = _total(work, first_score + k * LANES, LANES)
