@@ -20,7 +20,7 @@ RUN = {"draws": 1000, "chains": 4, "cores": 1, "seed": 1}
 
 
 def ess_per_second(data: pd.DataFrame) -> tuple[float, float]:
-    """The baseline's and our smallest bulk ESS per second, for the rain model's ranks posterior.
+    """The baseline's and our smallest tail ESS per second, for the rain model's ranks posterior.
 
     Both run under nutpie on one core, each with its default length of tuning. The time includes
     tuning. It leaves out the baseline's compilation, but includes all of our preparation.
@@ -78,7 +78,7 @@ def _timed(function: Any, *arguments: Any, **options: Any) -> tuple[Any, float]:
 
 def _smallest_ess(draws: Any) -> float:
     table = bv.diagnose(draws).table
-    return float(table["ess_bulk"][~table.index.str.contains("_tau")].min())
+    return float(table["ess_tail"][~table.index.str.contains("_tau")].min())
 
 
 def _check_agreement(baseline: Any, ours: Any) -> None:
@@ -93,4 +93,4 @@ def _check_agreement(baseline: Any, ours: Any) -> None:
 
 if __name__ == "__main__":
     plain, own = ess_per_second(bv.load_example("norway-rain"))
-    print(f"smallest bulk ESS per second: {plain:.0f} plain, {own:.0f} ours, {own / plain:.1f}x")
+    print(f"smallest tail ESS per second: {plain:.0f} plain, {own:.0f} ours, {own / plain:.1f}x")

@@ -34,7 +34,7 @@ def edge_hypotheses(
     fitted, hypotheses = [], []
     for copula in copulas:
         arguments = walk.arguments(edge.with_copula(copula))
-        values, maximum, _ = fit_pair(copula, arguments, rough=True)
+        values, maximum, _ = fit_pair(copula, arguments, rival=-math.inf)
         axes = [_strength_axis(parameter) for parameter in copula.base.parameters]
         loglik = partial(pair_logliks, copula, arguments, n_rows)
         fitted.append(copula.with_params(values))

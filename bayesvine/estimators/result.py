@@ -391,7 +391,10 @@ class Fit:
         return run_bootstrap(self.problem, self.estimate, self.options, executor, self.progress)
 
     def _series(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, self._index[: len(values)], name=name, copy=True)
+        index = (
+            self._index.view() if len(values) == len(self._index) else self._index[: len(values)]
+        )
+        return pd.Series(np.array(values), index, name=name, copy=False)
 
     def _square(self, count: int) -> pd.DataFrame:
         labels = self._index[:count]

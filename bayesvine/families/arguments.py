@@ -17,14 +17,10 @@ RANKS_ADVICE = (
 
 def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
     """The parameters as floats, or an error that names the one outside its range."""
-    own = [parameter.name for parameter in family.parameters]
-    named = in_order(params, own, f"{family.name} parameter", "params", partial(_without_edge, own))
-    try:
-        values = tuple(np.asarray(params if named is None else named, dtype=float).ravel().tolist())
-    except (TypeError, ValueError):
-        raise ValueError(f"{family.name} parameters must be numbers, not {params!r}") from None
+    is_bare = type(params) is list and all(type(value) is float for value in params)
+    values = tuple(params) if is_bare else _floats(family, params)  # type: ignore[arg-type]
     if len(values) != len(family.parameters):
-        names = ", ".join(own) or "none"
+        names = ", ".join(parameter.name for parameter in family.parameters) or "none"
         raise ValueError(
             f"the {family.name} copula takes {len(family.parameters)} parameter(s) ({names}), "
             f"not {len(values)}"
@@ -37,6 +33,15 @@ def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
                 f"not {value!r}{hint if family.rotates and value < 0 else ''}"
             )
     return values
+
+
+def _floats(family: Family, params: ArrayLike) -> tuple[float, ...]:
+    own = [parameter.name for parameter in family.parameters]
+    named = in_order(params, own, f"{family.name} parameter", "params", partial(_without_edge, own))
+    try:
+        return tuple(np.asarray(params if named is None else named, dtype=float).ravel().tolist())
+    except (TypeError, ValueError):
+        raise ValueError(f"{family.name} parameters must be numbers, not {params!r}") from None
 
 
 def _without_edge(own: list[str], label: object) -> str:

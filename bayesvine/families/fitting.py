@@ -23,28 +23,34 @@ _ROUGH = 1e-3  # twice the log-likelihood that a rough search may leave unclaime
 
 
 def fit_pair(
-    copula: PairCopula, arguments: Floats, start: ArrayLike | None = None, *, rough: bool = False
+    copula: PairCopula,
+    arguments: Floats,
+    start: ArrayLike | None = None,
+    *,
+    rival: float | None = None,
 ) -> Optimum:
     """The estimate for this copula's family, from 2, 3 or 5 rows of arguments on its scales.
 
-    A `rough` one is good enough to compare families by.
+    With a `rival`, the log-likelihood to beat, it is only good enough to tell whether it does.
     """
     if not copula.values:
         return Optimum(np.empty(0), 0.0, True)
     formula = pair_formula(copula, len(arguments), "log_density")
     fitter = _fitter(formula, len(arguments), copula.base)
-    rows = np.require(_arranged(arguments), float, ["C", "W"])
-    n_rows = rows_in(rows)
+    rows = np.ascontiguousarray(_arranged(arguments), float)
+    rows = rows if rows.flags.writeable else rows.copy()  # Numba tells the two apart
     starts = _starts(copula.base, rows) if start is None else [start]
-    if len(starts) == 1 and not rough:
+    if len(starts) == 1 and rival is None:
         return fitter.maximise(rows, starts[0])
+    n_rows = rows_in(rows)
 
     def merit(optimum: Optimum) -> tuple[bool, bool, float]:
         spike = copula.base.is_spike(n_rows, *optimum.values)
         return math.isfinite(optimum.maximum), not spike, optimum.maximum
 
-    best = max((fitter.maximise(rows, values, _ROUGH) for values in starts), key=merit)
-    if rough:
+    bar = -math.inf if rival is None else rival
+    best = max((fitter.maximise(rows, values, _ROUGH, bar) for values in starts), key=merit)
+    if rival is not None:
         return best
     return max(fitter.maximise(rows, best.values), best, key=lambda optimum: merit(optimum)[:2])
 
@@ -104,21 +110,12 @@ class _Middle:
         return log((first.p + second.p + 1e-16) / (first.q + second.q + 1e-16))
 
 
-def _weighted_correlation(family: Family, arguments: Floats) -> float:
-    points, weights = arguments[:2], arguments[-1]
-    if not weights.size:
-        return 0.0
-    if len(arguments) == WITH_CELLS:
-        points = middle_logit(arguments[:4].reshape(2, -1), family.scale).reshape(2, -1)
-    centred = points - (points * weights).sum(axis=1, keepdims=True) / weights.sum()
-    (first, both), (_, second) = np.einsum("ik,jk->ij", centred * weights, centred)
-    return both / math.sqrt(first * second) if 0 < first * second < math.inf else 0.0
-
-
 def _starts(family: Family, arguments: Floats) -> list[ArrayLike]:
+    if len(arguments) == WITH_CELLS:
+        middles = middle_logit(arguments[:4].reshape(2, -1), family.scale).reshape(2, -1)
+        arguments = np.vstack([middles, arguments[-1]])
     # On any family's scales, the correlation is close enough to that of the normal scores.
-    plain = len(arguments) == PLAIN
-    rho = correlation(arguments) if plain else _weighted_correlation(family, arguments)
+    rho = correlation(arguments)
     tau = math.asin(min(max(rho, 0.03 if family.rotates else -0.9999), 0.9999))
     tau *= 2 / math.pi
     return [family.typical(tau), *family.other_starts(tau)]

@@ -126,10 +126,11 @@ class PairCopula:
 
     def with_params(self, params: ArrayLike) -> PairCopula:
         """The same family with other parameters."""
-        if not self.terms:
+        if params is None or isinstance(params, dict):
             return PairCopula(self.family, params)
-        values = checked_params(self.base, params)
-        return PairCopula(self.family, dict(zip(self.param_names, values, strict=True)))
+        copula = object.__new__(PairCopula)  # its family needs no parsing
+        vars(copula).update(vars(self), values=checked_params(self.base, params))
+        return copula
 
     def flip(self) -> PairCopula:
         """The copula of the two arguments exchanged."""

@@ -8,6 +8,7 @@ from bayesvine.support.errors import check_choice
 from bayesvine.support.parallel.threads import map_threads
 
 _BELOW_ONE = np.nextafter(1.0, 0.0)
+_FEW_ROWS = 10_000  # up to these, all columns are ranked at once, and beyond them on threads
 
 
 def pseudo_observations(
@@ -27,12 +28,13 @@ def pseudo_observations(
     untied = np.arange(1, n + 1) / (n + 1)
     result = np.empty(columns.shape)
 
-    def rank(k: int) -> None:
-        order, ordered = _sorted(columns[k])
-        result[k][order] = _shared_ranks(ordered, untied, ties)
+    def rank(rows: slice) -> None:
+        for own, order, changes in zip(result[rows], *_sorted(columns[rows]), strict=True):
+            own[order] = untied if changes is None else _shared_ranks(changes, ties)
 
     if ties != "random":
-        map_threads(rank, range(len(columns)), worthwhile=n > 10_000)
+        step = 1 if n > _FEW_ROWS else max(len(columns), 1)
+        map_threads(rank, [slice(k, k + step) for k in range(0, len(columns), step)])
     else:
         generator = np.random.default_rng(rng)
         for x, u in zip(columns, result, strict=True):
@@ -71,33 +73,33 @@ def cell_ranks(
     return upper, lower
 
 
-def _sorted(x: Floats) -> tuple[Integers, Floats]:
-    """The order of finite values, and those values in that order.
+def _sorted(x: Floats) -> tuple[Integers, list[Flags | None]]:
+    """Each row's order, and where its sorted values change, unless that is everywhere.
 
     Each value's last bits make room for its position, since a plain sort is far quicker than
-    `argsort`. Only values that agree in all the other bits may then need a second look.
+    `argsort`. Only values that agree in all the other bits then need a second look.
     """
-    bits = (x.size - 1).bit_length()
-    keys = np.asarray(x, dtype=float).view(np.int64) >> bits << bits
-    keys |= np.arange(x.size)
+    bits = (x.shape[1] - 1).bit_length()
+    keys = np.ascontiguousarray(x, dtype=float).view(np.int64) & (-1 << bits)
+    keys |= np.arange(x.shape[1])
     keys.view(float).sort()
-    order = keys & ((1 << bits) - 1)
-    ordered = x.take(order)
-    if (ordered[1:] < ordered[:-1]).any():
-        alike = np.diff(keys >> bits) == 0
-        places = np.flatnonzero(np.append(alike, False) | np.append(False, alike))
-        mended = places[ordered[places].argsort()]
-        order[places], ordered[places] = order[mended], ordered[mended]
-    return order, ordered
+    orders = keys & ((1 << bits) - 1)
+    keys -= orders
+    alike = keys.view(float)[:, 1:] == keys.view(float)[:, :-1]
+    changes: list[Flags | None] = [None] * len(x)
+    for k in np.flatnonzero(alike.any(axis=1)):
+        order, ordered = orders[k], x[k].take(orders[k])
+        if (ordered[1:] < ordered[:-1]).any():
+            places = np.flatnonzero(np.append(alike[k], False) | np.append(False, alike[k]))
+            mended = places[ordered[places].argsort()]
+            order[places], ordered[places] = order[mended], ordered[mended]
+        changes[k] = ordered[1:] != ordered[:-1]
+    return orders, changes
 
 
-def _shared_ranks(ordered: Floats, untied: Floats, ties: str) -> Floats:
-    n = ordered.size
-    changes = np.ones(n + 1, dtype=bool)
-    np.not_equal(ordered[1:], ordered[:-1], out=changes[1:n])
-    if changes.all():
-        return untied
-    bounds = changes.nonzero()[0]
+def _shared_ranks(changes: Flags, ties: str) -> Floats:
+    n = changes.size + 1
+    bounds = np.concatenate([[0], changes.nonzero()[0] + 1, [n]])
     before, last = bounds[:-1], bounds[1:]
     ranks = last if ties == "max" else (before + 1 + last) / 2
     return (ranks / (n + 1)).repeat(last - before)

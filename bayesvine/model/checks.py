@@ -42,7 +42,7 @@ def check_distinct(data: Data) -> None:
     ranks, variables, n_rows = data.mean_ranks, data.variables, data.n_rows
 
     def centred(values: Floats) -> Floats:
-        return np.rint(np.nan_to_num(2 * values - 1) * (n_rows + 1)).astype(np.int64)
+        return np.rint(np.where(values > 0, 2 * values - 1, 0) * (n_rows + 1)).astype(np.int64)
 
     # A few rows tell nearly all columns apart, so that whole ones are seldom compared.
     probes = np.abs(centred(ranks[:, :: max(1, n_rows // _PROBED_ROWS)]))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Constraints:
     offsets: tuple[float, ...]
 
     @classmethod
+    @lru_cache(maxsize=64)
     def none(cls, count: int) -> "Constraints":
         """Every parameter is free."""
         return cls(tuple(range(count)), (0.0,) * count)
@@ -47,7 +48,7 @@ class Constraints:
         """The number of parameters to estimate."""
         return max(self.sources, default=FIXED) + 1
 
-    @property
+    @cached_property
     def binding(self) -> bool:
         """Whether anything is fixed or shared."""
         return self.n_free < len(self.sources)

@@ -36,6 +36,15 @@ class Packing:
             replace(layout, weighted=True), order[first], places, shares, totals, layout.weighted
         )
 
+    @classmethod
+    def of_ends(cls, table: Floats, layout: Layout) -> "Packing":
+        """For a table of nothing but upper and lower ends, on the uniform scale."""
+        if not (layout.cells and table.size):
+            return cls(layout)
+        upper, lower = table[list(layout.cells)], table[-len(layout.cells) :]
+        kinds = (lower < upper) * (1 + (lower == 0) + 2 * (upper == 1))
+        return cls.by(np.vstack([table, kinds[::-1]]), layout, None)
+
     def pack(self, table: Floats) -> Floats:
         """A table, or its last rows, with the packed layout."""
         if self.weights is None:

@@ -82,7 +82,14 @@ def _objective(context: Any, x: Floats, gradient: Floats, products: Floats) -> f
 _INTEGER = types.int64
 _CONTEXT = types.Tuple((_INTEGER, _MATRIX, _INTEGER, _INTEGER, _INTEGER[::1], _MATRIX))
 _climb = compiled(
-    "the optimiser", _CONTEXT, _VECTOR, _MATRIX, _MATRIX, _INTEGER, types.float64, allocates=False
+    "the optimiser",
+    _CONTEXT,
+    _VECTOR,
+    _MATRIX,
+    _MATRIX,
+    _INTEGER,
+    *[types.float64] * 2,
+    allocates=False,
 )(climber(_objective))
 _evaluate = compiled("the optimiser", _CONTEXT, _VECTOR, _VECTOR, _MATRIX, allocates=False)(
     _objective
@@ -97,12 +104,21 @@ def _on_threads(contexts: list[Any], x: Floats, gradient: Floats, products: Floa
     return value
 
 
-def correlation(arguments: Floats) -> float:
-    """Pearson's correlation of two rows, or 0 if there is none."""
-    (first, second), n = arguments.sum(axis=1).tolist(), arguments.shape[1]
-    (aa, ab), (_, bb) = np.einsum("ik,jk->ij", arguments, arguments).tolist()
-    spread = (aa - first * first / n) * (bb - second * second / n)
-    return (ab - first * second / n) / math.sqrt(spread) if 0 < spread < math.inf else 0.0
+@register_jitable(fastmath={"reassoc"})
+def _moments(rows: Floats) -> tuple[float, float]:
+    n = a = b = aa = ab = bb = 0.0
+    for i in range(rows.shape[1]):
+        x, y, weight = rows[0, i], rows[1, i], rows[2, i] if len(rows) > 2 else 1.0
+        n, a, b = n + weight, a + weight * x, b + weight * y
+        aa, ab, bb = aa + weight * x * x, ab + weight * x * y, bb + weight * y * y
+    return (aa - a * a / n) * (bb - b * b / n), ab - a * b / n
+
+
+@compiled("the start values", _MATRIX, allocates=False)
+def correlation(rows: Floats) -> float:
+    """Pearson's correlation of two rows, weighted by any third, or 0 if there is none."""
+    spread, both = _moments(rows)
+    return both / math.sqrt(spread) if 0 < spread < math.inf else 0.0
 
 
 class FormulaFit:
@@ -125,17 +141,30 @@ class FormulaFit:
         # Threads need the interpreter between evaluations, so a short formula needs more rows.
         self._weight = min(length / 1000, 1)
 
-    def maximise(self, inputs: Floats, start: ArrayLike, tolerance: float = TOLERANCE) -> Optimum:
-        """The estimate from C-ordered inputs of shape (inputs, rows)."""
+    def maximise(
+        self,
+        inputs: Floats,
+        start: ArrayLike,
+        tolerance: float = TOLERANCE,
+        rival: float = -math.inf,
+    ) -> Optimum:
+        """The estimate from C-ordered inputs of shape (inputs, rows). See `climber`."""
         space = self._space
         parts = row_parts(inputs.shape[1], self._weight)
         size = self._operands
         contexts = [
-            (self._kernel, inputs, p.start, p.stop, np.empty(size, np.int64), np.empty((size, LANES)))
+            (
+                self._kernel,
+                inputs,
+                p.start,
+                p.stop,
+                np.empty(size, np.int64),
+                np.empty((size, LANES)),
+            )
             for p in parts
         ]
         x = space.coordinates(start)
-        settings = (x, space.box, workspace(x.size), _MOST_ITERATIONS, tolerance)
+        settings = (x, space.box, workspace(x.size), _MOST_ITERATIONS, tolerance, rival)
         if len(contexts) == 1 and (_climb.is_at_hand or next(_searches) > _WORTH_COMPILING):
             value, converged = _climb(contexts[0], *settings)
         else:

@@ -17,6 +17,7 @@ from bayesvine.support.arrays import Floats
 
 # The search ends when the next step is this many squared standard errors long.
 TOLERANCE = 1e-11
+_HOPELESS = 0.01
 _SMALL = 3  # the most parameters that a family has
 
 
@@ -165,11 +166,18 @@ def climber(objective: Callable[..., Any]) -> Callable[..., Any]:
     """The search, which moves `x` in place, and returns the maximum and whether it converged.
 
     ``objective(context, x, gradient, products)`` returns the value and fills in the gradient, and
-    the scores' outer products too unless that matrix is empty.
+    the scores' outer products too unless that matrix is empty. The search ends early if it is far
+    below the value of a `rival`, and the next step promises next to nothing of the gap.
     """
 
     def climb(
-        context: Any, x: Floats, box: Floats, work: Floats, limit: int, tolerance: float
+        context: Any,
+        x: Floats,
+        box: Floats,
+        work: Floats,
+        limit: int,
+        tolerance: float,
+        rival: float,
     ) -> tuple[float, bool]:
         value, moves = 0.0, 0  # since the curvature was last taken afresh
         for _ in range(limit):
@@ -179,7 +187,7 @@ def climber(objective: Callable[..., Any]) -> Callable[..., Any]:
             decrement, length = _aim(work, x, box)
             if not math.isfinite(value + decrement):
                 break
-            if abs(decrement) < tolerance:
+            if abs(decrement) < tolerance or abs(decrement) < _HOPELESS * (rival - value):
                 _try(work, x, box, 1.0)
                 for i in range(x.size):
                     x[i] = work[_TRIAL, i]
@@ -229,6 +237,6 @@ def maximise(
     x = space.coordinates(start)
     with np.errstate(all="ignore"):  # trial points may overflow; the line search rejects them
         value, converged = climber(in_coordinates)(
-            None, x, space.box, workspace(x.size), max_iterations, TOLERANCE
+            None, x, space.box, workspace(x.size), max_iterations, TOLERANCE, -math.inf
         )
     return Optimum(space.values(x), float(value), converged)

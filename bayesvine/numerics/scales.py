@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesvine.numerics.compiler.formula import ONE, Expr, primitive, where
-from bayesvine.numerics.compiler.program import single_step
+from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.special import normal
 from bayesvine.numerics.special.elementary import (
     NEGLIGIBLE,
@@ -137,10 +137,14 @@ class Conversion:
         return convert(x, self.source, self.target)
 
 
+@cache
+def _conversion(source: Scale, target: Scale) -> Program:
+    return single_step(Conversion(source, target), 1)
+
+
 def rescale(values: ArrayLike, source: Scale, target: Scale) -> Floats:
     """`convert` for an array."""
     array = np.asarray(values, dtype=float)
     if source is target:
         return array
-    program = single_step(Conversion(source, target), 1)
-    return program.evaluate(array.reshape(1, -1)).reshape(array.shape)
+    return _conversion(source, target).evaluate(array.reshape(1, -1)).reshape(array.shape)

@@ -1,7 +1,9 @@
 """One edge of a vine."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from types import MappingProxyType
 from typing import TypeAlias
 
 from bayesvine.families import PairCopula
@@ -16,6 +18,15 @@ Conditional: TypeAlias = tuple[Variable, frozenset[Variable]]
 def edge_label(first: Variable, second: Variable, given: tuple[Variable, ...]) -> str:
     """A label such as ``a,d|b,c``."""
     return f"{first},{second}" + ("|" + ",".join(map(str, given)) if given else "")
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _flow(
+    first: Variable, second: Variable, given: tuple[Variable, ...]
+) -> tuple[tuple[Conditional, Conditional], Mapping[Conditional, int]]:
+    held = frozenset(given)
+    results = {(first, held | {second}): 0, (second, held | {first}): 1}
+    return ((first, held), (second, held)), MappingProxyType(results)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,16 +68,12 @@ class Edge:
     @property
     def arguments(self) -> tuple[Conditional, Conditional]:
         """The conditional probabilities that it takes."""
-        given = frozenset(self.given)
-        return (self.first, given), (self.second, given)
+        return _flow(self.first, self.second, self.given)[0]
 
     @property
-    def results(self) -> dict[Conditional, int]:
+    def results(self) -> Mapping[Conditional, int]:
         """Those that it passes on, each with the side (0 or 1) of its variable."""
-        return {
-            (self.first, frozenset((*self.given, self.second))): 0,
-            (self.second, frozenset((*self.given, self.first))): 1,
-        }
+        return _flow(self.first, self.second, self.given)[1]
 
     def with_copula(self, copula: PairCopula) -> "Edge":
         """The same edge with another copula."""

@@ -12,6 +12,7 @@ from pytensor.graph.basic import Constant, Variable
 from bayesvine.bayes.pymc.model_labels import following, last_dimension
 from bayesvine.bayes.pymc.program_ops import apply_program
 from bayesvine.bayes.pymc.tensors import parameter_tensor
+from bayesvine.model.packing import Packing
 from bayesvine.numerics.compiler.program import Builder, Program
 from bayesvine.numerics.scales import UNIFORM, Conversion, Scale
 from bayesvine.support.errors import explaining
@@ -64,9 +65,11 @@ def vine_logpdf(vine: Vine, u: Any, theta: Any = None, *, lower: Any = None) -> 
 def _with_cells(vine: Vine, u: Any, lower: Any, theta: Any) -> Any:
     if not any(isinstance(end, Variable) for end in (u, lower)):
         table, layout = cell_table(u, lower, vine.variables)
-        density = vine.density_for(layout)
-        inputs = density.prepare(table, UNIFORM)
-        return apply_program(density.body, inputs, _params(theta, table.shape[1]))[0]
+        params = _params(theta, table.shape[1])
+        packing = Packing.of_ends(table, layout) if params.ndim == 1 else Packing(layout)
+        density = vine.density_for(packing.layout)
+        inputs = density.prepare(packing.pack(table), UNIFORM)
+        return packing.unpack(apply_program(density.body, inputs, params)[0])
     uppers = _ends(vine, u)
     with explaining("lower"):
         lowers = _ends(vine, lower)

@@ -36,10 +36,11 @@ def maximise_edges(
     copulas: Sequence[PairCopula], arguments: Sequence[Floats], constraints: Constraints
 ) -> Optimum:
     """Maximise the sum of some edges' log-likelihoods."""
-    n_rows = rows_in(arguments[0][len(copulas[0].terms) :])
-    if not constraints.binding and constraints.sources and not copulas[0].terms:
+    terms = copulas[0].terms
+    n_rows = rows_in(arguments[0][len(terms) :] if terms else arguments[0])
+    if not constraints.binding and constraints.sources and not terms:
         optimum = fit_pair(copulas[0], arguments[0])
-        if not copulas[0].base.is_spike(n_rows, *optimum.values):
+        if not copulas[0].base.is_spike(n_rows, *optimum.values.tolist()):
             return optimum
     edges = list(zip(copulas, arguments, strict=True))
     cuts = np.cumsum([len(copula.values) for copula in copulas])[:-1]
@@ -107,9 +108,10 @@ def fit_stepwise(
         optima = map_columns(partial(fit_tied, needed=needed), groups, n_rows)
         walk.advance(tree)
         for group, optimum in zip(groups, optima, strict=True):
-            indices = [i for _, part in group for i in part]
-            for i, value in zip(indices, optimum.values.tolist(), strict=True):
-                known.setdefault(constraints.sources[i], value)
+            if constraints.binding:
+                indices = [i for _, part in group for i in part]
+                for i, value in zip(indices, optimum.values.tolist(), strict=True):
+                    known.setdefault(constraints.sources[i], value)
             loglik, converged = loglik + optimum.maximum, converged and optimum.converged
     in_order = [copulas[edge.joint] for edge in vine.edges]
     return Stepwise(vine.with_copulas(in_order), float(loglik), bool(converged))
@@ -119,6 +121,8 @@ def _restricted(
     constraints: Constraints, indices: list[int], known: dict[int, float]
 ) -> Constraints:
     """The constraints on some parameters, with the estimates so far held fixed."""
+    if not constraints.binding:
+        return Constraints.none(len(indices))
     sources = [constraints.sources[i] for i in indices]
     offsets = [constraints.offsets[i] + known.get(constraints.sources[i], 0.0) for i in indices]
     return Constraints.numbered([FIXED if s in known else s for s in sources], offsets)

@@ -67,18 +67,25 @@ class FamilySearch:
 
     def cost(self, candidate: Candidate, tree: int, criterion: str | None = None) -> float:
         """The edge's term of the criterion; less is better."""
-        criterion, count = criterion or self.criterion, len(candidate.copula.values)
         spike = candidate.copula.base.is_spike(self.n_rows, *candidate.copula.values)
         if spike or not math.isfinite(candidate.loglik):
             return math.inf
-        penalty = count * (2 if criterion == "aic" else math.log(max(self.n_rows, 1)))
-        if criterion == "mbicv":
-            log_prior = tree * math.log(_DEPENDENT_SHARE)
-            penalty -= 2 * (log_prior if count else math.log1p(-math.exp(log_prior)))
-        return penalty - 2 * candidate.loglik
+        return self._penalty(len(candidate.copula.values), tree, criterion) - 2 * candidate.loglik
+
+    def to_beat(self, leader: Candidate, copula: PairCopula, tree: int) -> float:
+        """The log-likelihood at which this family would cost as much as the leader."""
+        return (self._penalty(len(copula.values), tree) - self.cost(leader, tree)) / 2
 
     def gain(self, candidate: Candidate, tree: int) -> float:
         """By how much the edge's mBICV is better than that of an independence edge."""
         return self.cost(Candidate(INDEPENDENT), tree, "mbicv") - self.cost(
             candidate, tree, "mbicv"
         )
+
+    def _penalty(self, count: int, tree: int, criterion: str | None = None) -> float:
+        criterion = criterion or self.criterion
+        penalty = count * (2 if criterion == "aic" else math.log(max(self.n_rows, 1)))
+        if criterion == "mbicv":
+            log_prior = tree * math.log(_DEPENDENT_SHARE)
+            penalty -= 2 * (log_prior if count else math.log1p(-math.exp(log_prior)))
+        return penalty

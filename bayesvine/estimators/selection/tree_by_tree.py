@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from itertools import chain, combinations
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -148,20 +148,30 @@ def _best_d_vine(data: Data, taus: Taus, depth: int) -> Vine:
 def _best_families(
     walk: TreeWalk, searches: Sequence[FamilySearch], joints: Sequence[Joint], taus: Sequence[float]
 ) -> list[Candidate]:
-    def attempt(task: tuple[int, PairCopula], rough: bool = True) -> Candidate:
+    tree, worthwhile = len(joints[0][2]) + 1, max(search.n_rows for search in searches) >= 500
+    leaders: dict[int, Candidate] = {}
+
+    def attempt(task: tuple[int, PairCopula]) -> Candidate:
         k, copula = task
+        rival = searches[k].to_beat(leaders[k], copula, tree) if k in leaders else -math.inf
+        optimum = fit_pair(copula, walk.arguments(Edge(*joints[k], copula)), rival=rival)
+        return Candidate(copula.with_params(optimum.values.tolist()), *optimum[1:])
+
+    def refine(k: int) -> Candidate:
+        copula = leaders[k].copula
         arguments = walk.arguments(Edge(*joints[k], copula))
-        optimum = fit_pair(copula, arguments, None if rough else copula.values, rough=rough)
+        optimum = fit_pair(copula, arguments, copula.values)
         # The winner is a spike only if all the others were too.
-        if not rough and copula.base.is_spike(searches[k].n_rows, *optimum.values):
+        if copula.base.is_spike(searches[k].n_rows, *optimum.values):
             optimum = maximise_edges([copula], [arguments], Constraints.none(len(copula.values)))
         return Candidate(copula.with_params(optimum.values), optimum.maximum, optimum.converged)
 
-    tasks = [[(k, c) for c in searches[k].worth_fitting(tau)] for k, tau in enumerate(taus)]
-    tree, worthwhile = len(joints[0][2]) + 1, max(search.n_rows for search in searches) >= 500
-    fitted = iter(map_threads(attempt, chain(*tasks), worthwhile=worthwhile))
-    leaders = [
-        min([next(fitted) for _ in own], key=partial(search.cost, tree=tree)).copula
-        for search, own in zip(searches, tasks, strict=True)
-    ]
-    return map_threads(partial(attempt, rough=False), enumerate(leaders), worthwhile=worthwhile)
+    tasks = [(k, c) for k, tau in enumerate(taus) for c in searches[k].worth_fitting(tau)]
+    # The simpler families go first, so that a costly one can stop when it has no hope.
+    for count in sorted({len(copula.values) for _, copula in tasks}):
+        wave = [task for task in tasks if len(task[1].values) == count]
+        for (k, _), found in zip(
+            wave, map_threads(attempt, wave, worthwhile=worthwhile), strict=True
+        ):
+            leaders[k] = min(leaders.get(k, found), found, key=partial(searches[k].cost, tree=tree))
+    return map_threads(refine, range(len(joints)), worthwhile=worthwhile)

@@ -32,7 +32,7 @@ class Windows:
         self._data, self._lags, own = data, lags, np.arange(data.n_rows)
         ticks = own if data.ticks is None else data.ticks
         earlier = np.array([own, *(earlier_rows(ticks, lag) for lag in range(1, lags + 1))])
-        self.rows = np.where(earlier < 0, own, earlier)
+        self.rows = np.where(earlier < 0, own, earlier) if lags else earlier
         self.stacked = _stacked(data, self.rows, earlier >= 0) if lags else data
         self.layout = replace(self.stacked.layout, terms=tuple(data.terms or ()), lags=lags)
         width, dim = len(data.variables), len(self.stacked.variables)

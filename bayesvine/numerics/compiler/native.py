@@ -199,7 +199,9 @@ class Compiled:
     def dispatcher(self) -> Any:
         """The function itself, which other Numba code can call."""
         with compiling(), _jit_enabled():
-            dispatcher = numba.njit(self._function, nogil=True, error_model="numpy", **self._options)
+            dispatcher = numba.njit(
+                self._function, nogil=True, error_model="numpy", **self._options
+            )
             dispatcher._cache = _CheckedCache(self._path, self._description)
             dispatcher.compile(self._signature)
             dispatcher.disable_compile()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesvine.support.arrays import Floats, Integers
 from bayesvine.support.parallel.threads import map_threads, row_parts
 
 _NOTHING = np.empty((0, 0))
+_FORWARD = Mode(), Mode(params_by_row=True)
 
 
 class Pullback(NamedTuple):
@@ -59,7 +60,16 @@ class Program:
     def evaluate(self, inputs: Floats, params: ArrayLike = ()) -> Floats:
         """The outputs, with the shape (outputs, rows)."""
         values = np.asarray(params, dtype=float)
-        return self._run(Mode(values.ndim == 2), inputs, values, _NOTHING, True).outputs
+        (n_inputs, n_rows), mode = inputs.shape, _FORWARD[values.ndim == 2]
+        is_usual = n_inputs == self.n_inputs and values.shape == (self.n_params,)
+        if not is_usual or len(row_parts(n_rows, len(self.steps))) > 1:
+            return self._run(mode, inputs, values, _NOTHING, True).outputs
+        # A small fit makes many short calls, whose time would go to the general case.
+        outputs, totals = np.empty((len(self.outputs), n_rows)), np.empty(len(self.outputs))
+        sweep(
+            self.plan(mode), inputs, values[:, None], _NOTHING, outputs, _NOTHING, _NOTHING, totals
+        )
+        return outputs
 
     def pullback(
         self,
@@ -93,33 +103,36 @@ class Program:
                 f"not {len(inputs)} columns and the shape {params.shape[::-1]}"
             )
         parts, plan = row_parts(n_rows, len(self.steps)), self.plan(mode)
-        n_parts = len(parts)
         outputs = np.empty((n_outputs, n_rows)) if keep_outputs else _NOTHING
         in_inputs = np.empty(inputs.shape) if mode.in_inputs else _NOTHING
-        in_params = np.zeros((self.n_params, n_rows if mode.scores_by_row else n_parts))
-        totals = np.zeros((n_parts, n_outputs))
+        in_params = np.zeros((self.n_params, n_rows if mode.scores_by_row else len(parts)))
+        totals = np.zeros((len(parts), n_outputs))
         columns = params if mode.params_by_row else params[:, None]
-
-        def run_part(part: int) -> None:
-            rows = np.s_[:, parts[part]]
-            sweep(
-                plan,
-                inputs[rows],
-                columns[rows] if mode.params_by_row else columns,
-                weights[rows],
-                outputs[rows],
-                in_inputs[rows],
-                in_params[rows] if mode.scores_by_row else in_params[:, part : part + 1],
-                totals[part],
-            )
-
-        if n_parts == 1:
+        if len(parts) == 1:
             sweep(plan, inputs, columns, weights, outputs, in_inputs, in_params, totals[0])
             in_params = in_params if mode.scores_by_row else in_params[:, 0]
             return Pullback(outputs, totals[0], in_inputs, in_params)
-        map_threads(run_part, range(n_parts))
+        arrays = inputs, columns, weights, outputs, in_inputs, in_params, totals
+        map_threads(partial(_sweep_part, plan, mode, arrays, parts), range(len(parts)))
         in_params = in_params if mode.scores_by_row else in_params.sum(axis=1)
         return Pullback(outputs, totals.sum(axis=0), in_inputs, in_params)
+
+
+def _sweep_part(
+    plan: Integers, mode: Mode, arrays: Sequence[Floats], parts: Sequence[slice], part: int
+) -> None:
+    inputs, params, weights, outputs, in_inputs, in_params, totals = arrays
+    rows = np.s_[:, parts[part]]
+    sweep(
+        plan,
+        inputs[rows],
+        params[rows] if mode.params_by_row else params,
+        weights[rows],
+        outputs[rows],
+        in_inputs[rows],
+        in_params[rows] if mode.scores_by_row else in_params[:, part : part + 1],
+        totals[part],
+    )
 
 
 @lru_cache(maxsize=64)

@@ -6,6 +6,9 @@ loop.
 
 import math
 import struct
+import sys
+
+from numpy.polynomial import Chebyshev, Polynomial
 
 from bayesvine.numerics.compiler.formula import (
     Expr,
@@ -32,14 +35,43 @@ def _pattern(x: float) -> int:
     return struct.unpack("q", struct.pack("d", x))[0]
 
 
+def _economised(series: list[float], low: float, high: float, count: int) -> list[float]:
+    """A power series in fewer terms, as accurate on this range. Only its tail is rounded anew."""
+    tail = Polynomial([0.0] * count + series[count:]).convert(domain=[low, high], kind=Chebyshev)
+    return (
+        Polynomial(series[:count]) + tail.truncate(count).convert(kind=Polynomial)
+    ).coef.tolist()
+
+
+# (exp(r) - 1 - r) / r^2, and (2 atanh(s) - 2 s) / s^3 in powers of s^2 up to two bounds.
+_EXP = _economised([1 / math.factorial(n) for n in range(2, 16)], -LOG_2 / 2, LOG_2 / 2, 10)
+_ATANH, _WIDE_ATANH = (
+    _economised([2 / n for n in range(3, 43, 2)], 0.0, bound, count)
+    for bound, count in [((3 - math.sqrt(8)) ** 2, 7), (1 / 9, 10)]
+)
+
+
+def _log1p_by_series(f: Expr, coefficients: list[float]) -> Expr:
+    s = f / (2 + f)
+    return f - s * (f - s * s * polynomial(s * s, coefficients))
+
+
+@primitive(lambda y, x: 1 / (1 + x))
+def _log1p_of_share(x: Expr) -> Expr:
+    """log(1 + x) for x from 0 to 1, in half the work that any x takes."""
+    return _log1p_by_series(x, _WIDE_ATANH)
+
+
 def _reduce(x: Expr) -> tuple[Expr, Expr, Expr]:
     """Return (a, b, m) with exp(x) = a b (1 + m). Two factors reach overflow and the subnormals."""
-    x = minimum(maximum(x, -746.0), 710.0)  # past these the result is exactly 0 or infinity
+    is_negative = x.op == "neg" and x.args[0].op == "abs"
+    x = maximum(x, -746.0)  # past these two the result is exactly 0 or infinity
+    x = x if is_negative else minimum(x, 710.0)
     k = (x * (1 / LOG_2) + _ROUNDER) - _ROUNDER
     r = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
     half = k * 0.5 + (_ROUNDER + 1023)
     rest = k + (2 * _ROUNDER + 2046 - half)
-    m = r + r * r * polynomial(r, [1 / math.factorial(n) for n in range(2, 14)])
+    m = r + r * r * polynomial(r, _EXP)
     return bits("shl", half, 52), bits("shl", rest, 52), m
 
 
@@ -57,26 +89,29 @@ def expm1(x: Expr) -> Expr:
     return where(abs(x) < 0.34, m, exp(x) - 1)
 
 
-@primitive(lambda y, x, x_minus_one: 1 / x, lambda y, x, x_minus_one: 0.0)
-def log_near_one(x: Expr, x_minus_one: Expr) -> Expr:
-    """log(x), given x - 1 too, which holds more digits where x is near 1."""
+def _log(x: Expr, x_minus_one: Expr | None) -> Expr:
     subnormal = x < _SMALLEST_NORMAL
     root_half = _pattern(math.sqrt(0.5))
     shifted = bits("add", where(subnormal, x * 2.0**54, x), _pattern(1.0) - root_half)
     biased = bits("or", bits("lshr", shifted, 52), _pattern(2.0**52))
     k = biased - where(subnormal, 2.0**52 + 1023 + 54, 2.0**52 + 1023)
     mantissa = bits("add", bits("and", shifted, 2**52 - 1), root_half)
-    f = where(abs(k) < 0.5, x_minus_one, mantissa - 1)
-    s = f / (2 + f)
-    series = polynomial(s * s, [2 / n for n in range(3, 23, 2)])  # of 2 atanh(s)
-    value = k * LOG_2 + (f - s * (f - s * s * series))
-    special = where(x < 0, math.nan, where(x <= 0, -math.inf, x))
-    return where((x > 0) & (x < math.inf), value, special)
+    f = mantissa - 1 if x_minus_one is None else where(abs(k) < 0.5, x_minus_one, mantissa - 1)
+    value = k * LOG_2 + _log1p_by_series(f, _ATANH)
+    # Less the largest float, only infinity is above its logarithm.
+    return where(x > 0, maximum(value, x - sys.float_info.max), where(x >= 0, -math.inf, math.nan))
 
 
+@primitive(lambda y, x: 1 / x)
 def log(x: Expr) -> Expr:
     """The natural logarithm."""
-    return log_near_one(x, x - 1)
+    return _log(x, None)
+
+
+@primitive(lambda y, x, x_minus_one: 1 / x, lambda y, x, x_minus_one: 0.0)
+def log_near_one(x: Expr, x_minus_one: Expr) -> Expr:
+    """log(x), given x - 1 too, which holds more digits where x is near 1."""
+    return _log(x, x_minus_one)
 
 
 def log1p(x: Expr) -> Expr:
@@ -133,7 +168,7 @@ def expit(x: Expr) -> Expr:
 @primitive(lambda y, x: expit(x))
 def softplus(x: Expr) -> Expr:
     """log(1 + exp(x))."""
-    return maximum(x, 0) + log1p(exp(-abs(x)))
+    return maximum(x, 0) + _log1p_of_share(exp(-abs(x)))
 
 
 def log_softplus(x: Expr) -> Expr:
@@ -144,7 +179,7 @@ def log_softplus(x: Expr) -> Expr:
 @primitive(lambda y, a, b: expit(a - b), lambda y, a, b: expit(b - a))
 def logaddexp(a: Expr, b: Expr) -> Expr:
     """log(exp(a) + exp(b))."""
-    return maximum(a, b) + log1p(exp(-abs(a - b)))
+    return maximum(a, b) + _log1p_of_share(exp(-abs(a - b)))
 
 
 @primitive(

@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import lru_cache
 from typing import TypeVar
 
 from bayesvine.support.errors import check_count
@@ -58,7 +59,7 @@ def threads(count: int) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def team() -> Iterator[ThreadPoolExecutor]:
+def team() -> Iterator[Callable[[], ThreadPoolExecutor]]:
     """Threads for every `map_threads` of a block, which then need not start its own.
 
     They start when first needed, and end with the outermost block, so a later fork finds none.
@@ -66,21 +67,30 @@ def team() -> Iterator[ThreadPoolExecutor]:
     if (pool := getattr(_local, "pool", None)) is not None:
         yield pool
         return
-    with ThreadPoolExecutor(_MOST_THREADS) as _local.pool:
-        try:
-            yield _local.pool
-        finally:
-            _local.pool = None
+    made: list[ThreadPoolExecutor] = []
+
+    def own_pool() -> ThreadPoolExecutor:
+        made[:] = made or [ThreadPoolExecutor(_MOST_THREADS)]
+        return made[0]
+
+    _local.pool = own_pool
+    try:
+        yield own_pool
+    finally:
+        _local.pool = None
+        for executor in made:
+            executor.shutdown()
 
 
-def row_parts(n_rows: int, steps: float = 1) -> list[slice]:
+@lru_cache(maxsize=256)
+def row_parts(n_rows: int, steps: float = 1) -> tuple[slice, ...]:
     """Stretches of rows for threads to share. They depend on the size alone, so results do too.
 
     Their number is a power of two, which most numbers of cores divide.
     """
     most = max(1, min(int(n_rows * steps) // _WORK_PER_PART, n_rows // 1024, _MOST_PARTS))
     count = 1 << (most.bit_length() - 1)
-    return [slice(n_rows * k // count, n_rows * (k + 1) // count) for k in range(count)]
+    return tuple(slice(n_rows * k // count, n_rows * (k + 1) // count) for k in range(count))
 
 
 def map_columns(
@@ -119,7 +129,7 @@ def map_threads(
             deque(waiting, maxlen=0)  # after an error or an interrupt, nobody starts another task
 
     with team() as pool:
-        others = [pool.submit(work) for _ in range(count - 1)]
+        others = [pool().submit(work) for _ in range(count - 1)]
         try:
             work()  # the caller's core is awake already
         finally:

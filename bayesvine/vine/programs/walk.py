@@ -1,12 +1,13 @@
 """The walk of stepwise estimation: a tree's arguments follow from the fitted tree below it."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 
 import numpy as np
 
+from bayesvine.families import PairCopula
 from bayesvine.families.cells.edge import LOWER, pair_formula
 from bayesvine.families.fitting import middle_logit
-from bayesvine.numerics.compiler.program import single_step
+from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_columns
@@ -16,6 +17,20 @@ from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.programs.wiring import marginal
 
 Held = dict[Conditional, tuple[Scale, Floats]]
+_Passing = tuple[Program, list[int | slice]]
+_known: dict[Hashable, _Passing] = {}
+
+
+def _passing(copula: PairCopula, n_arguments: int, sides: Sequence[tuple[int, bool]]) -> _Passing:
+    """The program of an edge's results on these sides, with cells or not, and their rows in it."""
+    if (key := (copula.base, copula.rotation, n_arguments, sides)) not in _known:
+        names, rows = list[str](), list[int | slice]()
+        for side, has_cells in sides:
+            rows.append(slice(len(names), len(names) + 2) if has_cells else len(names))
+            names += [HFUNC[side], *[LOWER[side]] * has_cells]
+        formula = pair_formula(copula, n_arguments, *names)
+        _known[key] = single_step(formula, n_arguments, len(copula.values), len(names)), rows
+    return _known[key]
 
 
 class TreeWalk:
@@ -41,6 +56,7 @@ class TreeWalk:
             )
             for v, k in self._positions.items()
         }
+        self._is_plain = not (layout.cells or layout.gaps or layout.weighted)
         self._next: Held = {}
         self._converted: dict[tuple[Conditional, Scale], Floats] = {}
 
@@ -76,14 +92,18 @@ class TreeWalk:
         They are (a, b), or (a, b, weight), or with cells (a, b, a_lower, b_lower, weight).
         The terms of a varying copula come first.
         """
-        pairs = list(zip(edge.arguments, edge.copula.scales, strict=True))
-        positions = (self._positions[variable] for variable in edge.variables)
-        terms = self._layout.term_rows(len(self._positions), positions, edge.copula.terms)
-        rows = [*self._table[terms], *(self.value(*argument, scale) for argument, scale in pairs)]
+        (first, second), (left, right) = edge.arguments, edge.copula.scales
+        rows = [self._ends(first, left), self._ends(second, right)]
+        if self._is_plain and not edge.copula.terms:
+            return np.array(rows)
         weights = self.weights(edge.variables)
         if self._with_cells & {edge.first, edge.second}:
-            rows += [self.lower(*argument, scale) for argument, scale in pairs]
+            a, b = map(np.atleast_2d, rows)
+            rows = [a[0], b[0], a[-1], b[-1]]
             weights = np.ones(self._n_rows) if weights is None else weights
+        positions = (self._positions[variable] for variable in edge.variables)
+        terms = self._layout.term_rows(len(self._positions), positions, edge.copula.terms)
+        rows = [self._table[k] for k in terms] + rows
         return np.array(rows if weights is None else [*rows, weights])
 
     def convert(self, tree: Sequence[Edge]) -> None:
@@ -94,7 +114,7 @@ class TreeWalk:
             for argument, scale in zip(edge.arguments, edge.copula.scales, strict=True)
             if edge.copula.values and scale is not self._held[argument][0]
         )
-        map_columns(lambda pair: self.value(*pair[0], pair[1]), list(wanted), self._n_rows)
+        map_columns(lambda pair: self._ends(*pair), list(wanted), self._n_rows)
 
     def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
         """Compute a fitted edge's results that are `needed`, or else both. Threads may share it.
@@ -124,18 +144,11 @@ class TreeWalk:
         if not (wanted and copula.values):
             self._next.update({r: self._held[edge.arguments[side]] for r, side in wanted.items()})
             return
-        names = {
-            result: [HFUNC[side], *[LOWER[side]] * (result[0] in self._with_cells)]
-            for result, side in wanted.items()
-        }
-        flat = [name for ends in names.values() for name in ends]
-        formula = pair_formula(copula, len(arguments), *flat)
-        program = single_step(formula, len(arguments), len(copula.values), len(flat))
-        values = program.evaluate(arguments, copula.values)
-        for result, side in wanted.items():
-            first, count = flat.index(HFUNC[side]), len(names[result])
-            ends = values[first : first + count] if count > 1 else values[first]
-            self._next[result] = copula.scales[side], ends
+        sides = tuple((side, result[0] in self._with_cells) for result, side in wanted.items())
+        program, rows = _passing(copula, len(arguments), sides)
+        values, scales = program.evaluate(arguments, copula.values), copula.scales
+        for (result, side), own in zip(wanted.items(), rows, strict=True):
+            self._next[result] = scales[side], values[own]
 
     def _ends(self, conditional: Conditional, scale: Scale) -> Floats:
         if (conditional, scale) not in self._converted:

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesvine as bv
+from bayesvine.estimators.selection.families import FamilySearch
 from bayesvine.estimators.selection.structure import heaviest_path
 
 FEW = ["independence", "gaussian", "clayton", "gumbel"]
@@ -134,3 +135,12 @@ def test_the_seed_reaches_the_bootstrap(data):
         for seed in (1, 1, 2)
     )
     assert first == again != other
+
+
+@pytest.mark.parametrize("n_rows", [60, 300, 1500])
+@pytest.mark.parametrize("truth", [("bb8", [4, 0.7]), ("tawn", [0.4, 0.9, 3]), ("joe", [2])])
+def test_stopping_hopeless_searches_early_changes_no_choice(truth, n_rows, monkeypatch):
+    data = bv.Vine.d_vine([0, 1], [bv.PairCopula(*truth)]).simulate(n_rows, seed=n_rows)
+    quick = bv.select(data, progress=False)
+    monkeypatch.setattr(FamilySearch, "to_beat", lambda *_: -np.inf)
+    assert quick.aic == pytest.approx(bv.select(data, progress=False).aic, abs=1e-3)
