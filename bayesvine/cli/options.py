@@ -106,8 +106,8 @@ _INTERVALS = {
 }
 _SAMPLING = {
     "priors": (str, "NAME", "default, flat or shrinkage"),
-    "sampler": (str, "NAME", "nutpie, pymc, or laplace for a quick look"),
-    "draws": (int, "N", "draws in each chain"),
+    "sampler": (str, "NAME", "hmc, nutpie, pymc, or laplace for a quick look"),
+    "draws": (int, "N", "draws in each chain; by default until the chains have mixed"),
     "tune": (int, "N", "warm-up steps in each chain"),
     "chains": (int, "N", "the number of chains"),
     "target_accept": (float, "P", "raise it, say to 0.95, against divergences"),

@@ -24,6 +24,7 @@ from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_choice
 from bayesvine.support.parallel.blas import one_blas_thread
+from bayesvine.support.parallel.threads import map_threads
 from bayesvine.support.phrases import label_listing
 from bayesvine.vine import Vine
 
@@ -77,7 +78,8 @@ class Target:
             return math.inf
         density = self.log_posterior()
         steps = np.random.default_rng(0).standard_normal((_PROBES, self.size))
-        gaps = np.array([density(self.mode + step)[0] + step @ step / 2 for step in steps])
+        values = np.array([value for value, _ in map_threads(density, self.mode + steps)])
+        gaps = values + (steps**2).sum(axis=1) / 2
         return float(gaps.var()) if np.isfinite(gaps).all() else math.inf
 
     @property
@@ -201,7 +203,7 @@ def _curvature(
 ) -> Floats:
     """A power of minus the Hessian, made positive definite."""
     steps = _STEP * np.eye(point.size)
-    rows = np.array([density(point - step)[1] - density(point + step)[1] for step in steps])
+    rows = np.array(map_threads(lambda s: density(point - s)[1] - density(point + s)[1], steps))
     hessian = (rows + rows.T) / (4 * _STEP)
     # At the edge of a margin's support there is no curvature, and the scores' scale must do.
     hessian = np.where(np.isfinite(hessian), hessian, np.eye(point.size))

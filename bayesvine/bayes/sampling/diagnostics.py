@@ -65,6 +65,11 @@ def diagnose(draws: Any) -> Diagnostics:
     return Diagnostics(table, divergences, tuple(notes))
 
 
+def have_mixed(values: Floats) -> bool:
+    """Whether draws of shape (chains, draws, scalars) pass the checks of R-hat and the ESS."""
+    return not _mixing_notes(pd.DataFrame(_measures(values)).rename(index=str), values.shape[1])
+
+
 def _flattened(posterior: Any) -> tuple[list[str], Floats]:
     """Every sampled scalar's label, and its draws in an array of shape (chains, draws, scalars)."""
     labels, blocks = [], []

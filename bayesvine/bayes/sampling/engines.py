@@ -1,16 +1,17 @@
-"""Three ways to draw from a prepared posterior. Each returns `Chains`."""
+"""The ways to draw from a prepared posterior. Each returns `Chains`."""
 
 import contextlib
 import re
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesvine.bayes.posterior.target import Target
+from bayesvine.bayes.sampling.chains import Chains, Settings
+from bayesvine.bayes.sampling.hamiltonian import run_hmc
 from bayesvine.support.arrays import Floats
 from bayesvine.support.phrases import listing, one_line
 from bayesvine.support.progress import announce, progress_bar
@@ -29,29 +30,6 @@ _STATISTICS = {
 }
 # How a change in nutpie's undocumented names, arguments or results would show.
 _CHANGED = (ImportError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """Checked options of `sample`."""
-
-    draws: int
-    tune: int | None
-    chains: int
-    cores: int
-    target_accept: float | None
-    seed: int
-    mp_ctx: Any
-    progress: bool
-
-
-class Chains(NamedTuple):
-    """Draws on the natural scale, of shape (chains, draws, parameters), and how they were made."""
-
-    values: Floats
-    statistics: Mapping[str, Any]
-    seconds: float
-    warnings: tuple[str, ...] = ()
 
 
 class Tuning(NamedTuple):
@@ -249,5 +227,6 @@ def run_laplace(target: Target, settings: Settings) -> Chains:
 SAMPLERS: dict[str, Callable[[Target, Settings], Chains]] = {
     "nutpie": run_nutpie,
     "pymc": run_pymc,
+    "hmc": run_hmc,
     "laplace": run_laplace,
 }

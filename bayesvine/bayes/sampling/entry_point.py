@@ -8,17 +8,18 @@ import numpy as np
 import xarray as xr
 
 from bayesvine.bayes.posterior.target import Target, prepare_target
+from bayesvine.bayes.sampling.chains import Chains, Settings
 from bayesvine.bayes.sampling.diagnostics import diagnose
 from bayesvine.bayes.sampling.draws import FORMAT_VERSION
-from bayesvine.bayes.sampling.engines import SAMPLERS, Chains, Settings
+from bayesvine.bayes.sampling.engines import SAMPLERS
 from bayesvine.model.constraints import FIXED
 from bayesvine.model.fixing import Fixed, Shared
 from bayesvine.model.storage import describe
 from bayesvine.options import SamplerOptions, Ties
 from bayesvine.support.arrays import Floats
-from bayesvine.support.errors import check_choice, check_count, check_level, warn
+from bayesvine.support.errors import check_choice, warn
 from bayesvine.support.parallel.blas import one_blas_thread
-from bayesvine.support.parallel.threads import map_threads, thread_count
+from bayesvine.support.parallel.threads import map_threads
 from bayesvine.support.progress import progress_bar
 from bayesvine.support.seeds import Seed, root_seed
 from bayesvine.vine import Vine
@@ -66,7 +67,8 @@ def sample(
         Each chain keeps `draws` steps after `tune` others. All start near the SSP estimate. By
         default `tune` is from 200 to 1000, the more the further the posterior is from normal.
     sampler
-        ``nutpie``; ``pymc``, PyMC's own NUTS; or ``laplace``, a normal approximation at the mode.
+        ``nutpie``; ``pymc``, PyMC's own NUTS; ``hmc``, which is quicker for a posterior near
+        normal; or ``laplace``, a normal approximation at the mode.
     target_accept
         Nearer to 1, it gives smaller steps and fewer divergences. By default it is chosen in the
         same way, up to 0.95.
@@ -103,18 +105,16 @@ def sample(
     check_choice("sampler", sampler, SAMPLERS)
     if mp_ctx is not None and sampler != "pymc":
         raise ValueError(f"mp_ctx is an option of sampler='pymc', not of {sampler!r}")
-    chains = check_count("chains", chains)
-    settings = Settings(
-        draws=check_count("draws", draws),
-        tune=None if tune is None else check_count("tune", tune, 0),
+    seed = root_seed(seed)
+    settings = Settings.checked(
+        draws=draws,
+        tune=tune,
         chains=chains,
-        cores=min(chains, thread_count() if cores is None else check_count("cores", cores)),
-        target_accept=None
-        if target_accept is None
-        else check_level(target_accept, "target_accept"),
-        seed=int(np.random.default_rng(seed := root_seed(seed)).integers(2**63)),
-        mp_ctx=mp_ctx,
+        target_accept=target_accept,
+        seed=seed,
         progress=progress,
+        cores=cores,
+        mp_ctx=mp_ctx,
     )
     target = prepare_target(
         data,
@@ -132,10 +132,16 @@ def sample(
     )
     with one_blas_thread:
         result = SAMPLERS[sampler](target, settings)
-    tree = _as_tree(target, result, sampler)
+    tree = checked_draws(target, result, sampler)
     if log_likelihood:
         rows = _row_log_likelihoods(target, result.values, progress)
         tree["log_likelihood"] = _dataset({"data": (("chain", "draw", "row"), rows)})
+    return tree
+
+
+def checked_draws(target: Target, result: Chains, sampler: str) -> xr.DataTree:
+    """The chains as `sample` returns them, after warning of whatever needs care."""
+    tree = _as_tree(target, result, sampler)
     notes = [*target.warnings, *result.warnings]
     notes += diagnose(tree).warnings if sampler != "laplace" else ()
     tree.attrs["warnings"] = json.dumps(notes)

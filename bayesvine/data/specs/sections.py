@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -126,14 +126,25 @@ class AnalysisSpec(rules.Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class SamplingSpec(rules.Settings):
-    """``[sampling]``: how the posteriors are sampled."""
+    """``[sampling]``: how the posteriors are sampled. A report settles what is left open."""
 
     prefix = "sampling."
-    draws: int = setting(SamplerOptions.draws, rules.count(1))
+    draws: int | None = setting(None, rules.count(1))
     tune: int | None = setting(None, rules.count(0))
     chains: int = setting(SamplerOptions.chains, rules.count(1))
     target_accept: float | None = setting(None, rules.probability)
-    sampler: str = setting(SamplerOptions.sampler, rules.one_of("nutpie", "pymc", "laplace"))
+    sampler: str | None = setting(None, rules.one_of("nutpie", "pymc", "hmc", "laplace"))
+
+    @property
+    def stops_when_mixed(self) -> bool:
+        """Whether a report may draw no more than its intervals need."""
+        unstated = (self.sampler, self.tune, self.target_accept) == (None, None, None)
+        return self.draws is None and (unstated or self.sampler == "hmc")
+
+    def with_defaults(self) -> "SamplingSpec":
+        """With the draws and the sampler of `sample`, where none are stated."""
+        draws, sampler = self.draws or SamplerOptions.draws, self.sampler or SamplerOptions.sampler
+        return replace(self, draws=draws, sampler=sampler)
 
 
 def _figure(key: str, value: Any) -> dict[str, float]:

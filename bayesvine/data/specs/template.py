@@ -89,10 +89,10 @@ cov_type = "auto"  # or "bootstrap" or "information"
 # vary = {{ margins = "season(2)" }}  # parameters that follow the season, "trend" or covariates
 
 [sampling]
-draws = {sampling.draws}
 chains = {sampling.chains}
-sampler = "{sampling.sampler}"  # or "pymc", or "laplace" for a quick approximation
-# These two are chosen from the shape of the posterior:
+# Unless one of these is set, the chains stop as soon as they have mixed:
+# draws = {sampling.draws}
+# sampler = "{sampling.sampler}"  # or "pymc", "hmc", or "laplace" for a quick approximation
 # tune = 1000
 # target_accept = 0.9
 
@@ -156,7 +156,7 @@ def spec_template(
         questions="\n".join(toml_entry("questions", question.stated) for question in asked),
         methods=toml_value(list(DEFAULT_METHODS)),
         analysis=AnalysisSpec(),
-        sampling=SamplingSpec(),
+        sampling=SamplingSpec().with_defaults(),
     )
 
 

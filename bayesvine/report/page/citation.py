@@ -20,7 +20,11 @@ _LAGS = (
     "time series. Journal of Econometrics 227(2), 305\N{EN DASH}324."
 )
 _TIES = {"average": "their average rank", "max": "their largest rank", "random": "random ranks"}
-_SAMPLERS = {"nutpie": "the No-U-Turn sampler of nutpie", "pymc": "the No-U-Turn sampler of PyMC"}
+_SAMPLERS: dict[str | None, str] = {
+    "nutpie": "the No-U-Turn sampler of nutpie",
+    "pymc": "the No-U-Turn sampler of PyMC",
+    "hmc": "split Hamiltonian Monte Carlo (Shahbaba et al., 2014)",
+}
 
 
 def methods_paragraph(comparison: Results) -> str:

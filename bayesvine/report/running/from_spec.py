@@ -55,6 +55,7 @@ def run_analysis(
     comparison = run_plan(*plan.settled(spec.analysis.fixed, spec.analysis.shared), cautions)
     notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
     chosen = bool(spec.margins_selected_by and comparison.fitted_margins)
+    spec = replace(spec, sampling=comparison.sampling)
     done = replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
     return with_answers(done, dataset.table, cautions, executor, progress)
 

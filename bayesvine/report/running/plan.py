@@ -1,7 +1,7 @@
 """The options of a comparison, from which each method takes those that it can use."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from bayesvine.data import DEFAULT_METHODS, METHODS_WITH_MARGINS
@@ -17,7 +17,9 @@ from bayesvine.report.series.record import settled_covariance
 from bayesvine.vine import Vine
 
 if TYPE_CHECKING:
-    from xarray import DataTree
+    from bayesvine.bayes.posterior.target import Target
+
+_COVARIANCE = ("cov_type", "bootstrap", "replicates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +81,15 @@ class Plan:
         options.update(executor=self.executor, progress=self.progress)
         return fit(self.data, self.vine, method=method, **options)
 
-    def sample(self, method: str) -> "DataTree":
-        """Run a posterior."""
-        from bayesvine.bayes.sampling.entry_point import sample
+    def target(self, method: str) -> "Target":
+        """Prepare a posterior, as `sample` does."""
+        from bayesvine.bayes.posterior.target import prepare_target
 
-        options = self._options(method) | asdict(self.sampling)
-        options.update(priors=self.priors, progress=self.progress)
-        return sample(self.data, self.vine, posterior=method.removeprefix("posterior-"), **options)
+        options = self._options(method)
+        covariance = {key: options.pop(key) for key in _COVARIANCE if key in options}
+        options.update(priors=self.priors, progress=self.progress, covariance=covariance)
+        kind = method.removeprefix("posterior-")
+        return prepare_target(self.data, self.vine, posterior=kind, **options)
 
     def _options(self, method: str) -> dict[str, Any]:
         analysis = self.analysis

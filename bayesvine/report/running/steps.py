@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bayesvine.data import tie_warnings
-from bayesvine.data.specs.sections import AnalysisSpec
+from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.data.whole_record import declared_cells
+from bayesvine.estimators import Fit
 from bayesvine.estimators.point.methods import start_estimate
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.serial import serial_dependence
@@ -26,6 +27,7 @@ from bayesvine.report.running.model_checks import (
     wet_rows,
 )
 from bayesvine.report.running.plan import Plan, needs_margins, usual_methods
+from bayesvine.report.running.posteriors import Posteriors
 from bayesvine.report.running.rows import COLUMNS, Rows, as_table, fit_rows, posterior_rows
 from bayesvine.report.series.record import season_note
 from bayesvine.report.text import joined
@@ -63,8 +65,7 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
         cautions.add(few)
     _announce_long_wait(problem, plan)
 
-    rows: dict[str, Rows] = {name: [] for name in COLUMNS}
-    results = _run_methods(plan, data, rows, cautions)
+    results, rows, sampling = _run_methods(plan, data, cautions)
     fits = {method: result for method, result in results.items() if not is_posterior(method)}
     posteriors = {method: result for method, result in results.items() if is_posterior(method)}
     rows["tests"] = misfit_rows(fits, cautions)
@@ -79,7 +80,7 @@ def run_plan(plan: Plan, problem: Problem, cautions: Cautions) -> Comparison:
         vine=fits["ssp"].vine if "ssp" in fits and not margins_vary else start.vine,
         fitted_margins=tuple(start.margins or ()) if shows_margins else (),
         analysis=plan.analysis,
-        sampling=plan.sampling,
+        sampling=sampling,
         priors=_plain_priors(plan.priors),
         auto_margins=plan.auto_margins and shows_margins,
         warnings=cautions.sentences,
@@ -143,8 +144,8 @@ def _serial_warning(finding: str, analysis: AnalysisSpec) -> str | None:
 
 def _announce_long_wait(problem: Problem, plan: Plan) -> None:
     samples = any(map(is_posterior, plan.analysis.methods)) and plan.sampling.sampler != "laplace"
-    count = len(plan.vine.parameters)
-    if samples and count * problem.data.n_rows > _LONG_WAIT:
+    count, limit = len(plan.vine.parameters), _LONG_WAIT * (1 + 9 * plan.sampling.stops_when_mixed)
+    if samples and count * problem.data.n_rows > limit:
         announce(
             f"with {count} parameters and {problem.data.n_rows} rows, each posterior will take "
             "minutes; for a quick report add --sampler laplace, or --methods ssp,sp"
@@ -152,22 +153,20 @@ def _announce_long_wait(problem: Problem, plan: Plan) -> None:
 
 
 def _run_methods(
-    plan: Plan, data: Data, rows: dict[str, Rows], cautions: Cautions
-) -> dict[str, Any]:
-    """Each method's result. Its part of each table is added to `rows`."""
+    plan: Plan, data: Data, cautions: Cautions
+) -> tuple[dict[str, Any], dict[str, Rows], SamplingSpec]:
+    """Each method's result, the rows of each table, and how the posteriors were sampled."""
     methods, level = plan.analysis.methods, plan.analysis.level
     results: dict[str, Any] = {}
+    found, posteriors = {}, Posteriors(plan)
     for number, method in enumerate(methods, 1):
         verb = "sampling" if is_posterior(method) else "fitting"
         announce(f"{verb} {name_of(method)} ({number} of {len(methods)})")
         try:
             with cautions.about(method):
-                if is_posterior(method):
-                    result: Any = plan.sample(method)
-                    found = posterior_rows(method, result, level)
-                else:
-                    result = plan.fit(method)
-                    found = fit_rows(result, level)
+                result = posteriors.start(method) if is_posterior(method) else plan.fit(method)
+                if isinstance(result, Fit):
+                    found[method] = fit_rows(result, level)
         except ValueError as error:
             # Nobody asked for this method by name, and the others still make a report.
             lacks_ranks = METHODS[method].on_ranks and plan.margins and not data.has_order
@@ -176,9 +175,13 @@ def _run_methods(
             cautions.add(f"left out, because {error}", method)
             continue
         results[method] = result
-        for name, part in found.items():
-            rows[name] += part
-    return results
+    sampling = posteriors.settle()
+    for method in filter(is_posterior, results):
+        with cautions.about(method):
+            results[method] = posteriors.draws(method)
+            found[method] = posterior_rows(method, results[method], level)
+    rows = {name: [row for m in results for row in found[m].get(name, ())] for name in COLUMNS}
+    return results, rows, sampling
 
 
 def _plain_priors(priors: Any) -> str | dict[str, Any] | None:

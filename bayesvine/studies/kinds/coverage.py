@@ -150,7 +150,7 @@ class _Intervals:
             seed=rng,
             cores=1,
             progress=False,
-            **asdict(case.sampling),
+            **asdict(case.sampling.with_defaults()),
             **covariance,
         )
         theta = draws["posterior"]["theta"].to_numpy().reshape(-1, len(self.trial.vine.params))

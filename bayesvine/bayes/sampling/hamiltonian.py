@@ -1,0 +1,135 @@
+"""Hamiltonian Monte Carlo for a posterior near normal, in chains that can be continued.
+
+Under a standard normal, a quarter turn in phase space gives an independent draw. NUTS must go
+past half a turn to learn that, and tunes what the whitened coordinates have settled already. Here
+the turn is fixed, its normal part is exact (Shahbaba et al., 2014), and only the number of steps
+is tuned.
+"""
+
+import math
+import time
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from bayesvine.bayes.posterior.straightening import Straightened, straighten
+from bayesvine.bayes.posterior.target import Target
+from bayesvine.bayes.sampling.chains import Chains, Settings
+from bayesvine.support.arrays import Floats
+from bayesvine.support.parallel.threads import map_threads, threads
+from bayesvine.support.progress import progress_bar
+
+TUNE = 30
+_TARGET_ACCEPT = 0.85
+_TURN = 1.9  # a little over a quarter, since some proposals are refused and some tails are wide
+_JITTER = 0.15  # of the turn, so that no direction comes back to where it began
+_FIRST_STEPS, _MOST_STEPS = 3, 64
+_ROUND = 10  # transitions of each chain between adjustments
+_DIVERGENT = 1000.0  # the error in the energy, as in NUTS
+_STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "n_steps")
+
+
+@dataclass
+class _Chain:
+    """A chain's state, and all that it has visited."""
+
+    density: Straightened
+    rng: np.random.Generator
+    point: Floats
+    value: float
+    gradient: Floats
+    points: list[Floats] = field(default_factory=list)
+    pulls: list[Floats] = field(default_factory=list)  # point plus gradient: 0 for a normal
+    statistics: list[tuple[float, ...]] = field(default_factory=list)
+
+    def move(self, centre: Floats, n_steps: int) -> None:
+        """One transition, which turns about `centre`."""
+        step = _TURN / n_steps * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
+        cosine, sine = math.cos(step), math.sin(step)
+        momentum = self.rng.standard_normal(centre.size)
+        energy = momentum @ momentum / 2 - self.value
+        offset, value, gradient = self.point - centre, self.value, self.gradient
+        for _ in range(n_steps):
+            momentum = momentum + step / 2 * (gradient + offset)
+            offset, momentum = cosine * offset + sine * momentum, cosine * momentum - sine * offset
+            value, gradient = self.density(centre + offset)
+            if value == -math.inf:
+                break
+            momentum = momentum + step / 2 * (gradient + offset)
+        error = momentum @ momentum / 2 - value - energy if value > -math.inf else math.inf
+        acceptance = math.exp(-max(error, 0.0))
+        if self.rng.random() < acceptance:
+            self.point, self.value, self.gradient = centre + offset, value, gradient
+            energy += error
+        self.points.append(self.point)
+        self.pulls.append(self.point + self.gradient)
+        self.statistics.append((self.value, error > _DIVERGENT, energy, acceptance, step, n_steps))
+
+
+class HamiltonianRun:
+    """Tuned chains. Their first draws are the same however many follow, and in whatever parts."""
+
+    def __init__(self, target: Target, settings: Settings) -> None:
+        started = time.perf_counter()
+        self._target, self._settings = target, settings
+        with threads(settings.cores):
+            self._density = straighten(target)
+        generators = np.random.default_rng(settings.seed).spawn(settings.chains)
+        self._chains = [self._started(rng) for rng in generators]
+        self._centre, self._n_steps = np.zeros(target.size), _FIRST_STEPS
+        self._tune = TUNE if settings.tune is None else settings.tune
+        for length in range(_ROUND, self._tune + _ROUND, _ROUND):
+            self._reach(min(length, self._tune))
+            self._adjust(settings.target_accept or _TARGET_ACCEPT)
+        self._seconds = time.perf_counter() - started
+
+    def first(self, draws: int) -> Chains:
+        """So many draws of each chain."""
+        started, kept = time.perf_counter(), slice(self._tune, self._tune + draws)
+        self._reach(kept.stop)
+        self._seconds += time.perf_counter() - started
+        points = np.array([chain.points[kept] for chain in self._chains])
+        table = np.array([chain.statistics[kept] for chain in self._chains])
+        statistics = {name: table[..., k].copy() for k, name in enumerate(_STATISTICS)}
+        for name, kind in (("diverging", bool), ("n_steps", int)):
+            statistics[name] = statistics[name].astype(kind)
+        values = self._target.coordinates.values(self._density.whitened(points))
+        return Chains(values, statistics, self._seconds)
+
+    def _started(self, rng: np.random.Generator) -> _Chain:
+        """At a draw from the approximation, moved inwards if it has no density."""
+        point = rng.standard_normal(self._target.size)
+        while (found := self._density(point))[0] == -math.inf:
+            point = point / 2
+        return _Chain(self._density, rng, point, *found)
+
+    def _reach(self, length: int) -> None:
+        """The chains advance in rounds, so that an interrupt is heard soon."""
+        settings, done = self._settings, len(self._chains[0].points)
+        title, total = f"sampling the {self._target.kind} posterior", max(length - done, 0)
+        with threads(settings.cores), progress_bar(total, title, settings.progress) as bar:
+            for start in range(done, length, _ROUND):
+                count = min(_ROUND, length - start)
+                map_threads(partial(self._advance, count), self._chains)
+                bar.update(count)
+
+    def _advance(self, count: int, chain: _Chain) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):  # a divergence, which is recorded
+            for _ in range(count):
+                chain.move(self._centre, self._n_steps)
+
+    def _adjust(self, target_accept: float) -> None:
+        """The gradient's mean is 0, so the pulls give the posterior's mean with little noise."""
+        pulls = np.array([chain.pulls for chain in self._chains])
+        self._centre = pulls.mean(axis=(0, 1)).clip(-1, 1)
+        recent = np.array([chain.statistics[-_ROUND:] for chain in self._chains])
+        refused = 1 - recent[..., _STATISTICS.index("acceptance_rate")].mean()
+        # The share that is refused falls with the square of the step.
+        wanted = self._n_steps * math.sqrt(refused / (1 - target_accept))
+        self._n_steps = min(max(math.ceil(wanted), _FIRST_STEPS), _MOST_STEPS)
+
+
+def run_hmc(target: Target, settings: Settings) -> Chains:
+    """The draws that the settings ask for."""
+    return HamiltonianRun(target, settings).first(settings.draws)
