@@ -19,6 +19,7 @@ _SOURCE = (
     "simulated-rain, norway-rain, norway-all-days, norway-generator, paper-rain, a TOML spec, "
     "or a CSV, Excel or Parquet file"
 )
+_OBJECTS_PER_COLLECTION = 200_000  # at Python's usual rate, collecting takes a tenth of a report
 
 
 class _Parser(argparse.ArgumentParser):
@@ -99,6 +100,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     and 130 after an interruption.
     """
     atexit.register(gc.freeze)  # a last collection of Numba's objects would take half a second
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     parser = _parser()
     try:
         arguments = parser.parse_args(argv)

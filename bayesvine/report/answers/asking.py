@@ -29,9 +29,9 @@ _IN_YEARS = ("return_period", "design_event")
 # A report has many methods to ask. With 400 members, an end of a 95% interval has a Monte Carlo
 # error of about 3.5% of the interval's length.
 _MEMBERS = {"event_probability": 400, "return_period": 400, "quantile": 400}
-_MEMBERS_IF_SLOW = 100
+_MEMBERS_IF_SLOW, _MEMBERS_IF_MANY = 100, 200
 # For an event in 20 variables, an error of 1% takes a sixth of the time of the usual 0.3%.
-_IF_MANY = {"members": 200, "points": 1024}
+_MOST_REFINED, _POINTS_IF_MORE = 10, 1024
 
 
 def models_of(comparison: Results) -> dict[str, Any]:
@@ -130,7 +130,9 @@ def keywords_for(model: Any, question: QuestionSpec, labels: Mapping[str, Any]) 
         if isinstance(keywords.get(key), dict):
             keywords[key] = {labels[name]: x for name, x in keywords[key].items()}
     if len(labels) > MANY_VARIABLES and question.thresholds and question.kind != "kendall":
-        keywords = _IF_MANY | keywords
+        keywords.setdefault("members", _MEMBERS_IF_MANY)
+        if len(labels) > _MOST_REFINED:
+            keywords.setdefault("points", _POINTS_IF_MORE)
     if not isinstance(model, bv.Ensemble) or question.ask not in _MEMBERS:
         keywords.setdefault("members", _MEMBERS.get(question.ask, _MEMBERS_IF_SLOW))
     return keywords

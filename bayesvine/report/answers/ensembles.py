@@ -17,10 +17,7 @@ from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
 
 _FEWEST_BEYOND = 10  # with fewer values past a threshold, ranks give its chance only to a third
-_MANY_VARIABLES, _MEMBERS_IF_MANY = (
-    10,
-    200,
-)  # time and the file's size grow with edges times members
+_MEMBERS_IF_MANY = 200  # time and the file's size grow with edges times members
 
 
 def with_ensemble(spec: Spec, data: Data, usual: tuple[str, ...]) -> Spec:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesvine.report.methods import METHODS, name_of
 
-MANY_VARIABLES = 10  # beyond so many, a report makes do with fewer members and points
+MANY_VARIABLES = 8  # beyond so many, a report makes do with fewer members and points
 FIGURES = ["estimate", "lower", "upper"]
 COLUMNS = {
     "table": [

@@ -14,6 +14,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.transforms import Bbox
 
 from bayesvine.support.arrays import Floats
 from bayesvine.support.colours import GREY, INK
@@ -126,8 +127,23 @@ def alone(panel: Panel) -> Figure:
     return figure
 
 
-def data_uri(figure: Figure, dpi: int) -> str:
+def data_uri(figure: Figure, dpi: int, part: Bbox | None = None) -> str:
     """The figure as an SVG image that a page can carry; `dpi` is for its dense parts."""
-    stream = io.BytesIO()
-    figure.savefig(stream, format="svg", dpi=dpi, metadata={"Date": None, "Creator": None})
+    stream, metadata = io.BytesIO(), {"Date": None, "Creator": None}
+    figure.savefig(stream, format="svg", dpi=dpi, metadata=metadata, bbox_inches=part)
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def cut_out(figure: Figure, panels: Sequence[Panel]) -> list[str]:
+    """Each panel of a `grid` as an image of its own, which is quicker than making it again."""
+    hidden, uris = [*figure.axes, *figure.texts], []
+    for artist in hidden:
+        artist.set_visible(False)
+    for axes, panel in zip(figure.axes, panels, strict=True):
+        x, y = axes.get_position().p0 * figure.get_size_inches() - panel.space[:2]
+        axes.set_visible(True)
+        uris.append(data_uri(figure, panel.dpi, Bbox.from_bounds(x, y, *panel.size)))
+        axes.set_visible(False)
+    for artist in hidden:
+        artist.set_visible(True)
+    return uris

@@ -78,13 +78,14 @@ def save_report(comparison: Results, folder: str | os.PathLike[str]) -> Path:
 
 
 def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
-    from bayesvine.report.page.pictures import forest_pdf
+    from bayesvine.report.page.pictures import draw_forest
     from bayesvine.report.page.render import render_page
 
     announce("drawing the report")
     wide, (frame, stored) = comparison.wide(), stored_data(comparison, folder)
+    forest = draw_forest(comparison)
     texts = {
-        PAGE: render_page(comparison),
+        PAGE: render_page(comparison, forest),
         "answers.csv": None if comparison.answers.empty else csv_text(comparison.answers),
         "estimates.csv": csv_text(comparison.table),
         "margins.csv": csv_text(comparison.margins),
@@ -94,7 +95,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
         "spec.toml": spec_text(comparison, stored, folder),
     }
     files = {name: content.encode() for name, content in texts.items() if content is not None}
-    files["forest.pdf"] = forest_pdf(comparison)
+    files["forest.pdf"] = forest.pdf()
     files[DATA_FILE] = frame.to_parquet()
     # In memory, since HDF5 can crash the process when a disk fills up under it.
     for method, draws in comparison.posteriors.items():

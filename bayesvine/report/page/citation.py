@@ -19,6 +19,10 @@ _LAGS = (
     "Nagler, T., Krüger, D. and Min, A. (2022). Stationary vine copula models for multivariate "
     "time series. Journal of Econometrics 227(2), 305\N{EN DASH}324."
 )
+_SPLITTING = (
+    "Shahbaba, B., Lan, S., Johnson, W. O. and Neal, R. M. (2014). Split Hamiltonian Monte Carlo. "
+    "Statistics and Computing 24(3), 339\N{EN DASH}349."
+)
 _TIES = {"average": "their average rank", "max": "their largest rank", "random": "random ranks"}
 _SAMPLERS: dict[str | None, str] = {
     "nutpie": "the No-U-Turn sampler of nutpie",
@@ -44,6 +48,7 @@ def references(comparison: Results) -> list[str]:
     """The works that the paragraph cites."""
     cited = {
         _CALIBRATION: "posterior-calibrated" in comparison.methods,
+        _SPLITTING: comparison.sampling.sampler == "hmc" and len(comparison.posteriors),
         _LAGS: comparison.vine.lags,
     }
     return [_PAPER, *(work for work, is_cited in cited.items() if is_cited)]

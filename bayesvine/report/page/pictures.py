@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bayesvine.estimators.intervals.curves import varying_parameters
 from bayesvine.model.data import Data
 from bayesvine.report.figures import observed, posterior
-from bayesvine.report.figures.canvas import Panel, alone, data_uri, styled
+from bayesvine.report.figures.canvas import Panel, alone, cut_out, data_uri, styled
 from bayesvine.report.figures.forest import forest_caption, forest_figure, forest_panels
 from bayesvine.report.figures.series import series_panels
 from bayesvine.report.methods import name_of
@@ -37,17 +37,38 @@ class Picture(NamedTuple):
     height: int
 
 
-def draw_pictures(comparison: Results) -> dict[str, Any]:
+class Forest(NamedTuple):
+    """The forest plot as one figure, and as the page's pictures by tree."""
+
+    figure: Figure
+    pictures: dict[str, list[Picture]]
+
+    def pdf(self) -> bytes:
+        """The figure for a paper."""
+        stream = io.BytesIO()
+        with styled():
+            self.figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
+        return stream.getvalue()
+
+
+def draw_forest(comparison: Results) -> Forest:
+    """The intervals of the first parameters."""
+    rows, pictures = _forest_rows(comparison), dict[str, list[Picture]]()
+    figure, panels = forest_figure(comparison, rows, Figure()), forest_panels(comparison, rows)
+    with styled():
+        for row, panel, uri in zip(rows, panels, cut_out(figure, panels), strict=True):
+            pictures.setdefault(row.group, []).append(_picture(panel, uri))
+    return Forest(figure, pictures)
+
+
+def draw_pictures(comparison: Results, forest: Forest) -> dict[str, Any]:
     """Every picture of the page, by its place there."""
-    data, rows = comparison.checked, _forest_rows(comparison)
+    data = comparison.checked
     margins = () if comparison.copula_scale else comparison.fitted_margins[:_MOST_MARGINS]
     dim, taus = len(comparison.vine.columns), comparison.sample_taus
     step = (data.as_series().step if len(comparison.series) else None) or "row"
     many = dim > observed.MOST_PAIRED
     with styled():
-        forest: dict[str, list[Picture]] = {}
-        for row, picture in zip(rows, drawn(forest_panels(comparison, rows)), strict=True):
-            forest.setdefault(row.group, []).append(picture)
         return {
             "pairs": _picture(observed.pairs_panel(data, taus)),
             "paired": min(dim, observed.MOST_PAIRED),
@@ -64,8 +85,8 @@ def draw_pictures(comparison: Results) -> dict[str, Any]:
                 heading: drawn(panels)
                 for heading, panels in series_panels(comparison.series, step).items()
             },
-            "forest": forest,
-            "forest_count": len(rows),
+            "forest": forest.pictures,
+            "forest_count": len(forest.figure.axes),
             "forest_caption": forest_caption(comparison),
             "predictive": drawn(_predictive_panels(comparison)),
             "traces": {
@@ -75,18 +96,10 @@ def draw_pictures(comparison: Results) -> dict[str, Any]:
         }
 
 
-def forest_pdf(comparison: Results) -> bytes:
-    """The page's forest plot as one figure, for a paper."""
-    stream = io.BytesIO()
-    figure = forest_figure(comparison, _forest_rows(comparison), Figure())
-    with styled():
-        figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
-    return stream.getvalue()
-
-
-def _picture(panel: Panel) -> Picture:
+def _picture(panel: Panel, uri: str | None = None) -> Picture:
     width, height = (round(_PIXELS * inches) for inches in panel.size)
-    return Picture(panel.title, panel.subtitle, data_uri(alone(panel), panel.dpi), width, height)
+    uri = uri or data_uri(alone(panel), panel.dpi)
+    return Picture(panel.title, panel.subtitle, uri, width, height)
 
 
 def drawn(panels: Iterable[Panel]) -> list[Picture]:
