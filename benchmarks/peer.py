@@ -13,6 +13,7 @@ import pyvinecopulib as pv
 from numpy.testing import assert_allclose
 
 import bayesvine as bv
+from bayesvine.numerics.compiler.native import LANES
 from benchmarks import sampling, vines
 from benchmarks.timing import Work, duration, in_turns, print_heading, print_row
 
@@ -26,6 +27,7 @@ class Case(NamedTuple):
     build: Callable[[], tuple[Work, Work]]
     must: int
     goal: int
+    turns: int = 5
 
 
 def _in_peer_order(vine: bv.Vine, model: pv.Vinecop) -> np.ndarray:
@@ -91,15 +93,16 @@ def selection(
     controls = pv.FitControlsVinecop(family_set=pv.families.parametric)
     kinds = ["c" if cells is None else "d"] * 5
 
-    def peer() -> float:
-        return pv.Vinecop.from_data(u, controls=controls, var_types=kinds).aic()
+    def peer() -> None:
+        theirs = pv.Vinecop.from_data(u, controls=controls, var_types=kinds).aic()
+        assert own <= 0.999 * theirs  # both are negative
 
     def ours() -> float:
         if cells is None:
             return bv.select(u, margins="uniform", progress=False).aic
         return bv.select(table, progress=False).aic
 
-    assert ours() <= 0.999 * peer()  # both are negative
+    own = ours()
     return peer, ours
 
 
@@ -181,17 +184,18 @@ CASES = [
     Case("simulation, rain model", lambda: simulation(vines.rain(), 2013), 2, 5),
     Case("value and gradient, 6209 days with atoms", gradient_with_atoms, 300, 1000),
     Case("SSP fit on those days", stepwise_with_atoms, 15, 50),
-    Case("selection on those days", lambda: selection(*_all_days()), 10, 30),
+    Case("selection on those days", lambda: selection(*_all_days()), 10, 30, turns=1),
 ]
 
 
 def main() -> bool:
     """Print the table, and say whether every least ratio was reached."""
+    print(f"\nOur kernels take {LANES} rows at a time: 32 under AVX-512, and 16 under AVX2.")
     print_heading("work", "peer", "ours", "ratio", "least", "goal")
     reached = []
     for case in CASES:
         with bv.threads(1), warnings.catch_warnings(action="ignore", category=bv.BayesvineWarning):
-            peer, ours = in_turns(*case.build())
+            peer, ours = in_turns(*case.build(), turns=case.turns)
         cells = (duration(peer), duration(ours), f"{peer / ours:.0f}x")
         print_row(case.title, *cells, f"{case.must}x", f"{case.goal}x")
         reached.append(peer / ours >= case.must)

@@ -8,23 +8,41 @@ from collections.abc import Callable
 import numpy as np
 
 import bayesvine as bv
+from bayesvine.estimators.problem import prepare
+from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.scales import UNIFORM
 from benchmarks import vines
 from benchmarks.timing import Work, duration, in_turns, print_heading, print_row
 
 MOST_GROWTH, LEAST_GAIN = 15, 1.6
+_LONG_ENOUGH = 0.2  # seconds; in shorter work, waking a thread and the interpreter count too much
 
 
 def _works(vine: bv.Vine, n: int) -> dict[str, Work]:
     u = vine.simulate(n, seed=1)
     inputs, fit = vine.density.prepare(u.T, UNIFORM), bv.fit(u, vine)
-    return {
+    works: dict[str, Work] = {
         "density": lambda: vine.logpdf(u),
         "gradient": lambda: vine.density.body.pullback(inputs, vine.params),
         "simulation": lambda: vine.simulate(n, seed=1),
         "SSP estimate": lambda: bv.fit(u, vine, margins="uniform"),
         "ranks": lambda: bv.pseudo_observations(u),
-        "SSP covariance": lambda: fit.with_cov("sandwich").se,
+    }
+    return works | ({"SSP covariance": lambda: fit.with_cov("sandwich").se} if n > 2000 else {})
+
+
+def _works_on_a_record(vine: bv.Vine, n: int) -> dict[str, Work]:
+    """A daily record with half its days dry, and a gap of a twentieth of it in each column."""
+    process = bv.Process(vine, bv.Margin("gamma", {"shape": 0.8, "scale": 6, "p0": 0.5}))
+    table = process.simulate(n, seed=1)
+    for k in range(table.shape[1]):
+        table.iloc[(start := n * (k % 3) // 3) : start + n // 20, k] = np.nan
+    record = bv.Observations(table, atoms=0)
+    likelihood = Likelihood(prepare(record, vine, method="sp"))
+    return {
+        "gradient": lambda: likelihood.value_and_gradient(vine.params),
+        "simulation": lambda: process.simulate(n // 100, paths=100, seed=1),
+        "SSP estimate": lambda: bv.fit(record, vine),
     }
 
 
@@ -41,7 +59,7 @@ def _peak_bytes(work: Work) -> int:
 def _growth(title: str, small: dict[str, Work], large: dict[str, Work]) -> bool:
     within = True
     for name in small:
-        before, after = in_turns(small[name], large[name], turns=1 if "covariance" in name else 5)
+        before, after = in_turns(small[name], large[name], turns=3)
         less, more = _peak_bytes(small[name]), _peak_bytes(large[name])
         memory = f"{more / 1e6:.3g} MB", f"{more / less:.1f}x"
         print_row(title, name, duration(after), f"{after / before:.1f}x", *memory)
@@ -54,11 +72,37 @@ def growth() -> bool:
     """Print the cost of ten times the rows, and of ten times the edges."""
     print_heading("from, to", "work", "time", "growth", "memory", "growth")
     with bv.threads(1), warnings.catch_warnings(action="ignore", category=bv.BayesvineWarning):
-        rows = (_works(vines.rain(), n) for n in (100_000, 1_000_000))
-        by_rows = _growth("100,000 to 1,000,000 rows", *rows)
-        small, large = (_works(vines.mixed(dim), 2000) for dim in (32, 100))
-        del small["SSP covariance"]  # it needs more rows than the 4950 parameters
-        return _growth("496 to 4950 edges", small, large) and by_rows
+        within = [
+            _growth(title, *(works(vine, n) for vine, n in sizes))
+            for title, works, sizes in _steps()
+        ]
+        _covariance_of_many()
+    return all(within)
+
+
+def _steps() -> list[tuple[str, Callable[[bv.Vine, int], dict[str, Work]], list[tuple]]]:
+    rain, lagged, whole = vines.rain(), vines.with_a_lag, "with atoms, gaps and a lag"
+    return [
+        ("100,000 to 1,000,000 rows", _works, [(rain, 100_000), (rain, 1_000_000)]),
+        ("496 to 4950 edges", _works, [(vines.mixed(dim), 2000) for dim in (32, 100)]),
+        (
+            f"{whole}: 10,000 to 100,000 rows",
+            _works_on_a_record,
+            [(lagged(5), 10**k) for k in (4, 5)],
+        ),
+        (f"{whole}: 35 to 376 edges", _works_on_a_record, [(lagged(dim), 3000) for dim in (5, 16)]),
+    ]
+
+
+def _covariance_of_many() -> None:
+    """A sandwich needs more rows than parameters, so this stands apart from the steps."""
+    vine = vines.mixed(100)
+    fit = bv.fit(vine.simulate(6000, seed=1), vine)
+    tracemalloc.start()
+    (seconds,) = in_turns(lambda: fit.se, turns=1)
+    memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
+    tracemalloc.stop()
+    print_row("100 variables, 6000 rows", "SSP covariance", duration(seconds), "", memory, "")
 
 
 def threads() -> bool:
@@ -79,12 +123,13 @@ def threads() -> bool:
         "selection, 10,000 rows": lambda: bv.select(some[:10_000], progress=False).vine.params,
         "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
     }
-    print_heading("work", "one thread", "two threads", "gain")
+    print_heading("work", "one thread", "two threads", "gain", "least")
     gains = []
     for title, work in works.items():
         alone, shared = bv.threads(1)(work), bv.threads(2)(work)
         np.testing.assert_array_equal(alone(), shared())
         one, two = in_turns(alone, shared, turns=9)
-        print_row(title, duration(one), duration(two), f"{one / two:.2f}x")
-        gains.append(one / two)
+        least = f"{LEAST_GAIN}x" * (one >= _LONG_ENOUGH)
+        print_row(title, duration(one), duration(two), f"{one / two:.2f}x", least)
+        gains += [one / two] * bool(least)
     return min(gains) >= LEAST_GAIN

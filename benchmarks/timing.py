@@ -9,8 +9,8 @@ _SHORTEST_TURN = 0.1  # seconds; quicker work is repeated within its turn
 
 
 def in_turns(*works: Work, turns: int = 5) -> list[float]:
-    """The median seconds per call of each work, after a call that warms it up."""
-    for work in works:
+    """The median seconds per call of each work. A single turn is for long work, which is warm."""
+    for work in works * (turns > 1):
         work()
     rounds = [[_turn(work) for work in works] for _ in range(turns)]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]

@@ -20,3 +20,8 @@ def mixed(dim: int) -> Vine:
     first = [PairCopula("gumbel", 2), PairCopula("clayton", 0.6), PairCopula("frank", 1.5)]
     rest = [PairCopula("gaussian", 0.3 / tree) for tree in range(4, dim)]
     return Vine.d_vine(range(dim), first + rest)
+
+
+def with_a_lag(dim: int) -> Vine:
+    """A stationary vine over `mixed`, with weak Gaussian edges to the row before."""
+    return Vine.stationary(mixed(dim), 1, PairCopula("gaussian", 0.05))

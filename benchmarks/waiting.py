@@ -1,45 +1,149 @@
-"""How long the commands take, with an empty cache and with a full one."""
+"""How long whole commands take, beside release 0.2.0."""
 
+import contextlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.timing import duration, print_heading, print_row
 
+RELEASE = "7692e37"
 MOST_MEMORY = 2e9
+_HEADING = ("command", "0.2.0", "now", "ratio", "least", "goal", "peak memory now")
+_ROOT = Path(__file__).parents[1]
+_WARM_UP = ("--draws", "10", "--tune", "10", "--chains", "1")
+_SELECT = """
+import sys, bayesvine as bv
+fit = bv.select(bv.read_observations(sys.argv[1]), trees=3, progress=False)
+assert fit.converged and len(fit.vine.edges) == 272 + 271 + 270
+"""
 
 
-def _run(arguments: list[str], folder: str) -> tuple[float, float]:
-    """The seconds and the peak resident bytes of one command."""
-    caches = {"BAYESVINE_CACHE": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "bayesvine", *arguments],
-        env=os.environ | caches,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"bayesvine {' '.join(arguments)} failed")
-    return time.perf_counter() - started, usage.ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+class Cost(NamedTuple):
+    """Of one process."""
+
+    seconds: float
+    peak_bytes: float
+
+
+class Version(NamedTuple):
+    """A copy of the package, and a folder for its caches and reports."""
+
+    source: Path
+    folder: Path
+
+    def python(self, *arguments: object) -> Cost:
+        """Run Python where it finds this version first."""
+        self.folder.mkdir(exist_ok=True)
+        settings = {
+            "PYTHONPATH": str(self.source),
+            "BAYESVINE_CACHE": str(self.folder),
+            "PYTENSOR_FLAGS": f"base_compiledir={self.folder}",
+        }
+        with tempfile.TemporaryFile() as log:
+            started = time.perf_counter()
+            process = subprocess.Popen(
+                [sys.executable, *map(str, arguments)],
+                cwd=self.folder,
+                env=os.environ | settings,
+                stdout=log,
+                stderr=log,
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds = time.perf_counter() - started
+            if status:
+                log.seek(0)
+                raise RuntimeError(f"{arguments} failed: {log.read()[-2000:].decode()}")
+        return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+
+    def command(self, *arguments: object) -> Cost:
+        """Run ``bayesvine``."""
+        return self.python("-m", "bayesvine", *arguments)
+
+
+@contextlib.contextmanager
+def _versions() -> Iterator[tuple[Version, Version]]:
+    """The release and the working tree, with bytecode as after an installation, and no caches."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        before = Version(folder / "release", folder / "before")
+        now = Version(_ROOT, folder / "now")
+        install = ["-m", "pip", "install", "--no-deps", "--target", before.source]
+        before.python(*install, f"git+{_ROOT.as_uri()}@{RELEASE}")
+        now.python("-m", "compileall", _ROOT / "bayesvine")
+        yield before, now
+
+
+def _data(name: str) -> Path:
+    if not os.environ.get("BAYESVINE_DATA"):
+        raise SystemExit(f"set BAYESVINE_DATA to the folder that has {name}")
+    return Path(os.environ["BAYESVINE_DATA"]).resolve() / name
+
+
+def _stations(count: int, since: str, folder: Path) -> Path:
+    """A bare file of the first Norwegian stations."""
+    heading, *lines = _data("norway_47_stations.csv").read_text("utf-8").splitlines()
+    kept = [heading, *(line for line in lines if line >= since)]
+    path = folder / f"{count}-stations-from-{since}.csv"
+    path.write_text("\n".join(",".join(line.split(",")[: count + 1]) for line in kept), "utf-8")
+    return path
+
+
+def _row(title: str, costs: list[Cost], must: int = 0, goal: int = 0) -> bool:
+    before, now = costs
+    ratio, targets = before.seconds / now.seconds, (f"{x}x" if x else "" for x in (must, goal))
+    times, memory = map(duration, (before.seconds, now.seconds)), f"{now.peak_bytes / 1e6:.0f} MB"
+    print_row(title, *times, f"{ratio:.1f}x", *targets, memory)
+    return ratio >= must and now.peak_bytes <= MOST_MEMORY
+
+
+def _report(versions: tuple[Version, Version], count: int, since: str) -> bool:
+    """Time the second report of each version; a first one, which hardly samples, compiles."""
+    path, costs = _stations(count, since, versions[0].folder), []
+    for version in versions:
+        version.command("report", path, "--positive", *_WARM_UP, "-o", "warm-up")
+        costs.append(version.command("report", path, "--positive", "-o", "stations"))
+    is_quick = _row(f"`report` on wet days at {count} stations, from {since}", costs, 4, 10)
+    versions[1].python("-m", "benchmarks.quality", "stations")
+    print((versions[1].folder / "stations" / "quality.txt").read_text("utf-8"), flush=True)
+    return is_quick
 
 
 def main() -> bool:
-    """Print the table, and say whether the memory stayed within its limit."""
-    print_heading("command", "first run", "later runs", "peak memory")
-    peaks = []
-    for command in ("fit", "report"):
-        with tempfile.TemporaryDirectory() as folder:
-            output = ["-o", os.path.join(folder, "report")] if command == "report" else []
-            (cold, first), (warm, second) = (
-                _run([command, "norway-rain", *output], folder) for _ in range(2)
-            )
-        peaks.append(max(first, second))
-        cells = duration(cold), duration(warm), f"{peaks[-1] / 1e6:.0f} MB"
-        print_row(f"`bayesvine {command} norway-rain`", *cells)
-    return max(peaks) <= MOST_MEMORY
+    """Print the table, and say whether every target was reached."""
+    print_heading(*_HEADING)
+    fit, report = ("fit", "simulated-rain"), ("report", "norway-rain", "-o", "rain")
+    with _versions() as versions:
+        rows = [
+            ("first `fit simulated-rain`", fit, (3, 6)),
+            ("the same again", fit, ()),
+            ("first `report norway-rain`, after those", report, ()),
+            ("the same again", report, ()),
+        ]
+        reached = [
+            _row(title, [version.command(*command) for version in versions], *targets)
+            for title, command, targets in rows
+        ]
+        return _report(versions, 10, "1998") and all(reached)
+
+
+def twenty_stations() -> bool:
+    """The same for the largest report."""
+    print_heading(*_HEADING)
+    with _versions() as versions:
+        return _report(versions, 20, "1948")
+
+
+def germany() -> bool:
+    """Print the cost of a selection on 273 stations, with their dry days and gaps."""
+    print_heading("work, with an empty cache", "time", "at most", "peak memory", "at most")
+    with tempfile.TemporaryDirectory() as folder:
+        cost = Version(_ROOT, Path(folder)).python("-c", _SELECT, _data("germany_273_stations.csv"))
+    cells = duration(cost.seconds), "900 s", f"{cost.peak_bytes / 1e6:.0f} MB", "4000 MB"
+    print_row("`select`, 273 stations, all days, three trees", *cells)
+    return cost.seconds <= 900 and cost.peak_bytes <= 4e9
