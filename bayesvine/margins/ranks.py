@@ -93,7 +93,8 @@ def _sorted(x: Floats) -> tuple[Integers, list[Flags | None]]:
             places = np.flatnonzero(np.append(alike[k], False) | np.append(False, alike[k]))
             mended = places[ordered[places].argsort()]
             order[places], ordered[places] = order[mended], ordered[mended]
-        changes[k] = ordered[1:] != ordered[:-1]
+        differs = ordered[1:] != ordered[:-1]
+        changes[k] = None if differs.all() else differs
     return orders, changes
 
 

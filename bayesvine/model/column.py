@@ -42,6 +42,8 @@ class Column:
     def cells(self) -> Cells:
         """The rows as ranges (lower, upper] on the data's scale, for a parametric margin."""
         x, below, above = self.values, self.censored < 0, self.censored > 0
+        if not (self.atoms or self.censored.any()):
+            return Cells(x, x, self.weights)
         counts = self.atoms == "all"
         if (odd := self.is_atom & (x != (np.floor(x) if counts else 0))).any():
             raise ValueError(

@@ -87,6 +87,10 @@ class Data:
     def by_variable(self) -> tuple[Column, ...]:
         """Each variable in the rows in which it is present."""
         atoms = self.atoms or [()] * len(self.variables)
+        if self.atoms is None:  # views, since copies would cost as much as a fit
+            flags, weights = np.zeros(self.n_rows, np.int8), np.ones(self.n_rows)
+            pairs = zip(self.variables, self.columns, strict=True)
+            return tuple(Column(variable, x, flags, weights, ()) for variable, x in pairs)
         parts = self.variables, self.columns, self.flags, self.row_weights, atoms, self.present
         return tuple(
             Column(variable, x[rows], flags[rows], weights[rows], own)

@@ -39,7 +39,7 @@ def margins_for(data: Data, margins: Any) -> tuple[Data, tuple[Margin, ...]]:
                 )
             margin = margin.with_mass_at_zero()
         upper, lower, _ = data.by_variable[k].cells
-        positions = data.present[k].nonzero()[0]
+        positions = None if data.atoms is None else data.present[k].nonzero()[0]
         check_support(margin.baseline, upper, column.variable, data.index, lower, positions)
         resolved.append(margin)
     return data, tuple(resolved)

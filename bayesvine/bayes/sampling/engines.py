@@ -17,6 +17,7 @@ from bayesvine.support.phrases import listing, one_line
 from bayesvine.support.progress import announce, progress_bar
 
 JITTER = 0.5  # chains start within this many posterior standard deviations of SSP
+_ALL_BUT_NORMAL = 0.05  # the roughness up to which one long step is nearly always accepted
 # ArviZ's name for each statistic that is kept, and nutpie's.
 _STATISTICS = {
     "lp": "logp",
@@ -64,6 +65,8 @@ def _nutpie_options(target: Target, settings: Settings) -> dict[str, Any]:
         return _documented_options(target, settings)
     # Without a limit, steps grow to half a period, and each draw mirrors the one before.
     exact = {"exact_normal_trajectory": True, "max_step_size": 1.2}
+    if target.roughness < _ALL_BUT_NORMAL and settings.target_accept is None:
+        exact |= {"max_step_size": 1.5, "maxdepth": 1}  # a quarter turn is an independent draw
     return _documented_options(target, settings, 0.8) | exact
 
 
@@ -123,7 +126,11 @@ def _run_density(
             raise
     seconds = time.perf_counter() - started
     values = target.coordinates.values(trace["posterior"]["whitened"].to_numpy())
-    return _nutpie_chains(values, trace["sample_stats"], seconds)
+    chains = _nutpie_chains(values, trace["sample_stats"], seconds)
+    if "maxdepth" in options:  # these trees are meant to end there
+        unhindered = {"reached_max_treedepth": np.zeros(values.shape[:2], dtype=bool)}
+        return chains._replace(statistics={**chains.statistics, **unhindered})
+    return chains
 
 
 def _run_model(target: Target, settings: Settings, options: dict[str, Any]) -> Chains:
