@@ -53,7 +53,7 @@ class _Replicate:
 
     def outcome(self, index: int) -> Member | str:
         """The member with this number, or why there is none."""
-        task = self.task
+        task, selection = self.task, self.task.selection
         rng = np.random.default_rng(np.random.SeedSequence(task.seed, spawn_key=(index,)))
         seed = int(rng.integers(2**53))
         try:
@@ -61,7 +61,10 @@ class _Replicate:
                 sample = simulated_problem(task.problem, self.found, rng)
             else:
                 sample = _reweighted(task.problem, seed, task.block_length)
-            chosen = select_vine(self._with_new_margins(sample), task.selection)
+                # The weights' noise comes on top of the sample's, so a needless parameter gains
+                # twice as much.
+                selection = replace(selection, search=replace(selection.search, severity=2.0))
+            chosen = select_vine(self._with_new_margins(sample), selection)
         except (ValueError, ArithmeticError) as error:
             return str(error) or type(error).__name__
         if not chosen.converged:

@@ -3,7 +3,8 @@
 Each has a posterior of its own, given the chosen families below it, and widened to the sandwich's
 variance. A higher tree's is then averaged over other families that those below it may have. The
 draws are dealt to the members in the order in which the members' row factors would move them,
-which gives edges and margins the sandwich's correlations.
+which gives edges and margins the sandwich's correlations. In the first tree, families with heavy
+upper tails tend to go to the same members.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,6 +36,10 @@ from bayesvine.vine.programs.walk import TreeWalk
 _POINTS_PER_MEMBER, _FEWEST_POINTS = 6, 600
 _OTHER_WALKS = 8  # through the lower trees, each with families drawn for them
 _LEAST_OVERLAP = 0.25  # the effective share of reweighted points below which new ones are drawn
+# Edges of one table tend to share a kind of tail. If they were dealt their families independently,
+# hardly a member would have heavy tails on all, and rare joint events would come out too rare.
+_TAILS_AGREE = 0.7  # the correlation between two edges' normal scores of the upper tail
+_TAIL_CLASSES = 4
 
 _KEPT_MARGINS = (
     "margins that vary keep their selected families in the posterior; method='bootstrap' selects "
@@ -169,7 +174,10 @@ class _Sampler:
 
         if walks[1:]:
             cloud = joined([under(other) for other in walks[1:]])
-        result = self._dealt(cloud, fitted, part, rng, PairCopula.tau_at, PairCopula.with_params)
+        tails = np.array([c.tail_dependence.upper * (edge.tree == 1) for c in fitted])
+        result = self._dealt(
+            cloud, fitted, part, rng, PairCopula.tau_at, PairCopula.with_params, tails
+        )
         varying = VaryingEdge(self.task.problem.data.design, walk, edge)
         draws = [varying.draw(copula, power, rng) for copula in result.draws]
         others = list(map(varying.estimate, result.others))
@@ -182,6 +190,12 @@ class _Sampler:
     def _generator(self, part: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.task.seed, spawn_key=(part,)))
 
+    def _leanings(self, rng: np.random.Generator) -> Floats:
+        """How much each member inclines to a heavy tail at one edge."""
+        shared = self._generator(len(self.powers)).standard_normal(self.task.count)
+        own = rng.standard_normal(self.task.count)
+        return _TAILS_AGREE**0.5 * shared + (1 - _TAILS_AGREE) ** 0.5 * own
+
     def _dealt(
         self,
         cloud: Cloud,
@@ -190,20 +204,33 @@ class _Sampler:
         rng: np.random.Generator,
         summary: Callable[[Any, Floats], Floats],
         build: Callable[[Any, Floats], Any],
+        tails: Floats | None = None,
     ) -> _Part:
-        """A draw for each member: the larger its shift, the larger the draw's summary."""
+        """A draw for each member: the larger its shift, the larger the draw's summary.
+
+        That holds within each class of draws, by their families' `tails`.
+        """
         count = self.task.count
         drawn, summaries = cloud.resampled(count, rng), np.empty(count)
         for kind, places, table in drawn.by_kind():
             summaries[places] = summary(fitted[kind], table)
         order = np.empty(count, dtype=int)
-        order[np.lexsort([rng.random(count), self.shifts[part]])] = summaries.argsort(kind="stable")
+        offered = wanted = np.zeros(count)
+        if tails is not None and np.ptp(tails[drawn.kinds]):
+            offered, wanted = _classes(tails[drawn.kinds], rng), _classes(self._leanings(rng), rng)
+        members = np.lexsort([rng.random(count), self.shifts[part], wanted])
+        order[members] = np.lexsort([summaries, offered])
         others = rng.permutation(cloud.resampled(_OTHER_WALKS, rng).kinds)
         return _Part(
             [build(fitted[drawn.kinds[k]], drawn.values[k]) for k in order],
             [fitted[kind] for kind in others],
             cloud.effective_size,
         )
+
+
+def _classes(values: Floats, rng: np.random.Generator) -> Floats:
+    """Classes of equal size, from the lowest values to the highest. Ties fall at random."""
+    return np.lexsort([rng.random(values.size), values]).argsort() * _TAIL_CLASSES // values.size
 
 
 def _with_free(margin: Margin, free: Floats) -> Margin:

@@ -50,6 +50,7 @@ class FamilySearch:
     criterion: str
     independence_level: float | None
     n_rows: float  # what the edge's rows are worth
+    severity: float = 1.0  # a factor on what each parameter costs
 
     def worth_fitting(self, tau: float) -> tuple[PairCopula, ...]:
         """The families that an edge with this sample tau could have."""
@@ -84,7 +85,9 @@ class FamilySearch:
 
     def _penalty(self, count: int, tree: int, criterion: str | None = None) -> float:
         criterion = criterion or self.criterion
-        penalty = count * (2 if criterion == "aic" else math.log(max(self.n_rows, 1)))
+        penalty = (
+            self.severity * count * (2 if criterion == "aic" else math.log(max(self.n_rows, 1)))
+        )
         if criterion == "mbicv":
             log_prior = tree * math.log(_DEPENDENT_SHARE)
             penalty -= 2 * (log_prior if count else math.log1p(-math.exp(log_prior)))
