@@ -166,13 +166,17 @@ def simulation(vine: bv.Vine, n: int) -> tuple[Work, Work]:
 
 CASES = [
     Case(
-        "value and gradient, rain model, 2013 rows", lambda: gradient(vines.rain(), 2013), 60, 100
+        "value and gradient, rain model, 2013 rows",
+        lambda: gradient(vines.rain(), 2013),
+        60,
+        100,
+        turns=25,
     ),
     Case(
         "the same, Student D-vine, 10,000 rows", lambda: gradient(vines.student(), 10_000), 50, 150
     ),
     Case("the same, 50 variables, 1000 rows", lambda: gradient(vines.mixed(50), 1000), 100, 300),
-    Case("SSP fit, rain model", lambda: stepwise(vines.rain(), 2013), 10, 20),
+    Case("SSP fit, rain model", lambda: stepwise(vines.rain(), 2013), 10, 20, turns=25),
     Case("SSP fit, Student D-vine", lambda: stepwise(vines.student(), 10_000), 20, 50),
     Case(
         "SSP fit with standard errors, rain model",
@@ -199,7 +203,8 @@ def main() -> bool:
         cells = (duration(peer), duration(ours), f"{peer / ours:.0f}x")
         print_row(case.title, *cells, f"{case.must}x", f"{case.goal}x")
         reached.append(peer / ours >= case.must)
-    plain, own = sampling.ess_per_second(bv.load_example("norway-rain"))
+    with warnings.catch_warnings(action="ignore", category=bv.BayesvineWarning):
+        plain, own = sampling.ess_per_second(bv.load_example("norway-rain"))
     title = "smallest tail ESS per second (peer: plain PyMC)"
     must, cells = 4, (f"{plain:.0f}/s", f"{own:.0f}/s", f"{own / plain:.0f}x")
     print_row(title, *cells, f"{must}x", "10x")

@@ -34,9 +34,9 @@ def _works(vine: bv.Vine, n: int) -> dict[str, Work]:
 def _works_on_a_record(vine: bv.Vine, n: int) -> dict[str, Work]:
     """A daily record with half its days dry, and a gap of a twentieth of it in each column."""
     process = bv.Process(vine, bv.Margin("gamma", {"shape": 0.8, "scale": 6, "p0": 0.5}))
-    table = process.simulate(n, seed=1)
+    table = np.array(process.simulate(n, seed=1))
     for k in range(table.shape[1]):
-        table.iloc[(start := n * (k % 3) // 3) : start + n // 20, k] = np.nan
+        table[(start := n * (k % 3) // 3) : start + n // 20, k] = np.nan
     record = bv.Observations(table, atoms=0)
     likelihood = Likelihood(prepare(record, vine, method="sp"))
     return {

@@ -244,3 +244,14 @@ def test_failed_replicates_are_reported(monkeypatch):
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         bv.ensemble(pair("frank", [3.0], 50), **{"families": "frank"} | options)
+
+
+def test_edges_whose_family_is_in_doubt_tend_to_share_a_kind_of_tail():
+    vine = bv.Vine.d_vine(range(3), ["student", "independence"]).with_params([0.5, 30] * 2)
+    families = ["gumbel0", "gumbel180"]
+    models = bv.ensemble(
+        vine.simulate(30, seed=5), structure=vine, families=families, trees=1, seed=1
+    )
+    heavy = np.array([[e.copula.rotation == 0 for e in m.vine.edges] for m in models])
+    assert (np.abs(heavy.mean(axis=0) - 0.5) < 0.4).all()
+    assert np.corrcoef(heavy.T)[0, 1] > 4 / np.sqrt(len(models))
