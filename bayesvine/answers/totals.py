@@ -71,11 +71,13 @@ def ask_of_totals(
         def alike(process: Process) -> Floats:
             return statistic(_totals(models, process, rows, 1, np.random.default_rng(seed)))
 
-        own, values = alike(models.process), np.empty((count, found.values.shape[1]))
+        values = np.empty((count, found.values.shape[1]))
         with progress_bar(count, "simulating", progress) as bar:
             for k in range(count):
                 values[k] = alike(models.member_process(k))
                 bar.update()
+        # A fit's members lie around it, and their median has less noise than one more path.
+        own = np.median(values, axis=0) if models.kind == "fit" else alike(models.process)
         if floor is not None:
             values += found.values - own
         else:
@@ -140,6 +142,8 @@ def _totals(
     window, terms = models.window or 1, models.terms
     if terms is None and process.varies and models.data is not None:
         terms, rows = models.data.terms, math.ceil(rows / models.data.n_rows) * models.data.n_rows
+    if models.window is None:  # one row's law does not depend on the lags
+        process = Process.fitted(process.vine.section, process.margins.values(), process.record)
     length = rows + window - 1
     repeated = {name: np.resize(x, length + process.vine.lags) for name, x in (terms or {}).items()}
     drawn = process.draw(length, paths, rng, repeated)

@@ -26,7 +26,7 @@ from bayesvine.families import PairCopula
 from bayesvine.margins import Margin
 from bayesvine.model.ensemble import Ensemble, Member, row_factors
 from bayesvine.numerics.kendall import kendall_tau
-from bayesvine.support.arrays import Floats
+from bayesvine.support.arrays import Floats, Indices
 from bayesvine.support.parallel.blas import one_blas_thread
 from bayesvine.support.parallel.threads import map_threads, team
 from bayesvine.support.progress import progress_bar
@@ -215,7 +215,7 @@ class _Sampler:
         for kind, places, table in drawn.by_kind():
             summaries[places] = summary(fitted[kind], table)
         order = np.empty(count, dtype=int)
-        offered = wanted = np.zeros(count)
+        offered = wanted = np.zeros(count, dtype=np.intp)
         if tails is not None and np.ptp(tails[drawn.kinds]):
             offered, wanted = _classes(tails[drawn.kinds], rng), _classes(self._leanings(rng), rng)
         members = np.lexsort([rng.random(count), self.shifts[part], wanted])
@@ -228,7 +228,7 @@ class _Sampler:
         )
 
 
-def _classes(values: Floats, rng: np.random.Generator) -> Floats:
+def _classes(values: Floats, rng: np.random.Generator) -> Indices:
     """Classes of equal size, from the lowest values to the highest. Ties fall at random."""
     return np.lexsort([rng.random(values.size), values]).argsort() * _TAIL_CLASSES // values.size
 

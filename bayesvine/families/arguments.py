@@ -1,6 +1,7 @@
 """What a pair-copula accepts as parameters and as arguments."""
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ RANKS_ADVICE = (
 def checked_params(family: Family, params: ArrayLike) -> tuple[float, ...]:
     """The parameters as floats, or an error that names the one outside its range."""
     is_bare = type(params) is list and all(type(value) is float for value in params)
-    values = tuple(params) if is_bare else _floats(family, params)  # type: ignore[arg-type]
+    values = tuple(cast(list[float], params)) if is_bare else _floats(family, params)
     if len(values) != len(family.parameters):
         names = ", ".join(parameter.name for parameter in family.parameters) or "none"
         raise ValueError(

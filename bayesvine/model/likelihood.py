@@ -88,7 +88,8 @@ class Likelihood:
 
     def value_and_gradient(self, free: Floats) -> tuple[float, Floats]:
         """The log-likelihood, which is -inf where the data is impossible, and its gradient."""
-        value, gradient = log_likelihood(self._map, self._copula, self._margins, free)
+        with np.errstate(invalid="ignore"):
+            value, gradient = log_likelihood(self._map, self._copula, self._margins, free)
         return float(value) + self._held_total, gradient
 
     def compiled_arguments(self) -> tuple[Any, ...]:

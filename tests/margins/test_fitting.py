@@ -59,9 +59,12 @@ def newton_step(margin, x):
     """How far the maximum is, by central differences of the log-likelihood."""
     steps = np.diag(np.maximum(abs(margin.values), 0.1))[margin.free]
 
-    def slope(values):
-        ends = [[margin.with_values(values + h * e) for h in (1e-6, -1e-6)] for e in steps]
-        return np.array([np.sum(high.logpdf(x) - low.logpdf(x)) / 2e-6 for high, low in ends])
+    def difference(values, h):
+        ends = [[margin.with_values(values + side * e) for side in (h, -h)] for e in steps]
+        return np.array([np.sum(high.logpdf(x) - low.logpdf(x)) / (2 * h) for high, low in ends])
+
+    def slope(values):  # extrapolated, since a short step would magnify the rounding
+        return (4 * difference(values, 2e-5) - difference(values, 4e-5)) / 3
 
     hessian = [(slope(margin.values + 1e-4 * e) - slope(margin.values)) / 1e-4 for e in steps]
     return np.linalg.solve(hessian, slope(margin.values))

@@ -24,7 +24,7 @@ _MOST_SKEW = 0.9  # below 1, so that the map stays one to one
 
 @dataclass(frozen=True, eq=False)
 class Straightened:
-    """Called on straightened coordinates, it gives the log-density and its gradient."""
+    """In straightened coordinates, the log-density up to a constant, and its gradient."""
 
     density: Callable[[Floats], tuple[float, Floats]]
     mode: Floats

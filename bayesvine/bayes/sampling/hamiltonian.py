@@ -48,7 +48,7 @@ class _Chain:
         step = _TURN / n_steps * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
         cosine, sine = math.cos(step), math.sin(step)
         momentum = self.rng.standard_normal(centre.size)
-        energy = momentum @ momentum / 2 - self.value
+        energy = float(momentum @ momentum) / 2 - self.value
         offset, value, gradient = self.point - centre, self.value, self.gradient
         for _ in range(n_steps):
             momentum = momentum + step / 2 * (gradient + offset)
@@ -57,7 +57,7 @@ class _Chain:
             if value == -math.inf:
                 break
             momentum = momentum + step / 2 * (gradient + offset)
-        error = momentum @ momentum / 2 - value - energy if value > -math.inf else math.inf
+        error = float(momentum @ momentum) / 2 - value - energy if value > -math.inf else math.inf
         acceptance = math.exp(-max(error, 0.0))
         if self.rng.random() < acceptance:
             self.point, self.value, self.gradient = centre + offset, value, gradient

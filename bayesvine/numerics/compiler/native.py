@@ -178,7 +178,7 @@ class Compiled:
     """A Numba function with one signature: compiled on first use, cached, and free of the GIL."""
 
     def __init__(
-        self, function: Callable[..., Any], signature: Any, description: str, allocates: bool
+        self, function: Callable[..., Any], signature: Any, description: str, allocates: bool = True
     ) -> None:
         self._function, self._signature, self._description = function, signature, description
         # Counting references, and the entry for C callers, are much of what there is to compile.

@@ -4,6 +4,7 @@ import contextlib
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -83,14 +84,16 @@ def answer_table(
         announce(f"answering question {number} of {len(questions)}")
         with remarks(refusals=False) as on_dates:
             rate = _rate(question, comparison.data, notes)
-        found: dict[str, tuple[Figures, str]] = {}
+        asked, found = question, dict[str, tuple[Figures, str]]()
+        if question.window or (comparison.analysis.vary and question.at is None):  # simulated
+            asked = replace(question, members=question.members or _MEMBERS_IF_SLOW)
         for method in methods:
             figures: Figures = {}
             with remarks() as said:
                 if method in failed:
                     raise ValueError(failed[method])
                 options = {"level": analysis.level, "seed": analysis.seed, "progress": False}
-                figures = _ask(models[method], question, labels, rate, options)
+                figures = _ask(models[method], asked, labels, rate, options)
             found[method] = figures, " ".join(dict.fromkeys([*said, *on_dates * bool(figures)]))
         counted = counts(comparison, question, rate)
         answered = dict.fromkeys(name for figures, _ in found.values() for name in figures)

@@ -43,7 +43,7 @@ def ensemble_tails(comparison: Results) -> pd.DataFrame:
                 if comparison.checked.layout.cells:
                     event = {key: {edge.first: q}, "members": 50}
                     alone = bv.event_probability(ensemble, **event, **options).estimate
-                seen = _counted(record, *map(str, pair), q)
+                seen = _counted(record, str(edge.first), str(edge.second), q)
                 chances = (min(getattr(both, name) / alone, 1.0) for name in FIGURES)
                 rows.append((f"{pair[0]} and {pair[1]}", end, _EXTREME, *chances, *seen))
     return as_table("tails", rows)

@@ -23,7 +23,7 @@ _KINDS = {
     "dry spells": _Kind("Dry spells", "length, in {step}s", "share at least so long"),
     "wet spells": _Kind("Wet spells", "length, in {step}s", "share at least so long"),
     "wet stations": _Kind("The number of wet stations", "wet stations", "share of the {step}s"),
-    "monthly mean": _Kind("Monthly means", "month", "mean of one {step}"),
+    "monthly mean": _Kind("Monthly means", "month", "mean"),
     "autocorrelation": _Kind("Autocorrelation", "lag, in {step}s", "of the ranks"),
     "autocorrelation of sizes": _Kind(
         "Autocorrelation of sizes, as when volatility clusters", "lag, in {step}s", "of the sizes"

@@ -59,7 +59,7 @@ class Plan:
         names = problem.names if needs_margins(analysis.methods) else problem.vine.param_names
         analysis = replace(
             analysis,
-            vary=problem.data.design and problem.data.design.vary,
+            vary=dict(problem.data.design.vary) if problem.data.design else None,
             cov_type=settled_covariance(analysis.cov_type, steady, self.vine.lags),
         )
         return replace(

@@ -9,7 +9,6 @@ import pandas as pd
 from bayesvine.data import tie_warnings
 from bayesvine.data.specs.sections import AnalysisSpec, SamplingSpec
 from bayesvine.data.whole_record import declared_cells
-from bayesvine.estimators import Fit
 from bayesvine.estimators.point.methods import start_estimate
 from bayesvine.estimators.problem import Problem
 from bayesvine.estimators.serial import serial_dependence
@@ -158,15 +157,17 @@ def _run_methods(
     """Each method's result, the rows of each table, and how the posteriors were sampled."""
     methods, level = plan.analysis.methods, plan.analysis.level
     results: dict[str, Any] = {}
-    found, posteriors = {}, Posteriors(plan)
+    fits, found, posteriors = {}, {}, Posteriors(plan)
     for number, method in enumerate(methods, 1):
         verb = "sampling" if is_posterior(method) else "fitting"
         announce(f"{verb} {name_of(method)} ({number} of {len(methods)})")
         try:
             with cautions.about(method):
-                result = posteriors.start(method) if is_posterior(method) else plan.fit(method)
-                if isinstance(result, Fit):
-                    found[method] = fit_rows(result, level)
+                if is_posterior(method):
+                    posteriors.start(method)
+                else:
+                    fits[method] = plan.fit(method)
+                    found[method] = fit_rows(fits[method], level)
         except ValueError as error:
             # Nobody asked for this method by name, and the others still make a report.
             lacks_ranks = METHODS[method].on_ranks and plan.margins and not data.has_order
@@ -174,7 +175,7 @@ def _run_methods(
                 raise
             cautions.add(f"left out, because {error}", method)
             continue
-        results[method] = result
+        results[method] = fits.get(method)  # a posterior keeps its place until all have settled
     sampling = posteriors.settle()
     for method in filter(is_posterior, results):
         with cautions.about(method):

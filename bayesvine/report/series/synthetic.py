@@ -37,7 +37,7 @@ def write_synthetic(
     method: str | None,
 ) -> str:
     """Simulate from the report in this folder, write the file whole or not at all, and say so."""
-    _check_target(target, folder, comparison.spec and comparison.spec.data.file)
+    _check_target(target, folder, comparison.spec.data.file if comparison.spec else None)
     method, process = generator_of(comparison, method)
     seed = comparison.analysis.seed if seed is None else check_count("seed", seed, 0)
     record = synthetic_record(comparison, process, rows, years, seed)

@@ -68,7 +68,7 @@ def test_a_higher_target_takes_more_steps():
 def test_straightening_keeps_the_mass_and_has_the_right_gradient(skew, scale, at):
     straight = Straightened(lambda x: (-x @ x / 2, -x), *np.array([[0.2], [scale], [skew]]))
     grid = np.sinh(np.linspace(-7, 7, 1001))
-    densities = np.exp([straight(np.array([x]))[0] for x in grid])
+    densities = scale * np.exp([straight(np.array([x]))[0] for x in grid])
     assert integrate.simpson(densities, x=grid) == pytest.approx(np.sqrt(2 * np.pi), rel=1e-5)
     below, (_, slope), above = (straight(np.array([at + h])) for h in (-1e-5, 0, 1e-5))
     assert slope.item() == pytest.approx((above[0] - below[0]) / 2e-5, abs=1e-6)

@@ -60,6 +60,16 @@ def test_the_mean_spells(both, station, wet):
     assert model == pytest.approx(record, rel=0.08)
 
 
+@pytest.mark.parametrize("wet", [False, True])
+def test_the_spells_of_all_stations_together(both, wet):
+    record, model = (
+        np.concatenate([each.spells(name, wet=wet) for name in [*OTHERS, "Herefoss"]])
+        for each in both
+    )
+    assert model.mean() == pytest.approx(record.mean(), rel=0.08)
+    assert np.quantile(model, 0.99) == pytest.approx(np.quantile(record, 0.99), rel=0.25)
+
+
 @each_station
 def test_the_long_dry_spells(both, station):
     record, model = (np.quantile(each.spells(station), 0.99) for each in both)
