@@ -32,7 +32,8 @@ def samplers(comparison):
 
 def test_chains_stop_when_they_have_mixed_and_the_spec_gives_the_same_draws(run, tmp_path):
     first = run()
-    assert lengths(first) == {first.spec.sampling.draws} and first.spec.sampling.draws < 1000
+    assert lengths(first) == {first.spec.sampling.draws}
+    assert first.spec.sampling.draws < 1000
     assert samplers(first) == {first.spec.sampling.sampler} == {"hmc"}
     assert first.diagnostics["r_hat"].max() < 1.01
     assert first.diagnostics["ess_tail"].min() >= 400
