@@ -12,6 +12,7 @@ from bayesvine.answers.models import Models
 from bayesvine.model.distribution import VineDistribution
 from bayesvine.support.arrays import Floats
 from bayesvine.support.errors import check_count, check_level, warn
+from bayesvine.support.parallel.threads import map_threads
 from bayesvine.support.progress import progress_bar
 from bayesvine.vine import Variable
 from bayesvine.vine.programs.box_points import Noise
@@ -26,6 +27,8 @@ _NOISE_IN_SPREAD = 0.15  # independent noise of this size widens an interval by 
 _PILOT = 6
 _SHARE = 4  # the scramblings among which `points` are shared, if they are given
 _WORK = 2**24  # points in one pass, over all cases and members
+_LONG_PASS = 20_000  # points times edges, from which the kernels outweigh the interpreter
+_AT_ONCE = 16  # members
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Question:
 
     Only the margins of `needed` variables, and those with atoms, bear on it; None means all. The
     error of a value below `floor` is set against that. `sizes` are the fewest and the most points
-    in a scrambling.
+    in a scrambling. Threads may share a function that `is_pure`: for one structure, its first call
+    settles all that it keeps.
     """
 
     function: Function
@@ -42,6 +46,7 @@ class Question:
     floor: Any = 0.0
     sizes: tuple[int, int] = (128, 2**16)
     advice: str = "raise points="
+    is_pure: bool = False
 
 
 class Trial(NamedTuple):
@@ -94,11 +99,16 @@ def ask(
         values, weights = np.empty((count, values.shape[1])), models.weights
         values[picks] = pilot.values
         parts = [noise.part(k, blocks) for k in range(SCRAMBLINGS)]
-        with progress_bar(count - len(picks), "answering", progress) as bar:
-            for k in sorted({*range(count)} - {*picks}):
-                member = models.member(k, question.needed)
-                values[k] = question.function(member, parts[k % SCRAMBLINGS]).value
-                bar.update()
+        rest = sorted({*range(count)} - {*picks})
+        is_long = blocks * noise.size * len(models.centre.vine.edges) > _LONG_PASS
+        shares = question.is_pure and is_long and models.kind != "ensemble"
+        with progress_bar(len(rest), "answering", progress) as bar:
+            for start in range(0, len(rest), _AT_ONCE):
+                some = rest[start : start + _AT_ONCE]
+                tasks = [(models.member(k, question.needed), parts[k % SCRAMBLINGS]) for k in some]
+                found = map_threads(lambda t: question.function(*t), tasks, worthwhile=shares)
+                values[some] = [each.value for each in found]
+                bar.update(len(some))
         trial = trial if models.has_estimate else pilot
     answer = summary(models, trial, values, weights, level, question.floor)
     warn_if_rough(

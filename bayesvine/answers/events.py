@@ -117,7 +117,7 @@ def event_probability(
     if not (stated.bounded if event is None else callable(event)):
         raise ValueError("state the event by above=, below= or a function, such as above=40")
     stated = replace(stated, happens=event)
-    question = Question(EventIntegrator(stated, rng), stated.margins_needed)
+    question = Question(EventIntegrator(stated, rng), stated.margins_needed, is_pure=event is None)
     if event is not None:
         advice = "raise points=, or use only above= and below="
         question = replace(question, sizes=(1024, question.sizes[1]), advice=advice)

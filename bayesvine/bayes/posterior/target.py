@@ -30,7 +30,7 @@ from bayesvine.vine import Vine
 
 POSTERIORS = ("joint", "ranks", "calibrated")
 _COVARIANCE_OPTIONS = ("cov_type", "bandwidth", "bootstrap", "replicates", "block_length")
-_STEP = 1e-3  # of the differences that give the curvature, in about standard errors
+_STEP = 1e-4  # of the differences that give the curvature, in about standard errors
 _LEAST_CURVATURE = 1e-9
 _PROBES = 200
 
@@ -203,8 +203,8 @@ def _curvature(
 ) -> Floats:
     """A power of minus the Hessian, made positive definite."""
     steps = _STEP * np.eye(point.size)
-    rows = np.array(map_threads(lambda s: density(point - s)[1] - density(point + s)[1], steps))
-    hessian = (rows + rows.T) / (4 * _STEP)
+    rows = density(point)[1] - np.array([x for _, x in map_threads(density, point + steps)])
+    hessian = (rows + rows.T) / (2 * _STEP)
     # At the edge of a margin's support there is no curvature, and the scores' scale must do.
     hessian = np.where(np.isfinite(hessian), hessian, np.eye(point.size))
     sharpness, directions = np.linalg.eigh(hessian)

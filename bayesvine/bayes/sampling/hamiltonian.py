@@ -21,10 +21,10 @@ from bayesvine.support.parallel.threads import map_threads, threads
 from bayesvine.support.progress import progress_bar
 
 TUNE = 30
-_TARGET_ACCEPT = 0.85
-_TURN = 1.9  # a little over a quarter, since some proposals are refused and some tails are wide
+_TARGET_ACCEPT = 0.8
+_TURN, _TURN_PER_SKEW = 1.55, 0.6  # about a quarter, and further where one tail is long
 _JITTER = 0.15  # of the turn, so that no direction comes back to where it began
-_FIRST_STEPS, _MOST_STEPS = 3, 64
+_FIRST_STEPS, _MOST_STEPS = 2, 64
 _ROUND = 10  # transitions of each chain between adjustments
 _DIVERGENT = 1000.0  # the error in the energy, as in NUTS
 _STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "n_steps")
@@ -45,8 +45,9 @@ class _Chain:
 
     def move(self, centre: Floats, n_steps: int) -> None:
         """One transition, which turns about `centre`."""
-        step = _TURN / n_steps * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
-        cosine, sine = math.cos(step), math.sin(step)
+        turns = _TURN + _TURN_PER_SKEW * np.abs(self.density.skew)
+        step = turns / n_steps * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
+        cosine, sine = np.cos(step), np.sin(step)
         momentum = self.rng.standard_normal(centre.size)
         energy = float(momentum @ momentum) / 2 - self.value
         offset, value, gradient = self.point - centre, self.value, self.gradient
@@ -64,7 +65,8 @@ class _Chain:
             energy += error
         self.points.append(self.point)
         self.pulls.append(self.point + self.gradient)
-        self.statistics.append((self.value, error > _DIVERGENT, energy, acceptance, step, n_steps))
+        diverged, size = error > _DIVERGENT, float(step.mean())
+        self.statistics.append((self.value, diverged, energy, acceptance, size, n_steps))
 
 
 class HamiltonianRun:
