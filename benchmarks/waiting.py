@@ -102,14 +102,14 @@ def _row(title: str, costs: list[Cost], must: int = 0, goal: int = 0) -> bool:
     return ratio >= must and now.peak_bytes <= MOST_MEMORY
 
 
-def _report(versions: tuple[Version, Version], count: int, since: str) -> bool:
+def _report(versions: tuple[Version, Version], count: int, since: str, long_run: int) -> bool:
     """Time the second report of each version; a first one, which hardly samples, compiles."""
-    path, costs = _stations(count, since, versions[0].folder), []
+    path, costs = _stations(count, since, versions[0].folder.parent), []
     for version in versions:
         version.command("report", path, "--positive", *_WARM_UP, "-o", "warm-up")
         costs.append(version.command("report", path, "--positive", "-o", "stations"))
     is_quick = _row(f"`report` on wet days at {count} stations, from {since}", costs, 4, 10)
-    versions[1].python("-m", "benchmarks.quality", "stations")
+    versions[1].python("-m", "benchmarks.quality", "stations", long_run)
     print((versions[1].folder / "stations" / "quality.txt").read_text("utf-8"), flush=True)
     return is_quick
 
@@ -129,14 +129,14 @@ def main() -> bool:
             _row(title, [version.command(*command) for version in versions], *targets)
             for title, command, targets in rows
         ]
-        return _report(versions, 10, "1998") and all(reached)
+        return _report(versions, 10, "1998", long_run=2000) and all(reached)
 
 
 def twenty_stations() -> bool:
     """The same for the largest report."""
     print_heading(*_HEADING)
     with _versions() as versions:
-        return _report(versions, 20, "1948")
+        return _report(versions, 20, "1948", long_run=0)
 
 
 def germany() -> bool:

@@ -19,7 +19,7 @@ _SOURCE = (
     "simulated-rain, norway-rain, norway-all-days, norway-generator, paper-rain, a TOML spec, "
     "or a CSV, Excel or Parquet file"
 )
-_OBJECTS_PER_COLLECTION = 200_000  # at Python's usual rate, collecting takes a tenth of a report
+_OBJECTS_PER_COLLECTION = 1_000_000  # at Python's usual rate, collecting takes a tenth of a report
 
 
 class _Parser(argparse.ArgumentParser):

@@ -28,13 +28,13 @@ def report(arguments: argparse.Namespace) -> None:
     """Answer questions by every method, compare their intervals, and write a report folder."""
     from bayesvine.report.answers.display import answers_text
     from bayesvine.report.folder.contents import check_destination
+    from bayesvine.report.running.from_spec import write_report
 
     spec = _spec(arguments, questions=questions_of(arguments) or None)
     folder = arguments.output or f"{Path(arguments.source).stem}-report"
     check_destination(folder)
     with bv.open_executor(arguments.jobs, arguments.scheduler) as executor:
-        comparison = bv.run_analysis(spec, executor=executor, progress=not arguments.quiet)
-    page = comparison.save(folder)
+        comparison, page = write_report(spec, folder, executor, not arguments.quiet)
     if not arguments.quiet:
         if answers := answers_text(comparison, comparison.answers, comparison.level):
             print(answers, end="\n\n")

@@ -1,7 +1,7 @@
 """The ensembles of a report: what they search, and running them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesvine.data import Spec
 from bayesvine.data.specs.ensemble import EnsembleSpec
@@ -13,7 +13,6 @@ from bayesvine.model.data import Data
 from bayesvine.model.ensemble import Ensemble
 from bayesvine.report.answers.record import MANY_VARIABLES
 from bayesvine.report.running.cautions import Cautions
-from bayesvine.support.progress import announce
 from bayesvine.vine import Vine
 
 _FEWEST_BEYOND = 10  # with fewer values past a threshold, ranks give its chance only to a third
@@ -66,14 +65,19 @@ def _extrapolates(question: QuestionSpec, data: Data) -> bool:
     )
 
 
-def run_ensembles(
-    spec: Spec, table: Any, vine: Vine, cautions: Cautions, executor: Any, progress: bool
-) -> dict[str, Ensemble]:
-    """Each ensemble by its kind. One that the data does not allow is left out with a warning."""
+class Ensembles(NamedTuple):
+    """Each ensemble by its kind, and the warnings that are yet to be issued."""
+
+    by_kind: dict[str, Ensemble]
+    messages: tuple[str, ...]
+
+
+def run_ensembles(spec: Spec, table: Any, vine: Vine, executor: Any, progress: bool) -> Ensembles:
+    """One that the data does not allow is left out with a warning."""
     settings, analysis, found = spec.ensemble or EnsembleSpec(methods=()), spec.analysis, {}
+    cautions = Cautions(issues=False)
     by_blocks = analysis.cov_type == "bootstrap" and analysis.bootstrap == "block"
     for method in settings.methods:
-        announce(f"running the {method} ensemble, which --ensemble none leaves out")
         try:
             with cautions.about():
                 found[method] = ensemble(
@@ -90,7 +94,7 @@ def run_ensembles(
                 )
         except ValueError as error:
             cautions.add(f"the {method} ensemble is left out, because {error}")
-    return found
+    return Ensembles(found, cautions.messages)
 
 
 def _search(search: VineSpec | None, given: Vine) -> dict[str, Any]:

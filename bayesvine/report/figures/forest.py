@@ -1,11 +1,9 @@
-"""ArviZ's forest plot of every method's interval, with an axis for each parameter."""
+"""The forest plot of every method's interval, with an axis for each parameter."""
 
 from functools import partial
 
-import arviz_plots
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -43,7 +41,7 @@ def forest_panels(comparison: Results, rows: list[Row]) -> list[Panel]:
         return Panel(
             row.subject,
             f"{row.family} {row.symbol}, {row.group.lower()}{', log scale' * in_logs}",
-            partial(_draw, estimates, colours, comparison.level, truth.get(row.key), in_logs),
+            partial(_draw, estimates, colours, truth.get(row.key), in_logs),
             size=(3.3, 0.4 + _ROW_HEIGHT * len(methods)),
             space=(labels, 0.28, 0.2, 0.02),
         )
@@ -68,15 +66,18 @@ def forest_caption(comparison: Results) -> str:
 def _draw(
     estimates: pd.DataFrame,
     colours: list[str],
-    level: float,
     truth: float | None,
     in_logs: bool,
     axes: Axes,
 ) -> None:
     methods = [METHODS[method] for method in estimates["method"]]
-    heights = list(range(len(methods), 0, -1))
-    markers = ["D" if method.bayesian else "o" for method in methods]
-    _plot_forest(axes, estimates, level, y=heights, color=colours, marker=markers)
+    heights, tints = np.arange(len(methods), 0, -1), np.array(colours)
+    estimate, lower, upper = estimates[["estimate", "lower", "upper"]].to_numpy(float).T
+    axes.hlines(heights, lower, upper, colours, linewidth=2)
+    bayesian = np.array([method.bayesian for method in methods])
+    for marker, own in (("o", ~bayesian), ("D", bayesian)):
+        style = {"facecolor": "white", "edgecolor": tints[own], "linewidth": 1.3, "zorder": 3}
+        axes.scatter(estimate[own], heights[own], 20, marker=marker, **style)
     if truth is not None:
         axes.axvline(truth, color=INK, linestyle=(0, (4, 2)), linewidth=1, zorder=1.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -91,43 +92,3 @@ def _draw(
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x", color=PALE, linewidth=0.6)
     axes.set_axisbelow(True)
-
-
-def _plot_forest(axes: Axes, estimates: pd.DataFrame, level: float, **by_method: list) -> None:
-    """Hand ArviZ the finished intervals: the frequentist ones have no draws to summarise."""
-    coords = {"model": estimates["method"].to_numpy(object)}
-    point = xr.Dataset({"value": ("model", estimates["estimate"].to_numpy())}, coords)
-    ends = estimates[["lower", "upper"]].to_numpy()
-    interval = xr.Dataset(
-        {"value": (("model", "ci_bound"), ends)}, {**coords, "ci_bound": ["lower", "upper"]}
-    )
-    draws = point.expand_dims(chain=[0], draw=[0])
-    targets = xr.Dataset(
-        {"figure": np.array(axes.figure, object), "plot": ("column", np.full(2, axes, object))},
-        {"column": ["labels", "forest"]},
-    )
-    collection = arviz_plots.PlotCollection(
-        draws,
-        xr.DataTree(targets),
-        aes={aesthetic: ["model"] for aesthetic in by_method},
-        backend="matplotlib",
-        **by_method,
-    )
-    arviz_plots.plot_forest(
-        xr.DataTree.from_dict({"posterior": draws}),
-        plot_collection=collection,
-        sample_dims=["chain", "draw"],
-        combined=True,
-        labels=[],
-        ci_kind="eti",
-        ci_probs=(level / 2, level),
-        stats={"twig": interval, "point_estimate": point},
-        aes_by_visuals={"credible_interval": ["y", "color"]},
-        visuals={
-            "twig": {"width": 2, "solid_capstyle": "butt"},
-            "point_estimate": {"size": 20, "width": 1.3, "facecolor": "white", "zorder": 3},
-            "trunk": False,
-            "ticklabels": False,
-            "remove_axis": False,
-        },
-    )

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,8 @@ from bayesvine.support.progress import announce
 
 if TYPE_CHECKING:
     from xarray import DataTree
+
+    from bayesvine.report.page.pictures import Drawings
 
 FORMAT, FORMAT_VERSION = "bayesvine report", 2
 PAGE, MANIFEST = "report.html", "manifest.json"
@@ -55,11 +58,26 @@ def _is_litter(name: str) -> bool:
     return name in _LITTER or name.startswith(".bayesvine-")
 
 
-def save_report(comparison: Results, folder: str | os.PathLike[str]) -> Path:
-    """Write the folder, all or nothing, and return the path of its page."""
+def drawings_of(comparison: Results) -> "Drawings":
+    """Most of the work of saving. Matplotlib loads only here."""
+    from bayesvine.report.page.pictures import draw
+
+    return draw(comparison)
+
+
+def save_report(
+    comparison: Results,
+    folder: str | os.PathLike[str],
+    drawings: "Callable[[], Drawings] | None" = None,
+) -> Path:
+    """Write the folder, all or nothing, and return the path of its page.
+
+    `drawings` waits for those that were begun earlier.
+    """
     path = Path(folder).expanduser()
     _earlier_files(path)  # an open file is no reason to stop: the work is done, and will be kept
-    files = _render(comparison, path)
+    announce("drawing the report")
+    files = _render(comparison, path, drawings() if drawings else drawings_of(comparison))
     # Drawing took a while, so the folder is looked at again.
     owned = _earlier_files(path)
     source = comparison.spec and comparison.spec.data.file
@@ -77,15 +95,12 @@ def save_report(comparison: Results, folder: str | os.PathLike[str]) -> Path:
     return path / PAGE
 
 
-def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
-    from bayesvine.report.page.pictures import draw_forest
+def _render(comparison: Results, folder: Path, drawings: "Drawings") -> dict[str, bytes]:
     from bayesvine.report.page.render import render_page
 
-    announce("drawing the report")
     wide, (frame, stored) = comparison.wide(), stored_data(comparison, folder)
-    forest = draw_forest(comparison)
     texts = {
-        PAGE: render_page(comparison, forest),
+        PAGE: render_page(comparison, drawings),
         "answers.csv": None if comparison.answers.empty else csv_text(comparison.answers),
         "estimates.csv": csv_text(comparison.table),
         "margins.csv": csv_text(comparison.margins),
@@ -95,7 +110,7 @@ def _render(comparison: Results, folder: Path) -> dict[str, bytes]:
         "spec.toml": spec_text(comparison, stored, folder),
     }
     files = {name: content.encode() for name, content in texts.items() if content is not None}
-    files["forest.pdf"] = forest.pdf()
+    files["forest.pdf"] = drawings.forest_pdf
     files[DATA_FILE] = frame.to_parquet()
     # In memory, since HDF5 can crash the process when a disk fills up under it.
     for method, draws in comparison.posteriors.items():

@@ -37,32 +37,30 @@ class Picture(NamedTuple):
     height: int
 
 
-class Forest(NamedTuple):
-    """The forest plot as one figure, and as the page's pictures by tree."""
+class Drawings(NamedTuple):
+    """The page's pictures by their place there, and the forest plot for a paper.
 
-    figure: Figure
-    pictures: dict[str, list[Picture]]
+    None of them shows an answer, so they can be drawn while the questions are put.
+    """
 
-    def pdf(self) -> bytes:
-        """The figure for a paper."""
-        stream = io.BytesIO()
-        with styled():
-            self.figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
-        return stream.getvalue()
+    pictures: dict[str, Any]
+    forest_pdf: bytes
 
 
-def draw_forest(comparison: Results) -> Forest:
-    """The intervals of the first parameters."""
-    rows, pictures = _forest_rows(comparison), dict[str, list[Picture]]()
+def draw(comparison: Results, *, for_paper: bool = True) -> Drawings:
+    """The forest is made once, and the page's panels are cut out of it."""
+    rows, by_tree, stream = _forest_rows(comparison), dict[str, list[Picture]](), io.BytesIO()
     figure, panels = forest_figure(comparison, rows, Figure()), forest_panels(comparison, rows)
     with styled():
         for row, panel, uri in zip(rows, panels, cut_out(figure, panels), strict=True):
-            pictures.setdefault(row.group, []).append(_picture(panel, uri))
-    return Forest(figure, pictures)
+            by_tree.setdefault(row.group, []).append(_picture(panel, uri))
+        if for_paper:
+            figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
+    forest = {"forest": by_tree, "forest_count": len(rows)}
+    return Drawings(_other_pictures(comparison) | forest, stream.getvalue())
 
 
-def draw_pictures(comparison: Results, forest: Forest) -> dict[str, Any]:
-    """Every picture of the page, by its place there."""
+def _other_pictures(comparison: Results) -> dict[str, Any]:
     data = comparison.checked
     margins = () if comparison.copula_scale else comparison.fitted_margins[:_MOST_MARGINS]
     dim, taus = len(comparison.vine.columns), comparison.sample_taus
@@ -85,8 +83,6 @@ def draw_pictures(comparison: Results, forest: Forest) -> dict[str, Any]:
                 heading: drawn(panels)
                 for heading, panels in series_panels(comparison.series, step).items()
             },
-            "forest": forest.pictures,
-            "forest_count": len(forest.figure.axes),
             "forest_caption": forest_caption(comparison),
             "predictive": drawn(_predictive_panels(comparison)),
             "traces": {

@@ -18,7 +18,7 @@ from bayesvine.report.page.findings import findings
 from bayesvine.report.results import Results
 
 if TYPE_CHECKING:
-    from bayesvine.report.page.pictures import Forest
+    from bayesvine.report.page.pictures import Drawings
 
 _MOST_ROWS_IN_NOTEBOOK, _MOST_BOUNDS = 60, 2
 _AT_BOUND = re.compile(r" is at the bound |: also at a bound: ")
@@ -42,9 +42,9 @@ def _template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def render_page(comparison: Results, forest: "Forest | None" = None) -> str:
+def render_page(comparison: Results, drawings: "Drawings | None" = None) -> str:
     """The whole report as one HTML file, with no script and nothing to fetch."""
-    from bayesvine.report.page.pictures import draw_forest, draw_pictures
+    from bayesvine.report.page.pictures import draw
 
     spec, index = comparison.spec, comparison.data.index
     dated = isinstance(index, pd.DatetimeIndex) and index.notna().all()
@@ -64,7 +64,7 @@ def render_page(comparison: Results, forest: "Forest | None" = None) -> str:
         main=main_method(comparison),
         described=[METHODS[method] for method in comparison.methods],
         tables=page_tables.page_tables(comparison),
-        pictures=draw_pictures(comparison, forest or draw_forest(comparison)),
+        pictures=(drawings or draw(comparison, for_paper=False)).pictures,
         paragraph=methods_paragraph(comparison),
         references=references(comparison),
     )

@@ -11,7 +11,8 @@ from bayesvine.support.errors import BayesvineWarning, warn
 class Cautions:
     """Collects warnings. Several methods often give the same one."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, issues: bool = True) -> None:
+        self._issues = issues
         self._methods: dict[str, dict[str, None]] = {}
 
     def add(self, message: str, method: str | None = None) -> None:
@@ -20,12 +21,17 @@ class Cautions:
         about = self._methods.setdefault(message, {})
         if method is not None:
             about[METHODS[method].name] = None
-        if is_new:
+        if is_new and self._issues:
             warn(self._sentence(message))
 
     def about(self, method: str | None = None) -> "_Recording":
         """Take this package's warnings inside a ``with`` block to be about one method."""
         return _Recording(self, method)
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        """Every warning so far, as it was added."""
+        return tuple(self._methods)
 
     @property
     def sentences(self) -> tuple[str, ...]:

@@ -2,18 +2,23 @@
 
 import os
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from bayesvine.data import Dataset, Spec, load_spec
 from bayesvine.estimators import Fit
+from bayesvine.report.answers.ensembles import run_ensembles
 from bayesvine.report.answers.running import with_answers
 from bayesvine.report.comparison import Comparison
+from bayesvine.report.folder.contents import drawings_of, save_report
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.choosing import resolve
 from bayesvine.report.running.plan import Plan
 from bayesvine.report.running.steps import run_plan
 from bayesvine.support.errors import check_choice
+from bayesvine.support.parallel.aside import aside
 from bayesvine.support.progress import announce
 
 _DECISIONS = (
@@ -52,12 +57,33 @@ def run_analysis(
     """
     given, cautions = load_spec(source).with_options(**options), Cautions()
     spec, dataset, plan = _planned(given, cautions, executor, progress)
+    ensembles = partial(run_ensembles, spec, dataset.table, plan.vine, executor, progress)
+    return with_answers(_compared(spec, dataset, plan, cautions), ensembles, cautions)
+
+
+def write_report(
+    given: Spec, folder: str, executor: Any, progress: bool
+) -> tuple[Comparison, Path]:
+    """`run_analysis` and `Comparison.save`, with a second core for their steps in pure Python."""
+    cautions, is_alone = Cautions(), executor is None
+    spec, dataset, plan = _planned(given, cautions, executor, progress)
+    # The bootstrap takes all the cores itself.
+    is_early = is_alone and bool(spec.ensemble and spec.ensemble.methods == ("posterior",))
+    shows_bar = progress and not is_early
+    run = partial(run_ensembles, spec, dataset.table, plan.vine, executor, shows_bar)
+    with aside(run, may_fork=is_early) as ensembles:
+        unanswered = _compared(spec, dataset, plan, cautions)
+        with aside(partial(drawings_of, unanswered), may_fork=is_alone) as drawings:
+            comparison = with_answers(unanswered, ensembles, cautions)
+            return comparison, save_report(comparison, folder, drawings)
+
+
+def _compared(spec: Spec, dataset: Dataset, plan: Plan, cautions: Cautions) -> Comparison:
     comparison = run_plan(*plan.settled(spec.analysis.fixed, spec.analysis.shared), cautions)
     notes = tuple(note for note in dataset.notes if note not in dataset.warnings)
     chosen = bool(spec.margins_selected_by and comparison.fitted_margins)
     spec = replace(spec, sampling=comparison.sampling)
-    done = replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
-    return with_answers(done, dataset.table, cautions, executor, progress)
+    return replace(comparison, spec=spec, auto_margins=chosen, notes=notes, truth=dataset.truth)
 
 
 def fit_analysis(spec: Spec, method: str, *, executor: Any = None, progress: bool = True) -> Fit:
