@@ -1,4 +1,8 @@
-"""How time and memory grow with the rows and the edges, and what a second thread gains."""
+"""How time and memory grow with the rows and the edges, and what a second thread gains.
+
+Times are the least of several turns, since neighbours on a shared machine slow large or threaded
+work more than the work that it is set against.
+"""
 
 import gc
 import tracemalloc
@@ -59,7 +63,7 @@ def _peak_bytes(work: Work) -> int:
 def _growth(title: str, small: dict[str, Work], large: dict[str, Work]) -> bool:
     within = True
     for name in small:
-        before, after = in_turns(small[name], large[name], turns=3)
+        before, after = in_turns(small[name], large[name], turns=5, summary=min)
         less, more = _peak_bytes(small[name]), _peak_bytes(large[name])
         memory = f"{more / 1e6:.3g} MB", f"{more / less:.1f}x"
         print_row(title, name, duration(after), f"{after / before:.1f}x", *memory)
@@ -90,7 +94,7 @@ def _steps() -> list[tuple[str, Callable[[bv.Vine, int], dict[str, Work]], list[
             _works_on_a_record,
             [(lagged(5), 10**k) for k in (4, 5)],
         ),
-        (f"{whole}: 35 to 376 edges", _works_on_a_record, [(lagged(dim), 3000) for dim in (5, 16)]),
+        (f"{whole}: 92 to 925 edges", _works_on_a_record, [(lagged(dim), 3000) for dim in (8, 25)]),
     ]
 
 
@@ -128,7 +132,7 @@ def threads() -> bool:
     for title, work in works.items():
         alone, shared = bv.threads(1)(work), bv.threads(2)(work)
         np.testing.assert_array_equal(alone(), shared())
-        one, two = in_turns(alone, shared, turns=9)
+        one, two = in_turns(alone, shared, turns=15, summary=min)
         least = f"{LEAST_GAIN}x" * (one >= _LONG_ENOUGH)
         print_row(title, duration(one), duration(two), f"{one / two:.2f}x", least)
         gains += [one / two] * bool(least)

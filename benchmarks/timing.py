@@ -5,15 +5,16 @@ import time
 from collections.abc import Callable
 
 Work = Callable[[], object]
+Summary = Callable[[tuple[float, ...]], float]
 _SHORTEST_TURN = 0.1  # seconds; quicker work is repeated within its turn
 
 
-def in_turns(*works: Work, turns: int = 5) -> list[float]:
-    """The median seconds per call of each work. A single turn is for long work, which is warm."""
+def in_turns(*works: Work, turns: int = 5, summary: Summary = statistics.median) -> list[float]:
+    """The seconds per call of each work. A single turn is for long work, which is warm."""
     for work in works * (turns > 1):
         work()
     rounds = [[_turn(work) for work in works] for _ in range(turns)]
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+    return [summary(times) for times in zip(*rounds, strict=True)]
 
 
 def _turn(work: Work) -> float:

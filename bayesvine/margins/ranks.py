@@ -88,12 +88,13 @@ def _sorted(x: Floats) -> tuple[Integers, list[Flags | None]]:
     alike = keys.view(float)[:, 1:] == keys.view(float)[:, :-1]
     changes: list[Flags | None] = [None] * len(x)
     for k in np.flatnonzero(alike.any(axis=1)):
-        order, ordered = orders[k], x[k].take(orders[k])
-        if (ordered[1:] < ordered[:-1]).any():
-            places = np.flatnonzero(np.append(alike[k], False) | np.append(False, alike[k]))
-            mended = places[ordered[places].argsort()]
-            order[places], ordered[places] = order[mended], ordered[mended]
-        differs = ordered[1:] != ordered[:-1]
+        order, differs = orders[k], ~alike[k]
+        places = np.flatnonzero(np.append(alike[k], False) | np.append(False, alike[k]))
+        close = x[k].take(order[places])
+        if (close[1:] < close[:-1]).any():
+            mended = close.argsort()
+            order[places], close = order[places[mended]], close[mended]
+        differs[places[:-1]] = close[1:] != close[:-1]
         changes[k] = None if differs.all() else differs
     return orders, changes
 

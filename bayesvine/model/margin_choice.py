@@ -19,7 +19,8 @@ def margins_for(data: Data, margins: Any) -> tuple[Data, tuple[Margin, ...]]:
     for k, entry in enumerate(one_per_variable(margins, data.variables)):
         column = data.by_variable[k]
         cells = column.cells
-        if (column.is_atom & cells.is_zero).any() and column.values.min() < 0:
+        has_zeros = bool(column.atoms) and (column.is_atom & cells.is_zero).any()
+        if has_zeros and column.values.min() < 0:
             raise ValueError(
                 f"column {column.variable!r} has an atom at 0 and negative values, but only "
                 "positive margins have a mass at 0; use a method on ranks, such as 'ssp'"
@@ -31,7 +32,7 @@ def margins_for(data: Data, margins: Any) -> tuple[Data, tuple[Margin, ...]]:
             data = data.with_atoms(k, "all")
         elif margin.family.has_mass_at_zero:
             data = data if column.atoms else data.with_atoms(k, (0.0,))
-        elif (column.is_atom & cells.is_zero).any():
+        elif has_zeros:
             if margin.family.support != POSITIVE:
                 raise ValueError(
                     f"column {column.variable!r} has an atom at 0, but the {margin.name} margin "
