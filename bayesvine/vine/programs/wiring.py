@@ -138,8 +138,10 @@ class Wiring:
         """The slot of the product of these rows of the table."""
         if not rows and rows not in self._weights:
             (self._weights[rows],) = self.builder.call(_one, [0])
-        for count in range(2, len(rows) + 1):
-            if rows[:count] not in self._weights:
-                factors = self._weights[rows[: count - 1]], self._weights[rows[count - 1],]
-                (self._weights[rows[:count]],) = self.builder.call(operator.mul, factors)
+        if rows not in self._weights:
+            # An edge of the tree below has all these but one, unless it is independence.
+            parts = ((rows[:k] + rows[k + 1 :], rows[k : k + 1]) for k in range(len(rows)))
+            halves = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+            pair = next((pair for pair in parts if pair[0] in self._weights), halves)
+            (self._weights[rows],) = self.builder.call(operator.mul, list(map(self._weight, pair)))
         return self._weights[rows]
