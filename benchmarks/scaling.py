@@ -94,7 +94,11 @@ def _steps() -> list[tuple[str, Callable[[bv.Vine, int], dict[str, Work]], list[
             _works_on_a_record,
             [(lagged(5), 10**k) for k in (4, 5)],
         ),
-        (f"{whole}: 92 to 925 edges", _works_on_a_record, [(lagged(dim), 3000) for dim in (8, 25)]),
+        (
+            f"{whole}: 210 to 2147 edges",
+            _works_on_a_record,
+            [(lagged(dim), 1000) for dim in (12, 38)],
+        ),
     ]
 
 
