@@ -20,6 +20,18 @@ def setting(default: Any, check: Check) -> Any:
     return dataclasses.field(default=default, metadata={"check": check})
 
 
+class Unstated:
+    """A default that reads as any other value, but shows that nobody asked for it."""
+
+
+class UnstatedCount(Unstated, int):
+    """Such a number."""
+
+
+class UnstatedName(Unstated, str):
+    """Such a name."""
+
+
 class Settings:
     """A frozen dataclass whose every `setting` is checked. Messages put `prefix` before a key."""
 
@@ -39,7 +51,8 @@ def check_settings(settings: Any, prefix: str = "") -> None:
     """Check and normalise every `setting` of a frozen dataclass; call it in ``__post_init__``."""
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)
-        if "check" in field.metadata and not (value is None and field.default is None):
+        is_unset = isinstance(value, Unstated) or (value is None and field.default is None)
+        if "check" in field.metadata and not is_unset:
             checked = field.metadata["check"](prefix + field.name, value)
             object.__setattr__(settings, field.name, checked)
 

@@ -174,7 +174,7 @@ def _as_tree(target: Target, result: Chains, sampler: str) -> xr.DataTree:
     tree.attrs.update(
         format_version=FORMAT_VERSION,
         posterior=target.kind,
-        sampler=sampler,
+        sampler=str(sampler),
         vine=json.dumps(target.start.vine.to_dict()),
         margins=json.dumps(margins),
         priors=json.dumps({term.label: repr(term.prior) for term in target.prior.terms}),

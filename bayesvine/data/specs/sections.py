@@ -129,22 +129,28 @@ class SamplingSpec(rules.Settings):
     """``[sampling]``: how the posteriors are sampled. A report settles what is left open."""
 
     prefix = "sampling."
-    draws: int | None = setting(None, rules.count(1))
+    draws: int = setting(rules.UnstatedCount(SamplerOptions.draws), rules.count(1))
     tune: int | None = setting(None, rules.count(0))
     chains: int = setting(SamplerOptions.chains, rules.count(1))
     target_accept: float | None = setting(None, rules.probability)
-    sampler: str | None = setting(None, rules.one_of("nutpie", "pymc", "hmc", "laplace"))
+    sampler: str = setting(
+        rules.UnstatedName(SamplerOptions.sampler), rules.one_of("nutpie", "pymc", "hmc", "laplace")
+    )
 
     @property
     def stops_when_mixed(self) -> bool:
         """Whether a report may draw no more than its intervals need."""
-        unstated = (self.sampler, self.tune, self.target_accept) == (None, None, None)
-        return self.draws is None and (unstated or self.sampler == "hmc")
+        is_open = self.may_change_sampler and self.tune is None and self.target_accept is None
+        return isinstance(self.draws, rules.Unstated) and (is_open or self.sampler == "hmc")
+
+    @property
+    def may_change_sampler(self) -> bool:
+        """Whether none was asked for."""
+        return isinstance(self.sampler, rules.Unstated)
 
     def with_defaults(self) -> "SamplingSpec":
-        """With the draws and the sampler of `sample`, where none are stated."""
-        draws, sampler = self.draws or SamplerOptions.draws, self.sampler or SamplerOptions.sampler
-        return replace(self, draws=draws, sampler=sampler)
+        """With the draws and the sampler stated, as those of `sample` if they were not."""
+        return replace(self, draws=int(self.draws), sampler=str(self.sampler))
 
 
 def _figure(key: str, value: Any) -> dict[str, float]:

@@ -156,7 +156,7 @@ def spec_template(
         questions="\n".join(toml_entry("questions", question.stated) for question in asked),
         methods=toml_value(list(DEFAULT_METHODS)),
         analysis=AnalysisSpec(),
-        sampling=SamplingSpec().with_defaults(),
+        sampling=SamplingSpec(),
     )
 
 

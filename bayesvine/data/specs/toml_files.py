@@ -11,6 +11,7 @@ from typing import Any
 from bayesvine.data.reader.columns import Notes
 from bayesvine.data.reader.formats.content import decode, read_bytes
 from bayesvine.data.reader.formats.delimited import strip_code_fence
+from bayesvine.data.rules import Unstated
 from bayesvine.support.phrases import quoted
 
 _MAX_BYTES = 16 * 2**20
@@ -87,7 +88,8 @@ def _plain(value: Any, folder: Path | None) -> Any:
     elif hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):
-        return {key: _plain(item, folder) for key, item in value.items() if item is not None}
+        stated = (pair for pair in value.items() if not isinstance(pair[1], Unstated | None))
+        return {key: _plain(item, folder) for key, item in stated}
     if isinstance(value, tuple | list):
         return [_plain(item, folder) for item in value]
     return portable_path(value, folder) if isinstance(value, Path) else value

@@ -24,7 +24,7 @@ _SPLITTING = (
     "Statistics and Computing 24(3), 339\N{EN DASH}349."
 )
 _TIES = {"average": "their average rank", "max": "their largest rank", "random": "random ranks"}
-_SAMPLERS: dict[str | None, str] = {
+_SAMPLERS = {
     "nutpie": "the No-U-Turn sampler of nutpie",
     "pymc": "the No-U-Turn sampler of PyMC",
     "hmc": "split Hamiltonian Monte Carlo (Shahbaba et al., 2014)",

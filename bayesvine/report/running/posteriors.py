@@ -30,7 +30,7 @@ class Posteriors:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._targets = plan, dict[str, "Target"]()
         self._runs, self._chains = dict[str, "HamiltonianRun"](), dict[str, "Chains"]()
-        self._passed: dict[str, int | None] = {}  # the length at which each passed the checks
+        self._passed: dict[str, int] = {}  # the length at which each passed the checks
         self._is_open = plan.sampling.stops_when_mixed
         quick = replace(plan.sampling, sampler="hmc", draws=_LENGTHS[0])
         self._sampling = quick if self._is_open else plan.sampling.with_defaults()
@@ -68,12 +68,12 @@ class Posteriors:
         """What `sample` gives with the settled options, and with its warnings."""
         from bayesvine.bayes.sampling.entry_point import checked_draws
 
-        sampler = str(self._sampling.sampler)
+        sampler = self._sampling.sampler
         return checked_draws(self._targets[method], self._chains[method], sampler)
 
     @property
     def _may_fall_back(self) -> bool:
-        return self._is_open and self._plan.sampling.sampler is None
+        return self._is_open and self._plan.sampling.may_change_sampler
 
     @property
     def _settings(self) -> "Settings":
@@ -87,7 +87,7 @@ class Posteriors:
     def _sample(self, method: str, target: "Target") -> None:
         from bayesvine.bayes.sampling.engines import SAMPLERS
 
-        self._chains[method] = SAMPLERS[str(self._sampling.sampler)](target, self._settings)
+        self._chains[method] = SAMPLERS[self._sampling.sampler](target, self._settings)
 
     def _lengthen(self, method: str) -> None:
         from bayesvine.bayes.sampling.diagnostics import have_mixed
