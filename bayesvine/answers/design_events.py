@@ -31,6 +31,7 @@ from bayesvine.vine.programs.integration import Integral, Integrator
 
 _MEMBERS = 200
 _SIZES = 128, 4096
+_MOST_CUT_SHORT = 0.25  # the share of members that may end at the largest value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -113,10 +114,18 @@ def design_event(
     found = ask(models, question, rng, level, points, progress)
     cases = np.arange(floor.size).reshape(shape)
     known = _within_the_data(list(margins.values()), found.estimate[cases])
-    if not known[:, 0].all():
+    inside = _within_the_data(list(margins.values()), found.values[:, cases[:, 0]])
+    cut_short = (found.weights @ ~inside).max()
+    # A median of members creeps up to the largest value without reaching it.
+    if not known[:, 0].all() or (cut_short > _MOST_CUT_SHORT and not models.has_estimate):
         raise ValueError(
             f"the event of {period:g} years lies outside the observed range, and ranks do not "
             "extrapolate; use parametric margins"
+        )
+    if cut_short > (1 - found.level) / 2:
+        warn(
+            "The event's interval reaches the end of the data, and ranks do not extrapolate, so it "
+            "may fall short; use parametric margins."
         )
     if any(design.is_at_an_end for design in designs):
         warn(

@@ -175,3 +175,14 @@ def test_the_intervals_of_a_fit_cover(n_rows, options):
         covered += [a.lower <= truth <= a.upper for a, truth in zip(found, truths, strict=True)]
     print(f"{n_rows} rows, {options}: {covered / samples}")
     assert_allclose(covered / samples, 0.95, atol=0.03)  # three standard errors
+
+
+def test_no_model_on_ranks_gives_a_design_event_beyond_the_record():
+    pair = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([5.0])
+    data = bv.VineDistribution(pair, "normal").simulate(20, seed=1)
+    options = {"rows_per_year": 1, "members": 100, "seed": 1}
+    for model in (bv.fit(data, pair), bv.sample(data, pair, sampler="laplace", seed=1)):
+        with pytest.raises(ValueError, match="outside the observed range"):
+            bv.design_event(model, 50, **options)
+        with pytest.warns(bv.BayesvineWarning, match="reaches the end of the data"):
+            bv.design_event(model, 9, **options)
