@@ -1,6 +1,8 @@
 """The forest plot of every method's interval, with an axis for each parameter."""
 
 from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,13 +73,21 @@ def _draw(
     axes: Axes,
 ) -> None:
     methods = [METHODS[method] for method in estimates["method"]]
-    heights, tints = np.arange(len(methods), 0, -1), np.array(colours)
+    heights = np.arange(len(methods), 0, -1)
     estimate, lower, upper = estimates[["estimate", "lower", "upper"]].to_numpy(float).T
-    axes.hlines(heights, lower, upper, colours, linewidth=2)
-    bayesian = np.array([method.bayesian for method in methods])
-    for marker, own in (("o", ~bayesian), ("D", bayesian)):
-        style = {"facecolor": "white", "edgecolor": tints[own], "linewidth": 1.3, "zorder": 3}
-        axes.scatter(estimate[own], heights[own], 20, marker=marker, **style)
+    bars = axes.plot([lower, upper], [heights, heights], linewidth=2, solid_capstyle="butt")
+    for bar, colour in zip(bars, colours, strict=True):
+        bar.set_color(colour)
+    for bayesian, run in groupby(range(len(methods)), lambda k: methods[k].bayesian):
+        own = list(run)
+        style: dict[str, Any] = {
+            "facecolor": "white",
+            "edgecolor": [colours[k] for k in own],
+            "linewidth": 1.3,
+        }
+        axes.scatter(
+            estimate[own], heights[own], 20, marker="D" if bayesian else "o", zorder=3, **style
+        )
     if truth is not None:
         axes.axvline(truth, color=INK, linestyle=(0, (4, 2)), linewidth=1, zorder=1.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

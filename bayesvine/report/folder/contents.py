@@ -68,16 +68,15 @@ def drawings_of(comparison: Results) -> "Drawings":
 def save_report(
     comparison: Results,
     folder: str | os.PathLike[str],
-    drawings: "Callable[[], Drawings] | None" = None,
+    begun: "Callable[[], Drawings] | None" = None,
 ) -> Path:
     """Write the folder, all or nothing, and return the path of its page.
 
-    `drawings` waits for those that were begun earlier.
+    `begun` waits for drawings that were begun earlier.
     """
     path = Path(folder).expanduser()
     _earlier_files(path)  # an open file is no reason to stop: the work is done, and will be kept
-    announce("drawing the report")
-    files = _render(comparison, path, drawings() if drawings else drawings_of(comparison))
+    files = _render(comparison, path, begun)
     # Drawing took a while, so the folder is looked at again.
     owned = _earlier_files(path)
     source = comparison.spec and comparison.spec.data.file
@@ -95,9 +94,13 @@ def save_report(
     return path / PAGE
 
 
-def _render(comparison: Results, folder: Path, drawings: "Drawings") -> dict[str, bytes]:
+def _render(
+    comparison: Results, folder: Path, begun: "Callable[[], Drawings] | None" = None
+) -> dict[str, bytes]:
     from bayesvine.report.page.render import render_page
 
+    announce("drawing the report")
+    drawings = begun() if begun else drawings_of(comparison)
     wide, (frame, stored) = comparison.wide(), stored_data(comparison, folder)
     texts = {
         PAGE: render_page(comparison, drawings),
