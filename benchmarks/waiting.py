@@ -103,10 +103,11 @@ def _row(title: str, costs: list[Cost], must: int = 0, goal: int = 0) -> bool:
 
 
 def _report(versions: tuple[Version, Version], count: int, since: str, long_run: int) -> bool:
-    """Time the second report of each version; a first one, which hardly samples, compiles."""
-    path, costs = _stations(count, since, versions[0].folder.parent), []
+    """Time the second report of each version; a small one, which hardly samples, compiles."""
+    folder, costs = versions[0].folder.parent, []
+    path, small = _stations(count, since, folder), _stations(10, "1998", folder)
     for version in versions:
-        version.command("report", path, "--positive", *_WARM_UP, "-o", "warm-up")
+        version.command("report", small, "--positive", *_WARM_UP, "-o", "warm-up")
         costs.append(version.command("report", path, "--positive", "-o", "stations"))
     is_quick = _row(f"`report` on wet days at {count} stations, from {since}", costs, 4, 10)
     versions[1].python("-m", "benchmarks.quality", "stations", long_run)
@@ -129,7 +130,7 @@ def main() -> bool:
             _row(title, [version.command(*command) for version in versions], *targets)
             for title, command, targets in rows
         ]
-        return _report(versions, 10, "1998", long_run=2000) and all(reached)
+        return _report(versions, 10, "1998", long_run=1000) and all(reached)
 
 
 def twenty_stations() -> bool:

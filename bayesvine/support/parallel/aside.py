@@ -1,6 +1,7 @@
 """Pure Python work on a second core, which threads cannot give."""
 
 import contextlib
+import gc
 import multiprocessing
 import sys
 import warnings
@@ -11,14 +12,16 @@ from typing import Any, TypeVar
 from bayesvine.support.parallel.threads import thread_count
 
 Result = TypeVar("Result")
+_PATIENCE = 60.0  # seconds to wait for a copy, which may have inherited a lock that nobody frees
 
 
 @contextlib.contextmanager
 def aside(work: Callable[[], Result], *, may_fork: bool = True) -> Iterator[Callable[[], Result]]:
     """Start the work in a copy of this process, and yield what waits for its result.
 
-    Without a copy, or if that fails, the work is done when its result is wanted. So an error shows
-    as it otherwise would. Only Linux forks safely, and a new interpreter would cost what it saves.
+    Without a copy, or if it fails or hangs, the work is done when its result is wanted. So an error
+    shows as it otherwise would. Only Linux forks safely, and a new interpreter would cost
+    what it saves.
     """
     if not may_fork or sys.platform != "linux" or thread_count() < 2:
         yield work
@@ -29,14 +32,22 @@ def aside(work: Callable[[], Result], *, may_fork: bool = True) -> Iterator[Call
     # The threads that Python warns of are those of BLAS and Arrow, which are ready for a fork.
     with contextlib.suppress(OSError), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r".*fork\(\)")
-        copy.start()
+        # The copy must not collect our garbage: a finaliser, such as that of nutpie's sampler,
+        # would wait for threads that it does not have.
+        gc.freeze()
+        try:
+            copy.start()
+        finally:
+            gc.unfreeze()
     sender.close()
 
     def result() -> Result:
-        try:
-            return receiver.recv()
-        except (EOFError, OSError):
-            return work()
+        with contextlib.suppress(EOFError, OSError):
+            if receiver.poll(_PATIENCE):
+                return receiver.recv()
+        if copy.pid is not None:
+            copy.kill()
+        return work()
 
     try:
         yield result

@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import os
 import sys
@@ -43,3 +44,26 @@ def test_leaving_ends_the_copy():
     with aside(lambda: time.sleep(600)):
         assert len(multiprocessing.active_children()) == len(before) + 1
     assert multiprocessing.active_children() == before
+
+
+def test_a_copy_that_hangs_costs_only_time(monkeypatch):
+    monkeypatch.setattr("bayesvine.support.parallel.aside._PATIENCE", 0.05)
+    parent = os.getpid()
+    with aside(lambda: "done" if os.getpid() == parent else time.sleep(600)) as result:
+        assert result() == "done"
+
+
+def test_a_copy_finalises_nothing_of_its_parents():
+    finalised = []
+
+    class Cycle:
+        def __del__(self):
+            finalised.append(os.getpid())
+
+    garbage = Cycle()
+    garbage.itself = garbage
+    del garbage
+    with aside(lambda: (gc.collect(), os.getpid() in finalised)) as result:
+        assert not result()[1]
+    gc.collect()
+    assert finalised == [os.getpid()]
