@@ -102,13 +102,17 @@ def _row(title: str, costs: list[Cost], must: int = 0, goal: int = 0) -> bool:
     return ratio >= must and now.peak_bytes <= MOST_MEMORY
 
 
-def _report(versions: tuple[Version, Version], count: int, since: str, long_run: int) -> bool:
-    """Time the second report of each version; a small one, which hardly samples, compiles."""
-    folder, costs = versions[0].folder.parent, []
+def _report(
+    versions: tuple[Version, Version], count: int, since: str, *, turns: int, long_run: int
+) -> bool:
+    """Each version's least time. Before that, a small report that hardly samples compiles."""
+    folder = versions[0].folder.parent
     path, small = _stations(count, since, folder), _stations(10, "1998", folder)
     for version in versions:
         version.command("report", small, "--positive", *_WARM_UP, "-o", "warm-up")
-        costs.append(version.command("report", path, "--positive", "-o", "stations"))
+    command = "report", path, "--positive", "-o", "stations"
+    rounds = [[version.command(*command) for version in versions] for _ in range(turns)]
+    costs = list(map(min, zip(*rounds, strict=True)))
     is_quick = _row(f"`report` on wet days at {count} stations, from {since}", costs, 4, 10)
     versions[1].python("-m", "benchmarks.quality", "stations", long_run)
     print((versions[1].folder / "stations" / "quality.txt").read_text("utf-8"), flush=True)
@@ -130,14 +134,14 @@ def main() -> bool:
             _row(title, [version.command(*command) for version in versions], *targets)
             for title, command, targets in rows
         ]
-        return _report(versions, 10, "1998", long_run=1000) and all(reached)
+        return _report(versions, 10, "1998", turns=2, long_run=1000) and all(reached)
 
 
 def twenty_stations() -> bool:
     """The same for the largest report."""
     print_heading(*_HEADING)
     with _versions() as versions:
-        return _report(versions, 20, "1948", long_run=0)
+        return _report(versions, 20, "1948", turns=1, long_run=0)
 
 
 def germany() -> bool:
