@@ -29,7 +29,7 @@ from bayesvine.support.phrases import label_listing
 from bayesvine.vine import Vine
 
 POSTERIORS = ("joint", "ranks", "calibrated")
-_COVARIANCE_OPTIONS = ("cov_type", "bandwidth", "bootstrap", "replicates", "block_length")
+COVARIANCE_OPTIONS = ("cov_type", "bandwidth", "bootstrap", "replicates", "block_length")
 _STEP = 1e-4  # of the differences that give the curvature, in about standard errors
 _LEAST_CURVATURE = 1e-9
 _PROBES = 200
@@ -155,7 +155,7 @@ def _kind(posterior: str | None, margins: Any) -> str:
 
 def _covariance(kind: str, options: Mapping[str, Any]) -> Mapping[str, Any]:
     for name in options:
-        check_choice("option", name, _COVARIANCE_OPTIONS)
+        check_choice("option", name, COVARIANCE_OPTIONS)
     if kind == "calibrated":
         return options
     if (cov_type := options.get("cov_type")) not in (None, CovarianceOptions.cov_type):

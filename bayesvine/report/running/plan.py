@@ -19,8 +19,6 @@ from bayesvine.vine import Vine
 if TYPE_CHECKING:
     from bayesvine.bayes.posterior.target import Target
 
-_COVARIANCE = ("cov_type", "bootstrap", "replicates")
-
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -83,10 +81,10 @@ class Plan:
 
     def target(self, method: str) -> "Target":
         """Prepare a posterior, as `sample` does."""
-        from bayesvine.bayes.posterior.target import prepare_target
+        from bayesvine.bayes.posterior.target import COVARIANCE_OPTIONS, prepare_target
 
         options = self._options(method)
-        covariance = {key: options.pop(key) for key in _COVARIANCE if key in options}
+        covariance = {key: options.pop(key) for key in COVARIANCE_OPTIONS if key in options}
         options.update(priors=self.priors, progress=self.progress, covariance=covariance)
         kind = method.removeprefix("posterior-")
         return prepare_target(self.data, self.vine, posterior=kind, **options)
