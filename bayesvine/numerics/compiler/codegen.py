@@ -48,8 +48,9 @@ def generate(reads: Sequence[Expr], writes: Sequence[Write], only: Expr | None =
         emitter.store(write)
     setup, body = "\n".join(emitter.setup), "\n".join(emitter.body)
     callees = "".join(f"declare void @{name}(i64, i64, ptr, i64)\n" for name in emitter.callees)
+    # Spilled vectors would otherwise straddle cache lines, as the caller's stack happens to lie.
     return f"""
-define void @kernel(i64 %rows, i64 %base, ptr %table, i64 %mask) nounwind {{
+define void @kernel(i64 %rows, i64 %base, ptr %table, i64 %mask) nounwind alignstack(64) {{
 entry:
 {setup}
 br label %start

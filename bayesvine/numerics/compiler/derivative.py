@@ -8,11 +8,11 @@ from bayesvine.numerics.compiler.formula import ONE, ZERO, Expr, node, ordered, 
 def derivatives(outputs: Sequence[Expr], variable: Expr) -> list[Expr]:
     """The derivative of each output in one node, taken as an independent variable."""
     tangents = {variable: ONE}
-    for item in ordered(outputs, lambda item: () if item is variable else _arguments(item)):
+    for item in ordered(outputs, lambda item: () if item is variable else moving_arguments(item)):
         if item is not variable:
-            incoming = [tangents[arg] for arg in _arguments(item)]
+            incoming = [tangents[arg] for arg in moving_arguments(item)]
             constant = all(tangent is ZERO for tangent in incoming)
-            tangents[item] = ZERO if constant else _chain_rule(item, incoming)
+            tangents[item] = ZERO if constant else chain_rule(item, incoming)
     return [tangents[output] for output in outputs]
 
 
@@ -34,13 +34,15 @@ def with_slopes(value: Expr, slopes: Sequence[tuple[Expr, Expr]]) -> Expr:
     return node("primitive", value, *(argument for argument, _ in slopes), payload=partials)
 
 
-def _arguments(item: Expr) -> tuple[Expr, ...]:
+def moving_arguments(item: Expr) -> tuple[Expr, ...]:
+    """The nodes through which a derivative reaches this one."""
     if item.op == "result":
         return item.args[0].args[item.args[0].payload.n_conditions :]
     return item.args[1:] if item.op in ("primitive", "where") else item.args
 
 
-def _chain_rule(item: Expr, tangents: list[Expr]) -> Expr:
+def chain_rule(item: Expr, tangents: list[Expr]) -> Expr:
+    """A node's tangent, from those of its `moving_arguments`."""
     args = item.args
     match item.op:
         case "add":

@@ -6,9 +6,9 @@ from functools import cache
 from typing import TypeAlias
 
 from bayesvine.numerics.compiler.codegen import Write, generate
-from bayesvine.numerics.compiler.derivative import derivatives
 from bayesvine.numerics.compiler.formula import ZERO, Expr, operands, ordered, symbol
 from bayesvine.numerics.compiler.native import compiling, load_kernel
+from bayesvine.numerics.compiler.reverse import pulled_back
 
 # Called as formula(*inputs, *params). It must be hashable, and should pickle.
 Formula: TypeAlias = Callable[..., Expr | Sequence[Expr]]
@@ -74,16 +74,13 @@ def gradient_kernels(shape: Shape, in_inputs: bool) -> Differentiated:
     with compiling():
         arguments, outputs = shape.trace()
         adjoints = [symbol() for _ in outputs]
-        pulled = {
-            k: sum(map(Expr.__mul__, adjoints, derivatives(outputs, argument)), ZERO)
-            for k, argument in enumerate(arguments)
-            if in_inputs or k >= shape.n_inputs
-        }
-        tape = _tape(outputs, list(pulled.values()))
+        first = 0 if in_inputs else shape.n_inputs
+        pulled = pulled_back(outputs, adjoints, arguments[first:])
+        tape = _tape(outputs, pulled)
         reads = [*arguments, *tape, *adjoints]
         writes = [
             Write(len(reads) + k, value, "add" if k < shape.n_inputs else "reduce")
-            for k, value in pulled.items()
+            for k, value in enumerate(pulled, start=first)
         ]
         # An output's adjoint is spent here; clearing it now saves a pass before the next block.
         spent = range(len(reads) - len(outputs) + shape.adds, len(reads))
