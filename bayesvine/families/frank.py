@@ -9,27 +9,31 @@ from bayesvine.numerics.compiler.formula import Expr, polynomial, where
 from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.scales import LOGIT
-from bayesvine.numerics.special.elementary import (
-    exp,
-    expm1,
-    log1prel,
-    log_exprel,
-    log_near_one,
-    logaddexp,
-)
+from bayesvine.numerics.special.elementary import exp, exprel, log, log1prel, log_exprel
 
 
-def _shift(a: Expr, b: Expr, theta: Expr) -> Expr:
-    """What conditioning on u adds to the logit of v."""
-    u, v = LOGIT.tails(a), LOGIT.tails(b)
-    return theta * (v.p - u.p) + log_exprel(-theta * v.p) - log_exprel(-theta * v.q)
+def _shares(b: Expr, theta: Expr) -> tuple[Expr, Expr]:
+    """(1 - exp(-x)) / x at x = |theta| v and |theta| (1 - v). Neither can overflow or vanish."""
+    v = LOGIT.tails(b)
+    return exprel(-abs(abs(theta) * v.p)), exprel(-abs(abs(theta) * v.q))
+
+
+def _tilt(a: Expr, b: Expr, theta: Expr) -> Expr:
+    v = LOGIT.tails(b)
+    return theta * (where(theta < 0, v.q, v.p) - LOGIT.tails(a).p)
+
+
+def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
+    below, above = _shares(b, theta)
+    return b + _tilt(a, b, theta) + log(below / above)
 
 
 def _log_density(a: Expr, b: Expr, theta: Expr) -> Expr:
-    u, v, shift = LOGIT.tails(a), LOGIT.tails(b), _shift(a, b, theta)
-    moderate = log_near_one(v.q + v.p * exp(shift), v.p * expm1(shift))
-    mixture = where(abs(shift) < 300, moderate, logaddexp(v.log_q, v.log_p + shift))
-    return log_exprel(-theta) + theta * (v.p - u.p) - 2 * (log_exprel(-theta * v.q) + mixture)
+    v, (below, above), tilt = LOGIT.tails(b), _shares(b, theta), _tilt(a, b, theta)
+    # The odds of h are low exp(tilt) to high. The side that a large tilt favours is never small.
+    low, high, small = v.p * below, v.q * above, exp(-abs(tilt))
+    total = where(tilt < 0, low * small + high, low + high * small)
+    return log_exprel(-abs(theta)) - abs(tilt) - 2 * log(total)
 
 
 def _apart(a: Expr, b: Expr, theta: Expr) -> Expr:
@@ -59,7 +63,7 @@ FRANK = Family(
     (_THETA,),
     LOGIT,
     _log_density,
-    hfunc1=lambda a, b, theta: b + _shift(a, b, theta),
+    _hfunc1,
     apart=_apart,
     signed=True,
     tau=lambda theta: elementwise(_tau, theta),

@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesvine.numerics.compiler.cases import with_fallback
+from bayesvine.numerics.compiler.derivative import with_slopes
 from bayesvine.numerics.compiler.formula import ONE, Expr, primitive, where
 from bayesvine.numerics.compiler.program import Program, single_step
-from bayesvine.numerics.special import normal
+from bayesvine.numerics.special import normal, ratios
 from bayesvine.numerics.special.elementary import (
     NEGLIGIBLE,
     exp,
@@ -124,9 +126,18 @@ def convert(x: Expr, source: Scale, target: Scale) -> Expr:
     return x if source is target else _converter(source, target)(x)
 
 
+# Each with the sign of its result, since reflecting a probability negates its normal score.
+_RATIOS = {
+    (CLOGLOG, NORMAL): (ratios.CLOGLOG_TO_NORMAL, 1),
+    (LOGLOG, NORMAL): (ratios.CLOGLOG_TO_NORMAL, -1),
+    (LOGIT, NORMAL): (ratios.LOGIT_TO_NORMAL, 1),
+    (NORMAL, LOGIT): (ratios.NORMAL_TO_LOGIT, 1),
+}
+
+
 @dataclass(frozen=True)
 class Conversion:
-    """`convert` as a step of a program."""
+    """`convert` as a step of a program, by a quicker way where there is one."""
 
     source: Scale
     target: Scale
@@ -134,7 +145,16 @@ class Conversion:
 
     def __call__(self, x: Expr) -> Expr:
         """The formula."""
-        return convert(x, self.source, self.target)
+        if (self.source, self.target) not in _RATIOS:
+            return convert(x, self.source, self.target)
+        ratio, sign = _RATIOS[self.source, self.target]
+        # The ends are common in cells, and need no formula.
+        at_an_end = abs(x) >= math.inf
+        quick = where(at_an_end, with_slopes(x, ()), ratio(x))
+        quick = quick if sign > 0 else -quick
+        return with_fallback(
+            ratio.holds(x) | at_an_end, quick, _converter(self.source, self.target), x
+        )
 
 
 @cache

@@ -7,13 +7,13 @@ variables gives it to rounding error. Rows beyond the table take the series of `
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Polynomial, chebyshev
 from scipy import special
 
-from bayesvine.numerics.compiler.cases import with_fallback
+from bayesvine.numerics.compiler.cases import only_where, with_fallback
 from bayesvine.numerics.compiler.derivative import derivatives, value_and_slope
 from bayesvine.numerics.compiler.formula import (
     ONE,
@@ -24,6 +24,7 @@ from bayesvine.numerics.compiler.formula import (
     sqrt,
     where,
 )
+from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
 from bayesvine.numerics.special import normal, student
 from bayesvine.numerics.special.elementary import exp, exprel, log, log1p, log_cosh
@@ -85,9 +86,18 @@ def _basis(nu: Expr) -> list[Expr]:
     return basis
 
 
-def _series(exact: Map, x: Expr, basis: list[Expr]) -> Expr:
+@cache
+def _slope_table(exact: Map) -> list[list[float]]:
+    """The same for the derivative in x, less 1. That of x P is P + x P', again a polynomial."""
+    inverse = Polynomial([(_NEAR + _FAR) / 2, (_NEAR - _FAR) / 2])  # 1 / (x^2 + shift)
+    rate = -4 / (_NEAR - _FAR) * inverse * (1 - _SQUARE_SHIFT * inverse)
+    columns = map(Polynomial, np.transpose(_table(exact)))
+    return np.transpose([(p + rate * p.deriv()).coef for p in columns]).tolist()
+
+
+def _series(table: list[list[float]], x: Expr, basis: list[Expr]) -> Expr:
     position = (2 / (_NEAR - _FAR)) / (x * x + _SQUARE_SHIFT) - (_NEAR + _FAR) / (_NEAR - _FAR)
-    return x * polynomial(position, matrix_product(_table(exact), basis))
+    return polynomial(position, matrix_product(table, basis))
 
 
 def _is_tabled(x: Expr, nu: Expr) -> Expr:
@@ -105,18 +115,8 @@ def _exact_deviance(z: Expr, nu: Expr) -> Expr:
     return where(z < 0, -size, size)
 
 
-def _exact_slope_in_nu(w: Expr, nu: Expr) -> Expr:
-    return value_and_slope(lambda degrees: _exact_score(w, degrees), nu)[1]
-
-
-def _slope_in_nu(w: Expr, nu: Expr) -> Expr:
-    """The normal score's derivative in nu, at a fixed deviance."""
-    usual = _series(_scipy_score, w, derivatives(_basis(nu), nu))
-    return with_fallback(_is_tabled(w, nu), usual, _exact_slope_in_nu, w, nu)
-
-
-def _slope(z: Expr, w: Expr, nu: Expr) -> Expr:
-    """The normal score's derivative in the deviance, which is the ratio of their densities."""
+def _density_ratio(z: Expr, w: Expr, nu: Expr) -> Expr:
+    """The normal score's derivative in the deviance."""
     exponent = 0.5 * (z - w) * (z + w) + (
         student.log_peak(nu) - 0.5 * log(nu) + normal.LOG_ROOT_2PI
     )
@@ -124,18 +124,34 @@ def _slope(z: Expr, w: Expr, nu: Expr) -> Expr:
     return where(abs(w) < 1e4, exp(exponent) / sqrt(exprel(-w * w / nu)), 1.0)
 
 
-@primitive(_slope, lambda z, w, nu: _slope_in_nu(w, nu))
-def normal_score(w: Expr, nu: Expr) -> Expr:
-    """The normal score of a deviance."""
-    usual = w + _series(_scipy_score, w, _basis(nu))
-    return with_fallback(_is_tabled(w, nu), usual, _exact_score, w, nu)
+def _score_slopes(z: Expr, w: Expr, nu: Expr) -> tuple[Expr, Expr]:
+    return _density_ratio(z, w, nu), value_and_slope(partial(_exact_score, w), nu)[1]
 
 
-@primitive(
-    lambda w, z, nu: 1 / _slope(z, w, nu),
-    lambda w, z, nu: -_slope_in_nu(w, nu) * (1 / _slope(z, w, nu)),
-)
-def deviance(z: Expr, nu: Expr) -> Expr:
-    """The inverse of `normal_score`."""
-    usual = z + _series(_scipy_deviance, z, _basis(nu))
-    return with_fallback(_is_tabled(z, nu), usual, _exact_deviance, z, nu)
+def _deviance_slopes(w: Expr, z: Expr, nu: Expr) -> tuple[Expr, Expr]:
+    along, in_nu = _score_slopes(z, w, nu)
+    return 1 / along, -in_nu / along
+
+
+def _tabled(reference: Map, exact: Formula, exact_slopes: Formula) -> Callable[..., Expr]:
+    """A function of x and nu from its table, with the exact formulas for the rows beyond."""
+
+    def slopes(y: Expr, x: Expr, nu: Expr) -> list[Expr]:
+        along = 1 + _series(_slope_table(reference), x, _basis(nu))
+        in_nu = x * _series(_table(reference), x, derivatives(_basis(nu), nu))
+        beyond = only_where(~_is_tabled(x, nu), exact_slopes, (y, x, nu))
+        return [
+            where(_is_tabled(x, nu), *pair) for pair in zip((along, in_nu), beyond, strict=True)
+        ]
+
+    @primitive(lambda *point: slopes(*point)[0], lambda *point: slopes(*point)[1])
+    def function(x: Expr, nu: Expr) -> Expr:
+        usual = x + x * _series(_table(reference), x, _basis(nu))
+        return with_fallback(_is_tabled(x, nu), usual, exact, x, nu)
+
+    return function
+
+
+# The normal score of a deviance, and its inverse.
+normal_score = _tabled(_scipy_score, _exact_score, _score_slopes)
+deviance = _tabled(_scipy_deviance, _exact_deviance, _deviance_slopes)
