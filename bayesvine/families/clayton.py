@@ -50,6 +50,10 @@ def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
     return log1p(theta) + _log_rise(a, b, theta)
 
 
+def _hinv1(a: Expr, w: Expr, theta: Expr) -> Expr:
+    return _psi(_phi(w - log1p(theta), theta) + theta * exp(a), theta)
+
+
 def _log_density(a: Expr, b: Expr, theta: Expr) -> Expr:
     x, y = exp(a), exp(b)
     p, q = x * exprel(-theta * x), y * exprel(-theta * y)  # (1 - u^theta) / theta
@@ -87,6 +91,7 @@ CLAYTON = Family(
     LOGLOG,
     _log_density,
     _hfunc1,
+    hinv1=_hinv1,
     cdf=_cdf,
     apart=lambda a, b, theta: mass_apart(a, _log_rise(a, b, theta)),
     tau=lambda theta: theta / (theta + 2),

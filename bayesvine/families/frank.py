@@ -4,12 +4,13 @@ import math
 
 from scipy import special
 
+from bayesvine.families.clayton import CLAYTON_GENERATOR
 from bayesvine.families.family import LARGEST, CopulaParameter, Family
 from bayesvine.numerics.compiler.formula import Expr, polynomial, where
 from bayesvine.numerics.compiler.program import elementwise
 from bayesvine.numerics.interval import REAL
 from bayesvine.numerics.scales import LOGIT
-from bayesvine.numerics.special.elementary import exp, exprel, log, log1prel, log_exprel
+from bayesvine.numerics.special.elementary import exp, exprel, log, log1prel, log_exprel, logaddexp
 
 
 def _shares(b: Expr, theta: Expr) -> tuple[Expr, Expr]:
@@ -26,6 +27,16 @@ def _tilt(a: Expr, b: Expr, theta: Expr) -> Expr:
 def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
     below, above = _shares(b, theta)
     return b + _tilt(a, b, theta) + log(below / above)
+
+
+def _hinv1(a: Expr, w: Expr, theta: Expr) -> Expr:
+    """log v - log(1 - v), each from its own side, since the copula is radially symmetric."""
+    size, u = abs(theta), LOGIT.tails(where(theta < 0, -a, a))
+
+    def log_v(u: Expr, w: Expr) -> Expr:
+        return CLAYTON_GENERATOR.psi(log_exprel(-size) - logaddexp(-size, -w - size * u), size)
+
+    return log_v(u.p, w) - log_v(u.q, -w)
 
 
 def _log_density(a: Expr, b: Expr, theta: Expr) -> Expr:
@@ -64,6 +75,7 @@ FRANK = Family(
     LOGIT,
     _log_density,
     _hfunc1,
+    hinv1=_hinv1,
     apart=_apart,
     signed=True,
     tau=lambda theta: elementwise(_tau, theta),

@@ -49,7 +49,7 @@ def straighten(target: Target) -> Straightened:
     """Match each tail of each coordinate to a normal one, with the others held at the mode."""
     density = target.log_posterior()
     mode = np.zeros(target.size) if target.mode is None else target.mode
-    reach = partial(_reach, density, mode, density(mode)[0])
+    reach = partial(_reach, density.value, mode, density.value(mode))
     tails = product((-1, 1), range(target.size))
     below, above = np.reshape(map_threads(lambda tail: reach(*tail), tails), (2, -1))
     scale = (below + above) / (2 * _MATCHED)
@@ -58,14 +58,14 @@ def straighten(target: Target) -> Straightened:
 
 
 def _reach(
-    density: Callable[[Floats], tuple[float, Floats]], mode: Floats, top: float, side: int, k: int
+    density: Callable[[Floats], float], mode: Floats, top: float, side: int, k: int
 ) -> float:
     """About how far out the density has fallen as a normal's has at `_MATCHED`."""
     distance = _FIRST_PROBE
     for _ in range(2):
         point = mode.copy()
         point[k] += side * distance
-        deviate = math.sqrt(2 * max(top - density(point)[0], 1e-3))
+        deviate = math.sqrt(2 * max(top - density(point), 1e-3))
         factor = min(max(_MATCHED / deviate, 0.4), 2.5)
         is_normal = abs(deviate / distance - 1) < 0.03  # then a second look would change nothing
         distance *= factor

@@ -78,7 +78,7 @@ class Target:
             return math.inf
         density = self.log_posterior()
         steps = np.random.default_rng(0).standard_normal((_PROBES, self.size))
-        values = np.array([value for value, _ in map_threads(density, self.mode + steps)])
+        values = np.array(map_threads(density.value, self.mode + steps))
         gaps = values + (steps**2).sum(axis=1) / 2
         return float(gaps.var()) if np.isfinite(gaps).all() else math.inf
 

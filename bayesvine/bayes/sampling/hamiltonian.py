@@ -9,7 +9,7 @@ is tuned.
 import math
 import time
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -24,10 +24,24 @@ TUNE = 30
 _TARGET_ACCEPT = 0.8
 _TURN, _TURN_PER_SKEW = 1.55, 0.6  # about a quarter, and further where one tail is long
 _JITTER = 0.15  # of the turn, so that no direction comes back to where it began
-_FIRST_STEPS, _MOST_STEPS = 2, 64
+_FIRST_STEPS, _MOST_UNEVEN, _MOST_STEPS = 2, 4, 64
 _ROUND = 10  # transitions of each chain between adjustments
 _DIVERGENT = 1000.0  # the error in the energy, as in NUTS
 _STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "n_steps")
+
+
+@cache
+def _schedule(n_steps: int) -> tuple[Floats, Floats]:
+    """Each step's share of the turn, and the weights of the kicks before, between and after.
+
+    The kicks integrate a small force along the turn. Lobatto's rule does that far better than the
+    leapfrog's trapezoids (Laskar and Robutel, 2001), but its longest step is less stable.
+    """
+    if n_steps > _MOST_UNEVEN:
+        return np.full(n_steps, 1 / n_steps), np.array([0.5, *[1] * (n_steps - 1), 0.5]) / n_steps
+    legendre = np.polynomial.Legendre.basis(n_steps)
+    nodes = np.array([-1, *legendre.deriv().roots().real, 1])
+    return np.diff(nodes) / 2, 1 / (n_steps * (n_steps + 1) * legendre(nodes) ** 2)
 
 
 @dataclass
@@ -46,18 +60,19 @@ class _Chain:
     def move(self, centre: Floats, n_steps: int) -> None:
         """One transition, which turns about `centre`."""
         turns = _TURN + _TURN_PER_SKEW * np.abs(self.density.skew)
-        step = turns / n_steps * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
-        cosine, sine = np.cos(step), np.sin(step)
+        turns = turns * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
+        shares, kicks = _schedule(n_steps)
         momentum = self.rng.standard_normal(centre.size)
         energy = float(momentum @ momentum) / 2 - self.value
         offset, value, gradient = self.point - centre, self.value, self.gradient
-        for _ in range(n_steps):
-            momentum = momentum + step / 2 * (gradient + offset)
+        momentum = momentum + kicks[0] * turns * (gradient + offset)
+        for share, kick in zip(shares, kicks[1:], strict=True):
+            cosine, sine = np.cos(share * turns), np.sin(share * turns)
             offset, momentum = cosine * offset + sine * momentum, cosine * momentum - sine * offset
             value, gradient = self.density(centre + offset)
             if value == -math.inf:
                 break
-            momentum = momentum + step / 2 * (gradient + offset)
+            momentum = momentum + kick * turns * (gradient + offset)
         error = float(momentum @ momentum) / 2 - value - energy if value > -math.inf else math.inf
         acceptance = math.exp(-max(error, 0.0))
         if self.rng.random() < acceptance:
@@ -65,7 +80,7 @@ class _Chain:
             energy += error
         self.points.append(self.point)
         self.pulls.append(self.point + self.gradient)
-        diverged, size = error > _DIVERGENT, float(step.mean())
+        diverged, size = error > _DIVERGENT, float(turns.mean()) / n_steps
         self.statistics.append((self.value, diverged, energy, acceptance, size, n_steps))
 
 
