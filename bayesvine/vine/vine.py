@@ -176,10 +176,10 @@ class Vine(BareVine):
                 f"the vine has {len(self.parameters)} parameters, but the values given have "
                 f"the shape {values.shape}"
             )
-        copulas = []
+        copulas, numbers = [], values.tolist()
         for edge, part in zip(self.edges, self.param_slices, strict=True):
             try:
-                copulas.append(edge.copula.with_params(values[part]))
+                copulas.append(edge.copula.with_params(numbers[part]))
             except ValueError as error:
                 raise ValueError(f"edge {edge.label}: {error}") from None
         vine = self.with_copulas(copulas)

@@ -14,6 +14,7 @@ from bayesvine.support.phrases import label_listing
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
 _FEWEST_DRAWS = 8  # in a chain, for it to be split and its halves compared
+_AT_ONCE = 16  # scalars, so that the first to fail saves judging the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,9 @@ def diagnose(draws: Any) -> Diagnostics:
 
 def have_mixed(values: Floats) -> bool:
     """Whether draws of shape (chains, draws, scalars) pass the checks of R-hat and the ESS."""
-    return not _mixing_notes(pd.DataFrame(_measures(values)).rename(index=str), values.shape[1])
+    parts = np.array_split(values, -(-values.shape[2] // _AT_ONCE), axis=2)
+    tables = (pd.DataFrame(_measures(part)).rename(index=str) for part in parts)
+    return not any(_mixing_notes(table, values.shape[1]) for table in tables)
 
 
 def _flattened(posterior: Any) -> tuple[list[str], Floats]:

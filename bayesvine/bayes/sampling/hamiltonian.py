@@ -22,26 +22,23 @@ from bayesvine.support.progress import progress_bar
 
 TUNE = 30
 _TARGET_ACCEPT = 0.8
-_TURN, _TURN_PER_SKEW = 1.55, 0.6  # about a quarter, and further where one tail is long
+_TURN = 1.65  # about a quarter
 _JITTER = 0.15  # of the turn, so that no direction comes back to where it began
-_FIRST_STEPS, _MOST_UNEVEN, _MOST_STEPS = 2, 4, 64
+_FIRST_STEPS, _MOST_STEPS = 2, 64
 _ROUND = 10  # transitions of each chain between adjustments
 _DIVERGENT = 1000.0  # the error in the energy, as in NUTS
 _STATISTICS = ("lp", "diverging", "energy", "acceptance_rate", "step_size", "n_steps")
 
 
 @cache
-def _schedule(n_steps: int) -> tuple[Floats, Floats]:
-    """Each step's share of the turn, and the weights of the kicks before, between and after.
+def _kicks(n_steps: int) -> list[float]:
+    """The weights of the kicks before, between and after the steps.
 
-    The kicks integrate a small force along the turn. Lobatto's rule does that far better than the
-    leapfrog's trapezoids (Laskar and Robutel, 2001), but its longest step is less stable.
+    They integrate a small force along the turn, which Gregory's rule does better than the
+    leapfrog's trapezoids.
     """
-    if n_steps > _MOST_UNEVEN:
-        return np.full(n_steps, 1 / n_steps), np.array([0.5, *[1] * (n_steps - 1), 0.5]) / n_steps
-    legendre = np.polynomial.Legendre.basis(n_steps)
-    nodes = np.array([-1, *legendre.deriv().roots().real, 1])
-    return np.diff(nodes) / 2, 1 / (n_steps * (n_steps + 1) * legendre(nodes) ** 2)
+    at_the_start = np.array([-7 / 12, 1 / 12, *[0] * (n_steps - 1)])
+    return (1 + at_the_start + at_the_start[::-1]).tolist()
 
 
 @dataclass
@@ -59,20 +56,18 @@ class _Chain:
 
     def move(self, centre: Floats, n_steps: int) -> None:
         """One transition, which turns about `centre`."""
-        turns = _TURN + _TURN_PER_SKEW * np.abs(self.density.skew)
-        turns = turns * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
-        shares, kicks = _schedule(n_steps)
+        step = _TURN / n_steps * self.rng.uniform(1 - _JITTER, 1 + _JITTER)
+        cosine, sine, (first, *kicks) = math.cos(step), math.sin(step), _kicks(n_steps)
         momentum = self.rng.standard_normal(centre.size)
         energy = float(momentum @ momentum) / 2 - self.value
         offset, value, gradient = self.point - centre, self.value, self.gradient
-        momentum = momentum + kicks[0] * turns * (gradient + offset)
-        for share, kick in zip(shares, kicks[1:], strict=True):
-            cosine, sine = np.cos(share * turns), np.sin(share * turns)
+        momentum = momentum + first * step * (gradient + offset)
+        for kick in kicks:
             offset, momentum = cosine * offset + sine * momentum, cosine * momentum - sine * offset
             value, gradient = self.density(centre + offset)
             if value == -math.inf:
                 break
-            momentum = momentum + kick * turns * (gradient + offset)
+            momentum = momentum + kick * step * (gradient + offset)
         error = float(momentum @ momentum) / 2 - value - energy if value > -math.inf else math.inf
         acceptance = math.exp(-max(error, 0.0))
         if self.rng.random() < acceptance:
@@ -80,8 +75,7 @@ class _Chain:
             energy += error
         self.points.append(self.point)
         self.pulls.append(self.point + self.gradient)
-        diverged, size = error > _DIVERGENT, float(turns.mean()) / n_steps
-        self.statistics.append((self.value, diverged, energy, acceptance, size, n_steps))
+        self.statistics.append((self.value, error > _DIVERGENT, energy, acceptance, step, n_steps))
 
 
 class HamiltonianRun:
@@ -106,12 +100,14 @@ class HamiltonianRun:
         started, kept = time.perf_counter(), slice(self._tune, self._tune + draws)
         self._reach(kept.stop)
         self._seconds += time.perf_counter() - started
-        points = np.array([chain.points[kept] for chain in self._chains])
+        whitened = np.array(
+            [self._density.whitened(np.array(c.points[kept])) for c in self._chains]
+        )
         table = np.array([chain.statistics[kept] for chain in self._chains])
         statistics = {name: table[..., k].copy() for k, name in enumerate(_STATISTICS)}
         for name, kind in (("diverging", bool), ("n_steps", int)):
             statistics[name] = statistics[name].astype(kind)
-        values = self._target.coordinates.values(self._density.whitened(points))
+        values = self._target.coordinates.values(whitened)
         return Chains(values, statistics, self._seconds)
 
     def _started(self, rng: np.random.Generator) -> _Chain:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # The draws of a chain at which the checks are made. With fewer, even independent draws would
 # often give some parameter an R-hat of 1.01.
-_LENGTHS = (300, 350, 400, 450, 500, 600, 700, 850, 1000, 1250, 1600, 2000)
+_LENGTHS = (250, 300, 350, 400, 450, 500, 600, 700, 850, 1000, 1250, 1600, 2000)
 
 
 class Posteriors:

@@ -66,9 +66,10 @@ def test_a_higher_target_takes_more_steps():
 @settings(derandomize=True, max_examples=20, deadline=None)
 @given(st.floats(-0.9, 0.9), st.floats(0.3, 3), st.floats(-5, 5))
 def test_straightening_keeps_the_mass_and_has_the_right_gradient(skew, scale, at):
-    straight = Straightened(lambda x: (-x @ x / 2, -x), *np.array([[0.2], [scale], [skew]]))
+    weights = scale * np.array([[0.2], [1], [1.5 * skew], [-0.5 * skew], [0.7]])
+    straight = Straightened(lambda x: (-x @ x / 2, -x), weights)
     grid = np.sinh(np.linspace(-7, 7, 1001))
-    densities = scale * np.exp([straight(np.array([x]))[0] for x in grid])
+    densities = np.exp([straight(np.array([x]))[0] for x in grid])
     assert integrate.simpson(densities, x=grid) == pytest.approx(np.sqrt(2 * np.pi), rel=1e-5)
     below, (_, slope), above = (straight(np.array([at + h])) for h in (-1e-5, 0, 1e-5))
     assert slope.item() == pytest.approx((above[0] - below[0]) / 2e-5, abs=1e-6)
