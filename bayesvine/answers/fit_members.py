@@ -31,10 +31,10 @@ class FitMembers:
         self._seeds = rng.integers(2**53, size=count).tolist()
         problem, leaders = fit.problem, fit.problem.constraints.leaders
         free = np.empty((count, leaders.size))
-        starts, steps = fit.estimate.values[leaders].tolist(), self._steps(rng).tolist()
+        starts, steps = fit.estimate.values[leaders].tolist(), self._steps(rng)
         for k, (parameter, start) in enumerate(zip(problem.coefficients, starts, strict=True)):
             low, high = parameter.search
-            moved = [shifted(parameter, start, step) for step in steps[k]]
+            moved = shifted(parameter, start, steps[k])
             free[:, k] = np.clip(moved, min(low, start), max(high, start))
         values = problem.constraints.expand(free)
         self._values = np.broadcast_to(values, (count, len(fit.estimate.values)))

@@ -30,7 +30,7 @@ def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
 
 
 def _hinv1(a: Expr, w: Expr, theta: Expr) -> Expr:
-    """log v - log(1 - v), each from its own side, since the copula is radially symmetric."""
+    """The logs of v and of 1 - v each come from its own side, since the copula is radially symmetric."""
     size, u = abs(theta), LOGIT.tails(where(theta < 0, -a, a))
 
     def log_v(u: Expr, w: Expr) -> Expr:

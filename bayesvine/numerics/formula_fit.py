@@ -14,8 +14,9 @@ from bayesvine.numerics.compiler.codegen import Write
 from bayesvine.numerics.compiler.derivative import derivatives
 from bayesvine.numerics.compiler.formula import Expr, ordered, symbol
 from bayesvine.numerics.compiler.kernels import Formula, Shape
-from bayesvine.numerics.compiler.native import LANES, address, call_kernel, compiled, compiling
-from bayesvine.numerics.interval import Parameter, SearchSpace
+from bayesvine.numerics.compiler.native import LANES, address, call_kernel, compiled
+from bayesvine.numerics.compiler.traces import Traced, remembered
+from bayesvine.numerics.interval import Interval, Parameter, SearchSpace
 from bayesvine.numerics.optimise import TOLERANCE, Optimum, climber, workspace
 from bayesvine.numerics.special import elementary
 from bayesvine.support.arrays import Floats
@@ -28,15 +29,15 @@ _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 
 
 def _sums_kernel(
-    formula: Formula, n_inputs: int, parameters: Sequence[Parameter], weighted: bool
-) -> tuple[int, int]:
+    formula: Formula, n_inputs: int, intervals: Sequence[Interval], weighted: bool
+) -> Traced:
     """The kernel that sums a log-density, its scores and their products, and its length.
 
     Its parameters are search coordinates. Each sum is left in `LANES` parts.
     """
-    inputs, point = [symbol() for _ in range(n_inputs)], [symbol(varying=False) for _ in parameters]
-    pairs = zip(parameters, point, strict=True)
-    value = formula(*inputs, *(p.interval.from_search(x, elementary) for p, x in pairs))
+    inputs, point = [symbol() for _ in range(n_inputs)], [symbol(varying=False) for _ in intervals]
+    pairs = zip(intervals, point, strict=True)
+    value = formula(*inputs, *(interval.from_search(x, elementary) for interval, x in pairs))
     assert isinstance(value, Expr)
     scores = [derivatives([value], x)[0] for x in point]
     # The scores hold their weight, which a product of two must hold once and not twice.
@@ -45,7 +46,7 @@ def _sums_kernel(
     reads = inputs + point
     writes = [Write(k, term, "reduce") for k, term in enumerate(sums, start=len(reads))]
     kernel = Shape(formula, n_inputs, len(point)).load(reads, writes)
-    return kernel, sum(item.varying for item in ordered(sums))
+    return Traced((kernel,), sum(item.varying for item in ordered(sums)))
 
 
 @register_jitable
@@ -136,8 +137,8 @@ class FormulaFit:
     ) -> None:
         self._space, count = SearchSpace(parameters), len(parameters)
         self._operands = n_inputs + 2 * count + 1 + count * (count + 1) // 2
-        with compiling():
-            self._kernel, length = _sums_kernel(formula, n_inputs, parameters, weighted)
+        key = formula, n_inputs, tuple(p.interval for p in parameters), weighted
+        (self._kernel,), length = remembered(key, lambda: _sums_kernel(*key))
         # Threads need the interpreter between evaluations, so a short formula needs more rows.
         self._weight = min(length / 1000, 1)
 

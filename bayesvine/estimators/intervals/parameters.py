@@ -82,7 +82,7 @@ def parameter_intervals(
     """Lower and upper ends, of shape (parameters, 2), each symmetric in `_normal_scale`."""
     reaches = student_critical_value(level, rows) * errors
     ends = [
-        [shifted(parameter, value, -reach), shifted(parameter, value, reach)]
+        shifted(parameter, value, [-reach, reach])
         for parameter, value, reach in zip(
             parameters, values.tolist(), reaches.tolist(), strict=True
         )
@@ -97,18 +97,20 @@ def _normal_scale(parameter: Parameter) -> Interval:
     return Levelling() if levels_off else parameter.interval
 
 
-def shifted(parameter: Parameter, value: float, step: float) -> float:
-    """The value after a step that is `step` to first order, and straight in `_normal_scale`."""
-    if step == 0:
-        return value
-    scale = _normal_scale(parameter)
-    coordinate = scale.to_search(value) + step / scale.search_slope(value)
-    if isinstance(scale, Levelling) and coordinate >= scale.to_search(parameter.search[1]):
-        # The search's end stands for the limit, here as in an estimate.
-        return max(parameter.search[1], value) if step < math.inf else math.inf
-    with np.errstate(over="ignore"):
-        moved = float(scale.from_search(coordinate, np))
-    return inside(parameter.interval, max(moved, value) if step > 0 else min(moved, value))
+def shifted(parameter: Parameter, value: float, steps: ArrayLike) -> Floats:
+    """The value after each step, which is that long to first order and straight in its scale."""
+    steps, scale, limit = np.asarray(steps), _normal_scale(parameter), parameter.search[1]
+    if not steps.any():
+        return np.full(steps.shape, value)
+    coordinates = scale.to_search(value) + steps / scale.search_slope(value)
+    with np.errstate(over="ignore", divide="ignore"):
+        moved = scale.from_search(coordinates, np)
+    moved = np.where(steps > 0, np.maximum(moved, value), np.minimum(moved, value))
+    moved = moved.clip(inside(parameter.interval, -math.inf), inside(parameter.interval, math.inf))
+    if isinstance(scale, Levelling):  # the search's end stands for the limit, as in an estimate
+        at_the_limit = np.where(steps < math.inf, max(limit, value), math.inf)
+        moved = np.where(coordinates >= scale.to_search(limit), at_the_limit, moved)
+    return np.where(steps == 0, value, moved)
 
 
 def inside(interval: Interval, value: float) -> float:

@@ -7,8 +7,9 @@ from typing import TypeAlias
 
 from bayesvine.numerics.compiler.codegen import Write, generate
 from bayesvine.numerics.compiler.formula import ZERO, Expr, operands, ordered, symbol
-from bayesvine.numerics.compiler.native import compiling, load_kernel
+from bayesvine.numerics.compiler.native import load_kernel
 from bayesvine.numerics.compiler.reverse import pulled_back
+from bayesvine.numerics.compiler.traces import Traced, remembered
 
 # Called as formula(*inputs, *params). It must be hashable, and should pickle.
 Formula: TypeAlias = Callable[..., Expr | Sequence[Expr]]
@@ -64,30 +65,30 @@ class Differentiated:
 @cache
 def value_kernel(shape: Shape) -> int:
     """The address of the kernel whose operands are the inputs, parameters and outputs."""
-    with compiling():
-        return shape.forward(*shape.trace())
+    return remembered(shape, lambda: Traced((shape.forward(*shape.trace()),))).kernels[0]
 
 
 @cache
 def gradient_kernels(shape: Shape, in_inputs: bool) -> Differentiated:
     """The kernels for reverse-mode derivatives in the parameters and, if asked, the inputs."""
-    with compiling():
-        arguments, outputs = shape.trace()
-        adjoints = [symbol() for _ in outputs]
-        first = 0 if in_inputs else shape.n_inputs
-        pulled = pulled_back(outputs, adjoints, arguments[first:])
-        tape = _tape(outputs, pulled)
-        reads = [*arguments, *tape, *adjoints]
-        writes = [
-            Write(len(reads) + k, value, "add" if k < shape.n_inputs else "reduce")
-            for k, value in enumerate(pulled, start=first)
-        ]
-        # An output's adjoint is spent here; clearing it now saves a pass before the next block.
-        spent = range(len(reads) - len(outputs) + shape.adds, len(reads))
-        writes += [Write(operand, ZERO) for operand in spent]
-        return Differentiated(
-            shape.forward(arguments, outputs + tape), shape.load(reads, writes), len(tape)
-        )
+    found = remembered((shape, in_inputs), lambda: _differentiated(shape, in_inputs))
+    return Differentiated(found.kernels[0], found.kernels[1], found.size)
+
+
+def _differentiated(shape: Shape, in_inputs: bool) -> Traced:
+    arguments, outputs = shape.trace()
+    adjoints, first = [symbol() for _ in outputs], 0 if in_inputs else shape.n_inputs
+    pulled = pulled_back(outputs, adjoints, arguments[first:])
+    tape = _tape(outputs, pulled)
+    reads = [*arguments, *tape, *adjoints]
+    writes = [
+        Write(len(reads) + k, value, "add" if k < shape.n_inputs else "reduce")
+        for k, value in enumerate(pulled, start=first)
+    ]
+    # An output's adjoint is spent here; clearing it now saves a pass before the next block.
+    spent = range(len(reads) - len(outputs) + shape.adds, len(reads))
+    writes += [Write(operand, ZERO) for operand in spent]
+    return Traced((shape.forward(arguments, outputs + tape), shape.load(reads, writes)), len(tape))
 
 
 def _tape(outputs: list[Expr], pulled: list[Expr]) -> list[Expr]:

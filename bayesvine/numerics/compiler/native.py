@@ -34,6 +34,9 @@ _FEATURES = get_host_cpu_features() if _FEATURES is None else _FEATURES
 # Machines of different kinds can share a home folder, and so a cache.
 _MACHINE = (llvm.get_process_triple(), _CPU, _FEATURES, llvmlite.__version__)
 _NUMBA_CODE = re.compile(rb"\n *(?:from numba\b|import numba\b|@(?:\w+\.)?compiled\()")
+_CALLEE = re.compile(r"^declare void @(\w+)", re.MULTILINE)
+_names: dict[int, str] = {}
+_callees: dict[str, list[str]] = {}
 
 # Rows per loop iteration: several registers' worth, so that independent work hides the latency.
 LANES = 32 if "+avx512f" in _FEATURES else 16 if "+avx" in _FEATURES else 8
@@ -83,20 +86,40 @@ def kernel_name(code: str) -> str:
 def load_kernel(code: str, description: str) -> int:
     """The address of a kernel's machine code. Any kernel that it calls must be loaded first."""
     name = kernel_name(code)
-    path = cache_home() / "kernels" / name
     with compile_lock:
-        if loaded := _engine().get_function_address(name):
-            return int(loaded)
-        image = read_cached(path)
-        if image is None:
+        if not (start := stored_kernel(name)):
             announce(f"compiling {description} (first use only)")
             module = llvm.parse_assembly(code.replace("@kernel(", f"@{name}("))
             module.triple = llvm.get_process_triple()
             image = _target().emit_object(module)
-            write_cached(path, image)
-        _engine().add_object_file(llvm.ObjectFileRef.from_data(image))
-        _engine().finalize_object()
-        return int(_engine().get_function_address(name))
+            write_cached(cache_home() / "kernels" / name, image)
+            start = _link(name, image)
+        _names[start], _callees[name] = name, _CALLEE.findall(code)
+        return start
+
+
+def stored_kernel(name: str) -> int:
+    """The same for a kernel that needs no compiling, or else 0. It needs the lock."""
+    if start := _engine().get_function_address(name):
+        return int(start)
+    image = read_cached(cache_home() / "kernels" / name)
+    return 0 if image is None else _link(name, image)
+
+
+def _link(name: str, image: bytes) -> int:
+    _engine().add_object_file(llvm.ObjectFileRef.from_data(image))
+    _engine().finalize_object()
+    return int(_engine().get_function_address(name))
+
+
+def name_at(start: int) -> str:
+    """The name of what `load_kernel` put at this address."""
+    return _names[start]
+
+
+def with_callees(names: list[str]) -> list[str]:
+    """Such kernels and all that they call, in an order in which they can be loaded."""
+    return list(dict.fromkeys(x for name in names for x in (*with_callees(_callees[name]), name)))
 
 
 @intrinsic
@@ -126,18 +149,23 @@ def reading(dimensions: int, element: Any = types.float64) -> Any:
     return types.Array(element, dimensions, "A", readonly=True)
 
 
+def sources(package: Path) -> dict[Path, bytes]:
+    """The Python files, at any depth, and their content."""
+    return {path: path.read_bytes() for path in sorted(package.rglob("[!.]*.py"))}
+
+
 def numba_sources(package: Path) -> dict[Path, bytes]:
-    """The files, at any depth, that import Numba or use `compiled`, and their content."""
-    sources = {path: path.read_bytes() for path in sorted(package.rglob("[!.]*.py"))}
-    return {path: text for path, text in sources.items() if _NUMBA_CODE.search(b"\n" + text)}
+    """Those that import Numba or use `compiled`."""
+    found = sources(package).items()
+    return {path: text for path, text in found if _NUMBA_CODE.search(b"\n" + text)}
 
 
 @cache
 def source_digest() -> str:
     """A fingerprint of all Numba code, and of the machine and the compiler that it is for."""
     tools = (_MACHINE, sys.version, numba.__version__, np.__version__)
-    sources = b"".join(numba_sources(Path(__file__).parents[2]).values())
-    return hashlib.sha256(repr(tools).encode() + sources).hexdigest()[:16]
+    code = b"".join(numba_sources(Path(__file__).parents[2]).values())
+    return hashlib.sha256(repr(tools).encode() + code).hexdigest()[:16]
 
 
 class _CheckedCache(NullCache):

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 import math
+import sys
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -69,9 +70,20 @@ class Panel:
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """The report's style, whatever the user's own settings are."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(), _without_jax():
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
         yield
+
+
+@contextlib.contextmanager
+def _without_jax() -> Iterator[None]:
+    """ArviZ leaves a stand-in for JAX, which Matplotlib's test for its arrays would load."""
+    is_stand_in = type(sys.modules.get("jax")).__name__ == "_LazyModule"
+    hidden = {"jax": sys.modules.pop("jax")} if is_stand_in else {}
+    try:
+        yield
+    finally:
+        sys.modules.update(hidden)
 
 
 def shortened(name: object, limit: int = 24) -> str:

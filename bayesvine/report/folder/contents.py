@@ -58,13 +58,6 @@ def _is_litter(name: str) -> bool:
     return name in _LITTER or name.startswith(".bayesvine-")
 
 
-def drawings_of(comparison: Results) -> "Drawings":
-    """Most of the work of saving. Matplotlib loads only here."""
-    from bayesvine.report.page.pictures import draw
-
-    return draw(comparison)
-
-
 def save_report(
     comparison: Results,
     folder: str | os.PathLike[str],
@@ -97,10 +90,11 @@ def save_report(
 def _render(
     comparison: Results, folder: Path, begun: "Callable[[], Drawings] | None" = None
 ) -> dict[str, bytes]:
+    from bayesvine.report.page.pictures import draw  # loads Matplotlib
     from bayesvine.report.page.render import render_page
 
     announce("drawing the report")
-    drawings = begun() if begun else drawings_of(comparison)
+    drawings = begun() if begun else draw(comparison)
     wide, (frame, stored) = comparison.wide(), stored_data(comparison, folder)
     texts = {
         PAGE: render_page(comparison, drawings),

@@ -44,10 +44,19 @@ class Drawings(NamedTuple):
     """
 
     pictures: dict[str, Any]
-    forest_pdf: bytes
+    forest_pdf: bytes = b""
+
+    def beside(self, other: "Drawings") -> "Drawings":
+        """Both parts together."""
+        return Drawings(self.pictures | other.pictures, self.forest_pdf or other.forest_pdf)
 
 
 def draw(comparison: Results, *, for_paper: bool = True) -> Drawings:
+    """All of them."""
+    return draw_forest(comparison, for_paper=for_paper).beside(draw_others(comparison))
+
+
+def draw_forest(comparison: Results, *, for_paper: bool = True) -> Drawings:
     """The forest is made once, and the page's panels are cut out of it."""
     rows, by_tree, stream = _forest_rows(comparison), dict[str, list[Picture]](), io.BytesIO()
     figure, panels = forest_figure(comparison, rows, Figure()), forest_panels(comparison, rows)
@@ -56,8 +65,12 @@ def draw(comparison: Results, *, for_paper: bool = True) -> Drawings:
             by_tree.setdefault(row.group, []).append(_picture(panel, uri))
         if for_paper:
             figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
-    forest = {"forest": by_tree, "forest_count": len(rows)}
-    return Drawings(_other_pictures(comparison) | forest, stream.getvalue())
+    return Drawings({"forest": by_tree, "forest_count": len(rows)}, stream.getvalue())
+
+
+def draw_others(comparison: Results) -> Drawings:
+    """The data, the trees and the checks."""
+    return Drawings(_other_pictures(comparison))
 
 
 def _other_pictures(comparison: Results) -> dict[str, Any]:

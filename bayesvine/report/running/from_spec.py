@@ -1,18 +1,21 @@
 """Running a spec: read its data, make the choices that it leaves open, and compare."""
 
+import contextlib
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayesvine.data import Dataset, Spec, load_spec
 from bayesvine.estimators import Fit
 from bayesvine.report.answers.ensembles import run_ensembles
 from bayesvine.report.answers.running import with_answers
 from bayesvine.report.comparison import Comparison
-from bayesvine.report.folder.contents import drawings_of, save_report
+from bayesvine.report.folder.contents import save_report
 from bayesvine.report.methods import METHODS, covariance_of, is_posterior
+from bayesvine.report.results import Results
 from bayesvine.report.running.cautions import Cautions
 from bayesvine.report.running.choosing import resolve
 from bayesvine.report.running.plan import Plan
@@ -20,6 +23,9 @@ from bayesvine.report.running.steps import run_plan
 from bayesvine.support.errors import check_choice
 from bayesvine.support.parallel.aside import aside
 from bayesvine.support.progress import announce
+
+if TYPE_CHECKING:
+    from bayesvine.report.page.pictures import Drawings
 
 _DECISIONS = (
     "Took ",
@@ -73,9 +79,21 @@ def write_report(
     run = partial(run_ensembles, spec, dataset.table, plan.vine, executor, shows_bar)
     with aside(run, may_fork=is_early) as ensembles:
         unanswered = _compared(spec, dataset, plan, cautions)
-        with aside(partial(drawings_of, unanswered), may_fork=is_alone) as drawings:
+        with _drawing(unanswered, may_fork=is_alone) as drawings:
             comparison = with_answers(unanswered, ensembles, cautions)
             return comparison, save_report(comparison, folder, drawings)
+
+
+@contextlib.contextmanager
+def _drawing(comparison: Results, may_fork: bool) -> Iterator[Callable[[], "Drawings"]]:
+    """In two parts, since together they take longer than the answers."""
+    from bayesvine.report.page.pictures import draw_forest, draw_others  # loads Matplotlib
+
+    with (
+        aside(partial(draw_forest, comparison), may_fork=may_fork) as forest,
+        aside(partial(draw_others, comparison), may_fork=may_fork) as others,
+    ):
+        yield lambda: others().beside(forest())
 
 
 def _compared(spec: Spec, dataset: Dataset, plan: Plan, cautions: Cautions) -> Comparison:

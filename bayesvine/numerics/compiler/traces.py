@@ -1,0 +1,69 @@
+"""Remembering on disk which kernels a formula gave, since tracing takes longer than loading."""
+
+import hashlib
+import io
+import json
+import pickle
+from collections.abc import Callable, Hashable
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import scipy
+
+from bayesvine.numerics.compiler import native
+from bayesvine.support.files import cache_home, read_cached, write_cached
+
+
+class Traced(NamedTuple):
+    """The addresses of a formula's kernels, and a count that was found on the way."""
+
+    kernels: tuple[int, ...]
+    size: int = 0
+
+
+def remembered(key: Hashable, trace: Callable[[], Traced]) -> Traced:
+    """What `trace` gives. It runs unless this source met an equal key before, on this machine."""
+    with native.compiling():
+        if (name := _name(key)) is None:
+            return trace()
+        path = cache_home() / "traces" / _package_digest() / name
+        if (content := read_cached(path)) is not None:
+            needed, own, size = json.loads(content)
+            if all(map(native.stored_kernel, needed)):
+                return Traced(tuple(map(native.stored_kernel, own)), size)
+        found = trace()
+        own = list(map(native.name_at, found.kernels))
+        write_cached(path, json.dumps([native.with_callees(own), own, found.size]).encode())
+        return found
+
+
+class _OwnCodeOnly(pickle.Pickler):
+    """Other code could change unnoticed."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, type | FunctionType) and not thing.__module__.startswith("bayesvine."):
+            raise pickle.PicklingError(f"{thing} is not ours")
+        return NotImplemented
+
+
+def _name(key: Hashable) -> str | None:
+    """None unless the key's pickle says all about it."""
+    stream = io.BytesIO()
+    pickler = _OwnCodeOnly(stream)
+    pickler.fast = True  # the bytes then do not depend on which equal parts are one object
+    try:
+        pickler.dump(key)
+        is_whole = pickle.loads(stream.getvalue()) == key
+    except Exception:  # whatever the cause, tracing is the cure
+        return None
+    return hashlib.sha256(stream.getvalue()).hexdigest()[:32] if is_whole else None
+
+
+@cache
+def _package_digest() -> str:
+    """SciPy counts too, since some coefficients come from it."""
+    sources = b"".join(native.sources(Path(__file__).parents[2]).values())
+    tools = f"{native.source_digest()}{scipy.__version__}"
+    return hashlib.sha256(tools.encode() + sources).hexdigest()[:16]
