@@ -105,6 +105,7 @@ def fit_stepwise(
         groups = _tied_groups([(edge, next(positions)) for edge in tree], constraints, known)
         needed = {argument for edge in next_tree for argument in edge.arguments}
         walk.convert(tree)
+        walk.expect(tree)
         optima = map_columns(partial(fit_tied, needed=needed), groups, n_rows)
         walk.advance(tree)
         for group, optimum in zip(groups, optima, strict=True):

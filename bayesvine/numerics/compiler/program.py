@@ -57,15 +57,17 @@ class Program:
             self._plans.setdefault(mode, plan)
         return self._plans[mode]
 
-    def evaluate(self, inputs: Floats, params: ArrayLike = ()) -> Floats:
-        """The outputs, with the shape (outputs, rows)."""
+    def evaluate(self, inputs: Floats, params: ArrayLike = (), out: Floats | None = None) -> Floats:
+        """The outputs, with the shape (outputs, rows). They may go `out` over the inputs."""
         values = np.asarray(params, dtype=float)
         (n_inputs, n_rows), mode = inputs.shape, _FORWARD[values.ndim == 2]
+        shape = len(self.outputs), n_rows
+        outputs = np.empty(shape) if out is None else out.reshape(shape)
         is_usual = n_inputs == self.n_inputs and values.shape == (self.n_params,)
         if not is_usual or len(row_parts(n_rows, len(self.steps))) > 1:
-            return self._run(mode, inputs, values, _NOTHING, True).outputs
+            return self._run(mode, inputs, values, _NOTHING, outputs).outputs
         # A small fit makes many short calls, whose time would go to the general case.
-        outputs, totals = np.empty((len(self.outputs), n_rows)), np.empty(len(self.outputs))
+        totals = np.empty(len(self.outputs))
         sweep(
             self.plan(mode), inputs, values[:, None], _NOTHING, outputs, _NOTHING, _NOTHING, totals
         )
@@ -90,10 +92,10 @@ class Program:
         elif weights.shape != shape:
             raise ValueError(f"expected weights of shape {shape}, not {weights.shape}")
         mode = Mode(values.ndim == 2, True, in_inputs, by_row or values.ndim == 2, local)
-        return self._run(mode, inputs, values, weights, keep_outputs)
+        return self._run(mode, inputs, values, weights, np.empty(shape) if keep_outputs else _NOTHING)
 
     def _run(
-        self, mode: Mode, inputs: Floats, params: Floats, weights: Floats, keep_outputs: bool
+        self, mode: Mode, inputs: Floats, params: Floats, weights: Floats, outputs: Floats
     ) -> Pullback:
         n_rows, n_outputs = inputs.shape[1], len(self.outputs)
         expected = (self.n_params, n_rows) if mode.params_by_row else (self.n_params,)
@@ -103,7 +105,6 @@ class Program:
                 f"not {len(inputs)} columns and the shape {params.shape[::-1]}"
             )
         parts, plan = row_parts(n_rows, len(self.steps)), self.plan(mode)
-        outputs = np.empty((n_outputs, n_rows)) if keep_outputs else _NOTHING
         in_inputs = np.empty(inputs.shape) if mode.in_inputs else _NOTHING
         in_params = np.zeros((self.n_params, n_rows if mode.scores_by_row else len(parts)))
         totals = np.zeros((len(parts), n_outputs))

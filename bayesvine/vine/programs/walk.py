@@ -5,19 +5,20 @@ from collections.abc import Container, Hashable, Iterable, Sequence
 import numpy as np
 
 from bayesvine.families import PairCopula
-from bayesvine.families.cells.edge import LOWER, pair_formula
+from bayesvine.families.cells.edge import LOWER, PLAIN, pair_formula
 from bayesvine.families.fitting import middle_logit
 from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
 from bayesvine.support.parallel.threads import map_columns
-from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
+from bayesvine.vine.edge import HFUNC, Conditional, Edge, Joint, Variable
 from bayesvine.vine.lags import earlier_copies
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.programs.wiring import marginal
 
 Held = dict[Conditional, tuple[Scale, Floats]]
 _Passing = tuple[Program, list[int | slice]]
+_MANY_ROWS = 10_000
 _known: dict[Hashable, _Passing] = {}
 
 
@@ -58,7 +59,8 @@ class TreeWalk:
         }
         self._is_plain = not (layout.cells or layout.gaps or layout.weighted)
         self._next: Held = {}
-        self._converted: dict[tuple[Conditional, Scale], Floats] = {}
+        self._converted: dict[Conditional, dict[Scale, Floats]] = {}
+        self._users: dict[Conditional, set[Joint]] = {}
 
     @property
     def available(self) -> list[Conditional]:
@@ -116,12 +118,24 @@ class TreeWalk:
         )
         map_columns(lambda pair: self._ends(*pair), list(wanted), self._n_rows)
 
+    def expect(self, tree: Sequence[Edge]) -> None:
+        """Let go of each argument once these edges have passed on, so that its memory is reused."""
+        for edge in tree if self._n_rows > _MANY_ROWS and not self._layout.lags else ():
+            for argument in edge.arguments:
+                self._users.setdefault(argument, set()).add(edge.joint)
+
     def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
         """Compute a fitted edge's results that are `needed`, or else both. Threads may share it.
 
-        With lags, its earlier copies in the window pass on theirs too.
+        The arguments may be overwritten. With lags, its earlier copies in the window pass on
+        theirs too.
         """
         self._pass_on(edge, arguments, needed)
+        for argument in edge.arguments if self._users else ():
+            self._users[argument].discard(edge.joint)
+            if not self._users[argument]:
+                self._held.pop(argument, None)
+                self._converted.pop(argument, None)
         if lags := self._layout.lags:
             variables = list(self._positions)
             for copy in earlier_copies(edge, variables, len(variables) // (lags + 1)):
@@ -134,7 +148,7 @@ class TreeWalk:
         results = (result for edge in tree for result in edge.results if result in self._next)
         # In no thread's order, where the next tree is chosen from them.
         self._held = {result: self._next[result] for result in results} | self._next
-        self._next, self._converted = {}, {}
+        self._next, self._converted, self._users = {}, {}, {}
 
     def _pass_on(
         self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None
@@ -146,15 +160,17 @@ class TreeWalk:
             return
         sides = tuple((side, result[0] in self._with_cells) for result, side in wanted.items())
         program, rows = _passing(copula, len(arguments), sides)
-        values, scales = program.evaluate(arguments, copula.values), copula.scales
+        # Fresh memory costs as much as the formula, and a second thread does little for that.
+        out = arguments[: len(program.outputs)] if len(arguments) == PLAIN else None
+        values, scales = program.evaluate(arguments, copula.values, out), copula.scales
         for (result, side), own in zip(wanted.items(), rows, strict=True):
             self._next[result] = scales[side], values[own]
 
     def _ends(self, conditional: Conditional, scale: Scale) -> Floats:
-        if (conditional, scale) not in self._converted:
+        if scale not in (converted := self._converted.setdefault(conditional, {})):
             source, held = self._held[conditional]
             ends = rescale(held, source, scale)
             if ends.ndim == 2 and source is not scale:  # rounding must not cross the ends
                 ends[1] = (np.maximum if scale.falls else np.minimum)(*ends)
-            self._converted[conditional, scale] = ends
-        return self._converted[conditional, scale]
+            converted[scale] = ends
+        return converted[scale]
