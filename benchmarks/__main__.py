@@ -8,6 +8,7 @@ import sys
 PARTS = {
     "waiting": "waiting.main",
     "peer": "peer.main",
+    "released": "released.main",
     "threads": "scaling.threads",
     "growth": "scaling.growth",
 }
@@ -35,7 +36,7 @@ def _reaches_its_targets(part: str) -> bool:
     """Each part has a process of its own, since a child's peak memory starts at its parent's."""
     module, name = (PARTS | NAMED_ONLY)[part].split(".")
     command = [sys.executable, "-c", _RUN.format(module=module, name=name)]
-    environment = os.environ | (_without_avx512() if part == "peer" else {})
+    environment = os.environ | (_without_avx512() if part in ("peer", "released") else {})
     return not subprocess.run(command, env=environment, check=False).returncode
 
 

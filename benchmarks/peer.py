@@ -1,20 +1,17 @@
 """The same work by pyvinecopulib and by us, on one thread, with the answers compared."""
 
-import itertools
 import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pytensor
-import pytensor.tensor as pt
 import pyvinecopulib as pv
 from numpy.testing import assert_allclose
 
 import bayesvine as bv
 from bayesvine.numerics.compiler.native import LANES
-from benchmarks import sampling, vines
+from benchmarks import ours, sampling, vines
 from benchmarks.timing import Work, duration, in_turns, print_heading, print_row
 
 Cells = tuple[np.ndarray, np.ndarray]  # upper and lower ends
@@ -42,25 +39,18 @@ def _in_peer_order(vine: bv.Vine, model: pv.Vinecop) -> np.ndarray:
 
 def gradient(vine: bv.Vine, n: int) -> tuple[Work, Work]:
     """The log-likelihood and its gradient; ours through PyTensor, at new parameters every call."""
-    u, model = np.asfortranarray(vine.simulate(n, seed=1)), vine.to_pyvinecopulib()
-    theta = pt.dvector("theta")
-    total = bv.vine_logpdf(vine, u, theta).sum()
-    ours = pytensor.function([theta], [total, pt.grad(total, theta)])
-    value, slopes = ours(vine.params)
+    u, model = ours.uniforms(vine, n), vine.to_pyvinecopulib()
+    value, slopes = (own := ours.value_and_gradient(vine, u))()
     assert_allclose(value, model.loglik(u), rtol=1e-8)
     expected = model.gradient(u, step_wise=False)
     assert_allclose(slopes[_in_peer_order(vine, model)] / n, expected, rtol=1e-4, atol=1e-6)
-    calls = itertools.count()
-    return (
-        lambda: model.gradient(u, step_wise=False),
-        lambda: ours(vine.params + 1e-9 * next(calls)),
-    )
+    return lambda: model.gradient(u, step_wise=False), own
 
 
 def stepwise(vine: bv.Vine, n: int, errors: bool = False) -> tuple[Work, Work]:
     """The SSP estimate from raw data, with or without what its standard errors need."""
     data = np.asfortranarray(-np.log1p(-vine.simulate(n, seed=1)))
-    blank = vine.with_copulas([bv.PairCopula(edge.copula.family) for edge in vine.edges])
+    blank = ours.blank(vine)
     start = blank.to_pyvinecopulib()
 
     def peer() -> pv.Vinecop:
@@ -71,12 +61,8 @@ def stepwise(vine: bv.Vine, n: int, errors: bool = False) -> tuple[Work, Work]:
             model.scores(u), model.hessian(u)
         return model
 
-    def ours() -> object:
-        fit = bv.fit(data, blank)
-        return fit.se if errors else fit.params
-
     _check_estimates(peer(), bv.fit(data, blank))
-    return peer, ours
+    return peer, ours.stepwise(vine, data, errors)
 
 
 def _check_estimates(model: pv.Vinecop, fit: bv.Fit) -> None:
@@ -97,13 +83,13 @@ def selection(
         theirs = pv.Vinecop.from_data(u, controls=controls, var_types=kinds).aic()
         assert own <= 0.999 * theirs  # both are negative
 
-    def ours() -> float:
+    def our_aic() -> float:
         if cells is None:
             return bv.select(u, margins="uniform", progress=False).aic
         return bv.select(table, progress=False).aic
 
-    own = ours()
-    return peer, ours
+    own = our_aic()
+    return peer, our_aic
 
 
 def _all_days() -> tuple[bv.Observations, Cells]:
@@ -116,7 +102,7 @@ def _all_days() -> tuple[bv.Observations, Cells]:
 
 def _rain_on_all_days() -> tuple[bv.Observations, Cells, bv.Vine]:
     record, cells = _all_days()
-    blank = bv.Vine.d_vine(record.table.columns, sampling.FAMILIES)
+    blank = bv.Vine.d_vine(record.table.columns, vines.RAIN_FAMILIES)
     return record, cells, bv.fit(record, blank).vine
 
 
@@ -125,24 +111,18 @@ def gradient_with_atoms() -> tuple[Work, Work]:
     _, (upper, lower), vine = _rain_on_all_days()
     vine = vine.with_params(vine.params * 0.98)  # at the estimate, a gradient shows little
     model, u = vine.to_pyvinecopulib(discrete=vine.columns), np.hstack([upper, lower])
-    theta = pt.dvector("theta")
-    total = bv.vine_logpdf(vine, upper, theta, lower=lower).sum()
-    ours, u = pytensor.function([theta], [total, pt.grad(total, theta)]), np.asfortranarray(u)
-    value, slopes = ours(vine.params)
+    own, u = ours.value_and_gradient(vine, upper, lower=lower), np.asfortranarray(u)
+    value, slopes = own()
     assert_allclose(value, model.loglik(u), rtol=1e-5)
     expected = model.gradient(u, step_wise=False)
     assert_allclose(slopes[_in_peer_order(vine, model)] / len(u), expected, rtol=1e-2, atol=1e-4)
-    calls = itertools.count()
-    return (
-        lambda: model.gradient(u, step_wise=False),
-        lambda: ours(vine.params + 1e-9 * next(calls)),
-    )
+    return lambda: model.gradient(u, step_wise=False), own
 
 
 def stepwise_with_atoms() -> tuple[Work, Work]:
     """As `stepwise`. The peer is given the cells, which we make from the data."""
     record, cells, vine = _rain_on_all_days()
-    blank = vine.with_copulas([bv.PairCopula(edge.copula.family) for edge in vine.edges])
+    blank = ours.blank(vine)
     start, u = blank.to_pyvinecopulib(discrete=vine.columns), np.asfortranarray(np.hstack(cells))
 
     def peer() -> pv.Vinecop:
@@ -199,10 +179,10 @@ def main() -> bool:
     reached = []
     for case in CASES:
         with bv.threads(1), warnings.catch_warnings(action="ignore", category=bv.BayesvineWarning):
-            peer, ours = in_turns(*case.build(), turns=case.turns)
-        cells = (duration(peer), duration(ours), f"{peer / ours:.0f}x")
+            peer, mine = in_turns(*case.build(), turns=case.turns)
+        cells = (duration(peer), duration(mine), f"{peer / mine:.0f}x")
         print_row(case.title, *cells, f"{case.must}x", f"{case.goal}x")
-        reached.append(peer / ours >= case.must)
+        reached.append(peer / mine >= case.must)
     with warnings.catch_warnings(action="ignore", category=bv.BayesvineWarning):
         plain, own = sampling.ess_per_second(bv.load_example("norway-rain"))
     title = "smallest tail ESS per second (peer: plain PyMC)"

@@ -1,6 +1,6 @@
 """Effective draws per second, beside the same model in plain PyMC expressions.
 
-Run as ``python benchmarks/sampling.py``, with ``BAYESVINE_DATA`` set or a network at hand.
+Run as ``python -m benchmarks.sampling``, with ``BAYESVINE_DATA`` set or a network at hand.
 """
 
 import time
@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 
 import bayesvine as bv
 from bayesvine.bayes.pymc.compat import quiet
+from benchmarks.vines import RAIN_FAMILIES
 
-FAMILIES = ["gumbel", "gaussian", "gaussian", "gaussian"]
 RUN = {"draws": 1000, "chains": 4, "cores": 1, "seed": 1}
 
 
@@ -25,7 +25,7 @@ def ess_per_second(data: pd.DataFrame) -> tuple[float, float]:
     Both run under nutpie on one core, each with its default length of tuning. The time includes
     tuning. It leaves out the baseline's compilation, but includes all of our preparation.
     """
-    vine = bv.Vine.d_vine(data.columns, FAMILIES)
+    vine = bv.Vine.d_vine(data.columns, RAIN_FAMILIES)
     with quiet():
         compiled = nutpie.compile_pymc_model(plain_model(data), var_names=["theta"])
     baseline, baseline_seconds = _timed(nutpie.sample, compiled, progress_bar=False, **RUN)

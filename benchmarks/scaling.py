@@ -1,10 +1,12 @@
 """How time and memory grow with the rows and the edges, and what a second thread gains.
 
-Times are the least of several turns, since neighbours on a shared machine slow large or threaded
-work more than the work that it is set against.
+Growth compares the least of several turns, since neighbours on a shared machine slow large work
+more than small. The gain from threads is the median over pairs of turns: the least time on one
+thread needs one quiet core, and that on two needs both.
 """
 
 import gc
+import statistics
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -16,9 +18,10 @@ from bayesvine.estimators.problem import prepare
 from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.scales import UNIFORM
 from benchmarks import vines
-from benchmarks.timing import Work, duration, in_turns, print_heading, print_row
+from benchmarks.timing import Work, duration, in_turns, print_heading, print_row, rounds
 
 MOST_GROWTH, LEAST_GAIN = 15, 1.6
+_TURNS_OF_THREADS = 31
 _LONG_ENOUGH = 0.2  # seconds; in shorter work, waking a thread and the interpreter count too much
 
 
@@ -131,13 +134,15 @@ def threads() -> bool:
         "selection, 10,000 rows": lambda: bv.select(some[:10_000], progress=False).vine.params,
         "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
     }
-    print_heading("work", "one thread", "two threads", "gain", "least")
+    print_heading("work", "one thread", "two threads", "gain", "lower quartile", "least")
     gains = []
     for title, work in works.items():
         alone, shared = bv.threads(1)(work), bv.threads(2)(work)
         np.testing.assert_array_equal(alone(), shared())
-        one, two = in_turns(alone, shared, turns=15, summary=min)
+        turns = rounds(alone, shared, turns=_TURNS_OF_THREADS)
+        poorest, gain, _ = statistics.quantiles([one / two for one, two in turns], n=4)
+        one, two = map(statistics.median, zip(*turns, strict=True))
         least = f"{LEAST_GAIN}x" * (one >= _LONG_ENOUGH)
-        print_row(title, duration(one), duration(two), f"{one / two:.2f}x", least)
-        gains += [one / two] * bool(least)
+        print_row(title, duration(one), duration(two), f"{gain:.2f}x", f"{poorest:.2f}x", least)
+        gains += [gain] * bool(least)
     return min(gains) >= LEAST_GAIN

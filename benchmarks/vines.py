@@ -2,10 +2,12 @@
 
 from bayesvine import PairCopula, Vine
 
+RAIN_FAMILIES = ["gumbel", "gaussian", "gaussian", "gaussian"]
+
 
 def rain() -> Vine:
     """The paper's fitted precipitation copula."""
-    vine = Vine.d_vine(range(5), ["gumbel", "gaussian", "gaussian", "gaussian"])
+    vine = Vine.d_vine(range(5), RAIN_FAMILIES)
     return vine.with_params([4.32, 2.90, 2.47, 3.44, -0.17, 0.21, 0.061, 0.081, 0.033, 0.046])
 
 

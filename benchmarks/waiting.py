@@ -1,82 +1,20 @@
 """How long whole commands take, beside release 0.2.0."""
 
-import contextlib
 import os
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from benchmarks.timing import duration, print_heading, print_row
+from benchmarks.versions import ROOT, Cost, Version, both_versions
 
-RELEASE = "7692e37"
 MOST_MEMORY = 2e9
 _HEADING = ("command", "0.2.0", "now", "ratio", "least", "goal", "peak memory now")
-_ROOT = Path(__file__).parents[1]
 _WARM_UP = ("--draws", "10", "--tune", "10", "--chains", "1")
 _SELECT = """
 import sys, bayesvine as bv
 fit = bv.select(bv.read_observations(sys.argv[1]), trees=3, progress=False)
 assert fit.converged and len(fit.vine.edges) == 272 + 271 + 270
 """
-
-
-class Cost(NamedTuple):
-    """Of one process."""
-
-    seconds: float
-    peak_bytes: float
-
-
-class Version(NamedTuple):
-    """A copy of the package, and a folder for its caches and reports."""
-
-    source: Path
-    folder: Path
-
-    def python(self, *arguments: object) -> Cost:
-        """Run Python where it finds this version first."""
-        self.folder.mkdir(exist_ok=True)
-        settings = {
-            "PYTHONPATH": str(self.source),
-            "BAYESVINE_CACHE": str(self.folder),
-            "PYTENSOR_FLAGS": f"base_compiledir={self.folder}",
-        }
-        with tempfile.TemporaryFile() as log:
-            started = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *map(str, arguments)],
-                cwd=self.folder,
-                env=os.environ | settings,
-                stdout=log,
-                stderr=log,
-            )
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - started
-            if status:
-                log.seek(0)
-                raise RuntimeError(f"{arguments} failed: {log.read()[-2000:].decode()}")
-        return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-
-    def command(self, *arguments: object) -> Cost:
-        """Run ``bayesvine``."""
-        return self.python("-m", "bayesvine", *arguments)
-
-
-@contextlib.contextmanager
-def _versions() -> Iterator[tuple[Version, Version]]:
-    """The release and the working tree, with bytecode as after an installation, and no caches."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        before = Version(folder / "release", folder / "before")
-        now = Version(_ROOT, folder / "now")
-        install = ["-m", "pip", "install", "--no-deps", "--target", before.source]
-        before.python(*install, f"git+{_ROOT.as_uri()}@{RELEASE}")
-        now.python("-m", "compileall", _ROOT / "bayesvine")
-        yield before, now
 
 
 def _data(name: str) -> Path:
@@ -123,7 +61,7 @@ def main() -> bool:
     """Print the table, and say whether every target was reached."""
     print_heading(*_HEADING)
     fit, report = ("fit", "simulated-rain"), ("report", "norway-rain", "-o", "rain")
-    with _versions() as versions:
+    with both_versions() as versions:
         rows = [
             ("first `fit simulated-rain`", fit, (3, 6)),
             ("the same again", fit, ()),
@@ -140,7 +78,7 @@ def main() -> bool:
 def twenty_stations() -> bool:
     """The same for the largest report."""
     print_heading(*_HEADING)
-    with _versions() as versions:
+    with both_versions() as versions:
         return _report(versions, 20, "1948", turns=1, long_run=0)
 
 
@@ -148,7 +86,7 @@ def germany() -> bool:
     """Print the cost of a selection on 273 stations, with their dry days and gaps."""
     print_heading("work, with an empty cache", "time", "at most", "peak memory", "at most")
     with tempfile.TemporaryDirectory() as folder:
-        cost = Version(_ROOT, Path(folder)).python("-c", _SELECT, _data("germany_273_stations.csv"))
+        cost = Version(ROOT, Path(folder)).python("-c", _SELECT, _data("germany_273_stations.csv"))
     cells = duration(cost.seconds), "900 s", f"{cost.peak_bytes / 1e6:.0f} MB", "4000 MB"
     print_row("`select`, 273 stations, all days, three trees", *cells)
     return cost.seconds <= 900 and cost.peak_bytes <= 4e9

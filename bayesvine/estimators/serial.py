@@ -13,12 +13,14 @@ from bayesvine.estimators.problem import Problem
 from bayesvine.margins import Margin
 from bayesvine.options import CovarianceOptions
 from bayesvine.support.arrays import Flags, Floats
+from bayesvine.support.parallel.threads import map_threads
 from bayesvine.support.phrases import listing
 
 OPENING = "successive rows are not independent"
 _NEGLIGIBLE = 0.08
 _FALSE_ALARMS = 0.004  # a bound over all columns, about four times the chance itself
 _UNTIED_KURTOSIS = 1.8
+_MANY_ROWS = 50_000  # from which a column is worth a thread
 # For a random walk n (1 - r) stays below 30 however long it is; for a stationary series it grows.
 _WANDERING, _FEWEST_RETURNS = 0.8, 30
 
@@ -55,6 +57,8 @@ def autocorrelation(ranks: Floats, lag: int = 1) -> Floats:
     >>> autocorrelation(np.array([[1.5, 3.5, 1.5, 3.5]])).tolist()
     [-0.75]
     """
+    if len(ranks) > 1 and ranks.shape[1] > _MANY_ROWS:
+        return np.concatenate(map_threads(lambda x: autocorrelation(x[None], lag), ranks))
     centred = _centred(ranks)
     return _dot(centred[:, lag:], centred[:, :-lag]) / (_dot(centred, centred) + 1e-300)
 

@@ -92,7 +92,9 @@ class Program:
         elif weights.shape != shape:
             raise ValueError(f"expected weights of shape {shape}, not {weights.shape}")
         mode = Mode(values.ndim == 2, True, in_inputs, by_row or values.ndim == 2, local)
-        return self._run(mode, inputs, values, weights, np.empty(shape) if keep_outputs else _NOTHING)
+        return self._run(
+            mode, inputs, values, weights, np.empty(shape) if keep_outputs else _NOTHING
+        )
 
     def _run(
         self, mode: Mode, inputs: Floats, params: Floats, weights: Floats, outputs: Floats

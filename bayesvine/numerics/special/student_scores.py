@@ -2,18 +2,19 @@
 
 Student's t is held as its deviance w = sign(t) sqrt(nu log(1 + t^2 / nu)), which is close to the
 normal score z of the same probability. Their ratio is so smooth that a Chebyshev table in two
-variables gives it to rounding error. Rows beyond the table take the series of `student.py`.
+variables gives it to rounding error. Rows beyond the tables take the series of `student.py`.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import Polynomial, chebyshev
 from scipy import special
 
-from bayesvine.numerics.compiler.cases import only_where, with_fallback
+from bayesvine.numerics.compiler.cases import only_where
 from bayesvine.numerics.compiler.derivative import derivatives, value_and_slope
 from bayesvine.numerics.compiler.formula import (
     ONE,
@@ -30,12 +31,8 @@ from bayesvine.numerics.special import normal, student
 from bayesvine.numerics.special.elementary import exp, exprel, log, log1p, log_cosh
 from bayesvine.support.arrays import Floats
 
-LARGEST_SCORE, SMALLEST_NU = 6.0, 1.5  # the table's range
-
-# Its variables are 1 / (x^2 + 20) and 1 / (nu + 4), each mapped onto [-1, 1].
-_SQUARE_SHIFT, _NU_SHIFT = 20.0, 4.0
-_NEAR, _FAR = 1 / _SQUARE_SHIFT, 1 / (_SQUARE_SHIFT + LARGEST_SCORE**2)
-_NODES, _TERMS, _NU_TERMS = 48, 26, 28
+LARGEST_SCORE, SMALLEST_NU = 6.0, 0.5  # the tables' range
+_NODES = 64
 
 Map = Callable[[Floats, Floats], Floats]
 
@@ -62,46 +59,77 @@ def _scipy_deviance(z: Floats, nu: Floats) -> Floats:
     return w
 
 
-@cache
-def _table(exact: Map) -> list[list[float]]:
-    """The series of exact(x, nu) / x - 1: powers by row, Chebyshev polynomials of nu by column."""
-    nodes = chebyshev.chebpts1(_NODES)
-    x, nu = np.meshgrid(
-        np.sqrt(2 / (_NEAR + _FAR + (_NEAR - _FAR) * nodes) - _SQUARE_SHIFT),
-        2 * (SMALLEST_NU + _NU_SHIFT) / (1 + nodes) - _NU_SHIFT,
-        indexing="ij",
-    )
-    weights = chebyshev.chebvander(nodes, _NODES - 1) * np.where(np.arange(_NODES), 2, 1) / _NODES
-    # Unlike a product in BLAS, einsum gives the same bits with any number of threads.
-    in_x = np.einsum("ki,kl->il", weights[:, :_TERMS], exact(x, nu) / x - 1)
-    series = np.einsum("il,lj->ji", in_x, weights[:, :_NU_TERMS])
-    return np.transpose([chebyshev.cheb2poly(column) for column in series]).tolist()
+@dataclass(frozen=True)
+class _Table:
+    """exact(x, nu) / x - 1, in 1 / (x^2 + shift) and 1 / (nu + nu_shift), each put on [-1, 1]."""
+
+    exact: Map
+    least_nu: float
+    most_nu: float
+    shift: float
+    nu_shift: float
+    terms: int
+    nu_terms: int
+
+    def holds(self, x: Expr, nu: Expr) -> Expr:
+        return (abs(x) <= LARGEST_SCORE) & (nu >= self.least_nu) & (nu <= self.most_nu)
+
+    def value(self, x: Expr, nu: Expr) -> Expr:
+        return x + x * self._sum(self._powers, x, self._basis(nu))
+
+    def slopes(self, x: Expr, nu: Expr) -> tuple[Expr, Expr]:
+        in_nu = x * self._sum(self._powers, x, derivatives(self._basis(nu), nu))
+        return 1 + self._sum(self._powers_of_slope, x, self._basis(nu)), in_nu
+
+    @property
+    def _in_x(self) -> tuple[float, float]:
+        return _centre_and_radius(1 / (self.shift + LARGEST_SCORE**2), 1 / self.shift)
+
+    @property
+    def _in_nu(self) -> tuple[float, float]:
+        return _centre_and_radius(*(1 / (x + self.nu_shift) for x in (self.most_nu, self.least_nu)))
+
+    @cached_property
+    def _powers(self) -> list[list[float]]:
+        """Powers by row, and Chebyshev polynomials of nu by column."""
+        nodes = chebyshev.chebpts1(_NODES)
+        x, nu = np.meshgrid(
+            np.sqrt(1 / Polynomial(self._in_x)(nodes) - self.shift),
+            1 / Polynomial(self._in_nu)(nodes) - self.nu_shift,
+            indexing="ij",
+        )
+        weights = (
+            chebyshev.chebvander(nodes, _NODES - 1) * np.where(np.arange(_NODES), 2, 1) / _NODES
+        )
+        # Unlike a product in BLAS, einsum gives the same bits with any number of threads.
+        in_x = np.einsum("ki,kl->il", weights[:, : self.terms], self.exact(x, nu) / x - 1)
+        series = np.einsum("il,lj->ji", in_x, weights[:, : self.nu_terms])
+        return np.transpose([chebyshev.cheb2poly(column) for column in series]).tolist()
+
+    @cached_property
+    def _powers_of_slope(self) -> list[list[float]]:
+        """The derivative of x P is P + x P', which is again a polynomial."""
+        inverse = Polynomial(self._in_x)
+        rate = -2 / self._in_x[1] * inverse * (1 - self.shift * inverse)
+        columns = map(Polynomial, np.transpose(self._powers))
+        return np.transpose([(p + rate * p.deriv()).coef for p in columns]).tolist()
+
+    def _basis(self, nu: Expr) -> list[Expr]:
+        basis = [ONE, position := _position(nu + self.nu_shift, *self._in_nu)]
+        while len(basis) < self.nu_terms:
+            basis.append(2 * position * basis[-1] - basis[-2])
+        return basis
+
+    def _sum(self, powers: list[list[float]], x: Expr, basis: list[Expr]) -> Expr:
+        return polynomial(_position(x * x + self.shift, *self._in_x), matrix_product(powers, basis))
 
 
-def _basis(nu: Expr) -> list[Expr]:
-    position = 2 * (SMALLEST_NU + _NU_SHIFT) / (nu + _NU_SHIFT) - 1
-    basis = [ONE, position]
-    while len(basis) < _NU_TERMS:
-        basis.append(2 * position * basis[-1] - basis[-2])
-    return basis
+def _centre_and_radius(low: float, high: float) -> tuple[float, float]:
+    return (high + low) / 2, (high - low) / 2
 
 
-@cache
-def _slope_table(exact: Map) -> list[list[float]]:
-    """The same for the derivative in x, less 1. That of x P is P + x P', again a polynomial."""
-    inverse = Polynomial([(_NEAR + _FAR) / 2, (_NEAR - _FAR) / 2])  # 1 / (x^2 + shift)
-    rate = -4 / (_NEAR - _FAR) * inverse * (1 - _SQUARE_SHIFT * inverse)
-    columns = map(Polynomial, np.transpose(_table(exact)))
-    return np.transpose([(p + rate * p.deriv()).coef for p in columns]).tolist()
-
-
-def _series(table: list[list[float]], x: Expr, basis: list[Expr]) -> Expr:
-    position = (2 / (_NEAR - _FAR)) / (x * x + _SQUARE_SHIFT) - (_NEAR + _FAR) / (_NEAR - _FAR)
-    return polynomial(position, matrix_product(table, basis))
-
-
-def _is_tabled(x: Expr, nu: Expr) -> Expr:
-    return (abs(x) <= LARGEST_SCORE) & (nu >= SMALLEST_NU)
+def _position(shifted: Expr, centre: float, radius: float) -> Expr:
+    return (1 / radius) / shifted - centre / radius
 
 
 def _exact_score(w: Expr, nu: Expr) -> Expr:
@@ -133,23 +161,28 @@ def _deviance_slopes(w: Expr, z: Expr, nu: Expr) -> tuple[Expr, Expr]:
     return 1 / along, -in_nu / along
 
 
-def _tabled(reference: Map, exact: Formula, exact_slopes: Formula) -> Callable[..., Expr]:
-    """A function of x and nu from its table, with the exact formulas for the rows beyond."""
+def _in_front_of(table: _Table, value: Formula, slopes: Formula) -> tuple[Formula, Formula]:
+    """The same two formulas, which are now called only for the rows beyond a table."""
 
-    def slopes(y: Expr, x: Expr, nu: Expr) -> list[Expr]:
-        along = 1 + _series(_slope_table(reference), x, _basis(nu))
-        in_nu = x * _series(_table(reference), x, derivatives(_basis(nu), nu))
-        beyond = only_where(~_is_tabled(x, nu), exact_slopes, (y, x, nu))
-        return [
-            where(_is_tabled(x, nu), *pair) for pair in zip((along, in_nu), beyond, strict=True)
-        ]
+    def new_value(x: Expr, nu: Expr) -> Expr:
+        holds = table.holds(x, nu)
+        return where(holds, table.value(x, nu), *only_where(~holds, value, [x], [nu]))
 
-    @primitive(lambda *point: slopes(*point)[0], lambda *point: slopes(*point)[1])
-    def function(x: Expr, nu: Expr) -> Expr:
-        usual = x + x * _series(_table(reference), x, _basis(nu))
-        return with_fallback(_is_tabled(x, nu), usual, exact, x, nu)
+    def new_slopes(y: Expr, x: Expr, nu: Expr) -> list[Expr]:
+        holds = table.holds(x, nu)
+        pairs = zip(table.slopes(x, nu), only_where(~holds, slopes, [y, x], [nu]), strict=True)
+        return [where(holds, *pair) for pair in pairs]
 
-    return function
+    return new_value, new_slopes
+
+
+def _tabled(reference: Map, value: Formula, slopes: Formula) -> Callable[..., Expr]:
+    """The usual values of nu have a short table, and the heaviest tails a longer one behind it."""
+    heavy = _Table(reference, SMALLEST_NU, 1.5, shift=8.0, nu_shift=1.0, terms=38, nu_terms=24)
+    usual = _Table(reference, 1.5, math.inf, shift=20.0, nu_shift=4.0, terms=26, nu_terms=28)
+    value, slopes = _in_front_of(usual, *_in_front_of(heavy, value, slopes))
+    partials = (lambda *point, k=k: slopes(*point)[k] for k in range(2))
+    return primitive(*partials)(value)
 
 
 # The normal score of a deviance, and its inverse.

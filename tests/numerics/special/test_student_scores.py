@@ -16,7 +16,21 @@ from bayesvine.numerics.special.student_scores import (
 
 EDGE = [np.nextafter(LARGEST_SCORE, end) for end in (0, 7)]
 POINTS = np.array([-30, -6.5, -3.3, -1e-3, 0.02, 0.4, 1.1, 2.2, 4.7, 5.9, *EDGE, 12])
-DEGREES = [0.3, np.nextafter(SMALLEST_NU, 0), SMALLEST_NU, 2, 3.7, 9, 41, 1000, 1e5]
+DEGREES = [
+    0.3,
+    np.nextafter(SMALLEST_NU, 0),
+    SMALLEST_NU,
+    0.7,
+    1,
+    np.nextafter(1.5, 0),
+    1.5,
+    2,
+    3.7,
+    9,
+    41,
+    1000,
+    1e5,
+]
 
 
 def exact_score(w, nu):
@@ -51,7 +65,7 @@ def test_both_directions_and_their_derivatives(nu):
         assert slopes[1] == pytest.approx(expected[2], rel=1e-9, abs=1e-13)
 
 
-@given(st.integers(0, 1000), st.floats(1.5, 1e6))
+@given(st.integers(0, 1000), st.floats(0.5, 1e6))
 def test_a_row_does_not_depend_on_its_neighbours(seed, nu):
     z = np.random.default_rng(seed).uniform(-5, 5, 70)
     beside_outliers = np.column_stack([z, 100 * z]).ravel()
