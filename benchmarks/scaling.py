@@ -142,7 +142,7 @@ def threads() -> bool:
         turns = rounds(alone, shared, turns=_TURNS_OF_THREADS)
         poorest, gain, _ = statistics.quantiles([one / two for one, two in turns], n=4)
         one, two = map(statistics.median, zip(*turns, strict=True))
-        least = f"{LEAST_GAIN}x" * (one >= _LONG_ENOUGH)
+        least = f"{LEAST_GAIN}x" * (min(turns)[0] >= _LONG_ENOUGH)
         print_row(title, duration(one), duration(two), f"{gain:.2f}x", f"{poorest:.2f}x", least)
         gains += [gain] * bool(least)
     return min(gains) >= LEAST_GAIN

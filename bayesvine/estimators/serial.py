@@ -20,7 +20,7 @@ OPENING = "successive rows are not independent"
 _NEGLIGIBLE = 0.08
 _FALSE_ALARMS = 0.004  # a bound over all columns, about four times the chance itself
 _UNTIED_KURTOSIS = 1.8
-_MANY_ROWS = 50_000  # from which a column is worth a thread
+_MANY_ROWS = 20_000  # from which a column is worth a thread
 # For a random walk n (1 - r) stays below 30 however long it is; for a stationary series it grows.
 _WANDERING, _FEWEST_RETURNS = 0.8, 30
 

@@ -30,7 +30,7 @@ def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
 
 
 def _hinv1(a: Expr, w: Expr, theta: Expr) -> Expr:
-    """The logs of v and of 1 - v each come from its own side, since the copula is radially symmetric."""
+    """The copula is radially symmetric, so one formula gives the logs of v and of 1 - v."""
     size, u = abs(theta), LOGIT.tails(where(theta < 0, -a, a))
 
     def log_v(u: Expr, w: Expr) -> Expr:

@@ -256,3 +256,12 @@ def test_a_design_event_with_a_given_value():
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_members_on_threads_give_the_answer_of_one_thread():
+    vine = bv.Vine.d_vine(range(8), "gumbel")
+    fit = bv.fit(vine.simulate(300, seed=1), vine)
+    options = {"above": 0.9, "scale": "copula", "members": 40, "points": 4096, "seed": 1}
+    alone, shared = (bv.threads(n)(bv.event_probability)(fit, **options) for n in (1, 2))
+    np.testing.assert_array_equal(alone.values, shared.values)
+    assert np.ptp(alone.values) > 0

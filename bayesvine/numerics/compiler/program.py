@@ -12,7 +12,7 @@ from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.compiler.plan import Mode, Step, lay_out
 from bayesvine.numerics.compiler.sweep import sweep
 from bayesvine.support.arrays import Floats, Integers
-from bayesvine.support.parallel.threads import map_threads, row_parts
+from bayesvine.support.parallel.threads import map_threads, row_parts, thread_count
 
 _NOTHING = np.empty((0, 0))
 _FORWARD = Mode(), Mode(params_by_row=True)
@@ -64,7 +64,7 @@ class Program:
         shape = len(self.outputs), n_rows
         outputs = np.empty(shape) if out is None else out.reshape(shape)
         is_usual = n_inputs == self.n_inputs and values.shape == (self.n_params,)
-        if not is_usual or len(row_parts(n_rows, len(self.steps))) > 1:
+        if not is_usual or (len(row_parts(n_rows, len(self.steps))) > 1 and thread_count() > 1):
             return self._run(mode, inputs, values, _NOTHING, outputs).outputs
         # A small fit makes many short calls, whose time would go to the general case.
         totals = np.empty(len(self.outputs))

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import lru_cache
+from itertools import pairwise
 from typing import TypeVar
 
 from bayesvine.support.errors import check_count
@@ -118,22 +119,33 @@ def map_threads(
     count = min(thread_count(), len(tasks)) if worthwhile and len(tasks) > 1 else 1
     if count == 1:
         return [function(task) for task in tasks]
-    waiting, results = iter(range(len(tasks))), {}
+    # Each keeps to its own stretch while that lasts, whose data its core may still hold.
+    ends = [len(tasks) * j // count for j in range(count + 1)]
+    stretches, results = [deque(range(*pair)) for pair in pairwise(ends)], {}
 
-    def work() -> None:
+    def work(own: deque[int]) -> None:
         try:
             with threads(1):
-                for k in waiting:
+                for k in _taken(own, stretches):
                     results[k] = function(tasks[k])
         finally:
-            deque(waiting, maxlen=0)  # after an error or an interrupt, nobody starts another task
+            for stretch in stretches:  # after an error or an interrupt, nobody starts another task
+                stretch.clear()
 
     with team() as pool:
-        others = [pool().submit(work) for _ in range(count - 1)]
+        others = [pool().submit(work, stretch) for stretch in stretches[1:]]
         try:
-            work()  # the caller's core is awake already
+            work(stretches[0])  # the caller's core is awake already
         finally:
             wait(others)
     for other in others:
         other.result()
     return [results[k] for k in range(len(tasks))]
+
+
+def _taken(own: deque[int], stretches: list[deque[int]]) -> Iterator[int]:
+    """A thread's own tasks from the front, and then the others' from the back."""
+    for take in (own.popleft, *(stretch.pop for stretch in stretches)):
+        with contextlib.suppress(IndexError):
+            while True:
+                yield take()

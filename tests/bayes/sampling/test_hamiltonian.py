@@ -1,14 +1,17 @@
 """The sampler with a fixed turn, against quadrature and against NUTS."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate
+from scipy import integrate, stats
 
 import bayesvine as bv
-from bayesvine.bayes.posterior.straightening import Straightened
+from bayesvine.bayes.posterior.straightening import Straightened, straighten
+from bayesvine.bayes.posterior.target import prepare_target
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesvine.support.errors.BayesvineWarning")
 
@@ -73,3 +76,24 @@ def test_straightening_keeps_the_mass_and_has_the_right_gradient(skew, scale, at
     assert integrate.simpson(densities, x=grid) == pytest.approx(np.sqrt(2 * np.pi), rel=1e-5)
     below, (_, slope), above = (straight(np.array([at + h])) for h in (-1e-5, 0, 1e-5))
     assert slope.item() == pytest.approx((above[0] - below[0]) / 2e-5, abs=1e-6)
+
+
+def test_straightening_makes_a_skewed_coordinate_normal():
+    """The log of a gamma variable, scaled to unit curvature, whose exact map is known."""
+
+    def density(x):
+        return float((4 * (x / 2 - np.exp(x / 2))).sum()), 2 * (1 - np.exp(x / 2))
+
+    target = SimpleNamespace(size=3, mode=np.zeros(3), log_posterior=lambda: density)
+    y = np.linspace(-2.5, 2.5, 11)[:, None].repeat(3, axis=1)
+    exact = 2 * np.log(stats.gamma(4, scale=1 / 4).ppf(stats.norm.cdf(y)))
+    assert np.abs(y - exact).max() > 0.8
+    assert straighten(target).whitened(y) == pytest.approx(exact, abs=0.05)
+
+
+@pytest.mark.parametrize("margins", [None, "normal"])
+def test_the_value_alone_is_that_beside_the_gradient(margins):
+    target = prepare_target(U.apply(stats.norm.ppf), VINE, margins=margins)
+    density = target.log_posterior()
+    for point in np.random.default_rng(1).normal(size=(5, target.size)):
+        assert density.value(point) == density(point)[0] > -np.inf
