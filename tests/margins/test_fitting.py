@@ -1,6 +1,8 @@
 """Maximum likelihood for one margin, and the choice by AIC."""
 
+import json
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,13 +35,8 @@ WIDER = [
 ]
 COUNTS = [Margin("poisson", 3.0), Margin("negbinomial", [30.0, 0.7])]
 # Stacy's form for the five Norwegian stations, from a separate implementation.
-STATIONS = [
-    (0.985169303, 4.57911302, 0.762651248),
-    (1.29880184, 2.78838366, 0.689687528),
-    (0.981727884, 5.42907416, 0.737550315),
-    (1.06146404, 7.74914748, 0.799303059),
-    (0.928934431, 8.08613172, 0.864760783),
-]
+REFERENCE = json.loads((Path(__file__).parents[1] / "estimators" / "norway_rain.json").read_text())
+STATIONS = [(m["gamma"], m["beta"], m["p"]) for m in REFERENCE["ifm"]["margins"]]
 
 
 def sample(margin, n=1000):

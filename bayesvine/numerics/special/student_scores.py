@@ -6,7 +6,7 @@ variables gives it to rounding error. Rows beyond the tables take the series of 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -25,7 +25,6 @@ from bayesvine.numerics.compiler.formula import (
     sqrt,
     where,
 )
-from bayesvine.numerics.compiler.kernels import Formula
 from bayesvine.numerics.scales import LOGIT, NORMAL, convert
 from bayesvine.numerics.special import normal, student
 from bayesvine.numerics.special.elementary import exp, exprel, log, log1p, log_cosh
@@ -35,6 +34,8 @@ LARGEST_SCORE, SMALLEST_NU = 6.0, 0.5  # the tables' range
 _NODES = 64
 
 Map = Callable[[Floats, Floats], Floats]
+_Value = Callable[..., Expr]  # of x and nu
+_Slopes = Callable[..., Sequence[Expr]]  # in x and in nu, given that value first
 
 
 def _scipy_score(w: Floats, nu: Floats) -> Floats:
@@ -161,7 +162,7 @@ def _deviance_slopes(w: Expr, z: Expr, nu: Expr) -> tuple[Expr, Expr]:
     return 1 / along, -in_nu / along
 
 
-def _in_front_of(table: _Table, value: Formula, slopes: Formula) -> tuple[Formula, Formula]:
+def _in_front_of(table: _Table, value: _Value, slopes: _Slopes) -> tuple[_Value, _Slopes]:
     """The same two formulas, which are now called only for the rows beyond a table."""
 
     def new_value(x: Expr, nu: Expr) -> Expr:
@@ -176,7 +177,7 @@ def _in_front_of(table: _Table, value: Formula, slopes: Formula) -> tuple[Formul
     return new_value, new_slopes
 
 
-def _tabled(reference: Map, value: Formula, slopes: Formula) -> Callable[..., Expr]:
+def _tabled(reference: Map, value: _Value, slopes: _Slopes) -> _Value:
     """The usual values of nu have a short table, and the heaviest tails a longer one behind it."""
     heavy = _Table(reference, SMALLEST_NU, 1.5, shift=8.0, nu_shift=1.0, terms=38, nu_terms=24)
     usual = _Table(reference, 1.5, math.inf, shift=20.0, nu_shift=4.0, terms=26, nu_terms=28)

@@ -46,7 +46,9 @@ def test_all_posteriors_get_the_length_that_the_slowest_needs(run, monkeypatch):
     verdicts = iter([True, False, False, True, False, True, True])
     monkeypatch.setattr("bayesvine.bayes.sampling.diagnostics.have_mixed", lambda _: next(verdicts))
     comparison = run()
-    assert lengths(comparison) == {comparison.sampling.draws} == {450}
+    assert (
+        lengths(comparison) == {comparison.sampling.draws} == {posteriors._LENGTHS[3]}
+    )  # three misses
     assert next(verdicts, None) is None
 
 
