@@ -4,7 +4,7 @@ import numpy as np
 
 from bayesvine.families.archimedean import Combined, Generator, mass_apart
 from bayesvine.families.family import Family, TailDependence, from_zero
-from bayesvine.numerics.compiler.formula import ZERO, Expr, where
+from bayesvine.numerics.compiler.formula import ZERO, Expr, minimum, where
 from bayesvine.numerics.scales import LOGLOG
 from bayesvine.numerics.special.elementary import (
     exp,
@@ -18,6 +18,8 @@ from bayesvine.numerics.special.elementary import (
 )
 from bayesvine.support.arrays import Floats
 
+_NEAR_ZERO = 691.0  # stands for a probability of 0, whose logarithm would overflow
+
 
 def _phi(a: Expr, theta: Expr) -> Expr:
     """log((exp(theta x) - 1) / theta), from a = log x."""
@@ -26,7 +28,7 @@ def _phi(a: Expr, theta: Expr) -> Expr:
 
 def _psi(log_s: Expr, theta: Expr) -> Expr:
     """log(log(1 + theta s) / theta)."""
-    huge = log_s > 200
+    huge = (log_s > 200) & (theta > 0)
     ratio = where(huge, (log_s + log(theta)) / theta, log1prel(theta * exp(log_s)))
     return log(ratio) + where(huge, 0.0, log_s)
 
@@ -51,6 +53,7 @@ def _hfunc1(a: Expr, b: Expr, theta: Expr) -> Expr:
 
 
 def _hinv1(a: Expr, w: Expr, theta: Expr) -> Expr:
+    a, w = minimum(a, _NEAR_ZERO), minimum(w, _NEAR_ZERO)
     return _psi(_phi(w - log1p(theta), theta) + theta * exp(a), theta)
 
 

@@ -10,7 +10,7 @@ from bayesvine import PairCopula
 from bayesvine.families import FAMILIES
 from bayesvine.families.registry import ROTATIONS, spell
 from bayesvine.numerics.compiler.program import single_step
-from bayesvine.numerics.scales import LOGIT
+from bayesvine.numerics.scales import LOGIT, UNIFORM, rescale
 from tests.families import oracle
 from tests.families.inputs import native
 
@@ -140,3 +140,13 @@ def test_nothing_is_nan_down_to_1e_300(name):
         pulled = program.pullback(inputs, params, in_inputs=True, by_row=True)
         assert not np.isnan(pulled.inputs).any(), copula
         assert not np.isnan(pulled.params).any(), copula
+
+
+@pytest.mark.parametrize("name", ["clayton", "frank"])
+def test_a_closed_inverse_at_either_end_is_that_end(name):
+    for params in [*PARAMS[name], [0.0]]:
+        copula = PairCopula(name, params)
+        level = rescale([-np.inf, np.inf], LOGIT, copula.scales[1])
+        program = single_step(copula.formula("hinv1"), 2, len(params))
+        found = program.evaluate(np.array([[0.3, 0.3], level]), params)[0]
+        assert rescale(found, copula.scales[1], UNIFORM).tolist() == [0, 1], copula
