@@ -119,7 +119,10 @@ class TreeWalk:
         map_columns(lambda pair: self._ends(*pair), list(wanted), self._n_rows)
 
     def expect(self, tree: Sequence[Edge]) -> None:
-        """Let go of each argument once these edges have passed on, so that its memory is reused."""
+        """Promise that each of these edges passes on once, and then needs no argument any more.
+
+        The memory of the arguments is then reused.
+        """
         for edge in tree if self._n_rows > _MANY_ROWS and not self._layout.lags else ():
             for argument in edge.arguments:
                 self._users.setdefault(argument, set()).add(edge.joint)
@@ -127,8 +130,7 @@ class TreeWalk:
     def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
         """Compute a fitted edge's results that are `needed`, or else both. Threads may share it.
 
-        The arguments may be overwritten. With lags, its earlier copies in the window pass on
-        theirs too.
+        With lags, its earlier copies in the window pass on theirs too.
         """
         self._pass_on(edge, arguments, needed)
         for argument in edge.arguments if self._users else ():
@@ -161,7 +163,7 @@ class TreeWalk:
         sides = tuple((side, result[0] in self._with_cells) for result, side in wanted.items())
         program, rows = _passing(copula, len(arguments), sides)
         # Fresh memory costs as much as the formula, and a second thread does little for that.
-        out = arguments[: len(program.outputs)] if len(arguments) == PLAIN else None
+        out = arguments[: len(program.outputs)] if self._users and len(arguments) == PLAIN else None
         values, scales = program.evaluate(arguments, copula.values, out), copula.scales
         for (result, side), own in zip(wanted.items(), rows, strict=True):
             self._next[result] = scales[side], values[own]

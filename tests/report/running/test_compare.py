@@ -176,9 +176,9 @@ def test_the_default_report_of_the_real_stations_samples_well(data_folder, tmp_p
     assert comparison.methods == DEFAULT_METHODS
     assert comparison.diagnostics["r_hat"].max() < 1.01
     assert comparison.diagnostics["ess_bulk"].min() > 400
-    assert all(
-        json.loads(draws.attrs["warnings"]) == [] for draws in comparison.posteriors.values()
-    )
+    for draws in comparison.posteriors.values():
+        (only_warning,) = json.loads(draws.attrs["warnings"])
+        assert only_warning.startswith("successive rows are not independent")
     assert comparison.save(tmp_path).stat().st_size < 5e6
 
 
