@@ -10,6 +10,7 @@ import statistics
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
@@ -135,11 +136,13 @@ def threads() -> bool:
         "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
     }
     print_heading("work", "one thread", "two threads", "gain", "lower quartile", "least")
-    gains = []
-    for title, work in works.items():
-        alone, shared = bv.threads(1)(work), bv.threads(2)(work)
+    pairs = [(bv.threads(1)(work), bv.threads(2)(work)) for work in works.values()]
+    for alone, shared in pairs:
         np.testing.assert_array_equal(alone(), shared())
-        turns = rounds(alone, shared, turns=_TURNS_OF_THREADS)
+    # Every round has all the rows, so that no row falls wholly into a neighbour's busy spell.
+    times, gains = rounds(*chain(*pairs), turns=_TURNS_OF_THREADS), []
+    for k, title in enumerate(works):
+        turns = [each[2 * k : 2 * k + 2] for each in times]
         poorest, gain, _ = statistics.quantiles([one / two for one, two in turns], n=4)
         one, two = map(statistics.median, zip(*turns, strict=True))
         least = f"{LEAST_GAIN}x" * (min(turns)[0] >= _LONG_ENOUGH)
