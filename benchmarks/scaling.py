@@ -1,16 +1,16 @@
 """How time and memory grow with the rows and the edges, and what a second thread gains.
 
 Growth compares the least of several turns, since neighbours on a shared machine slow large work
-more than small. The gain from threads is the median over pairs of turns: the least time on one
-thread needs one quiet core, and that on two needs both.
+more than small. The gain from threads is the median over turns. In each, one thread runs on
+either core, since a neighbour may slow one of them and not the other.
 """
 
 import gc
+import os
 import statistics
 import tracemalloc
 import warnings
 from collections.abc import Callable
-from itertools import chain
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from benchmarks import vines
 from benchmarks.timing import Work, duration, in_turns, print_heading, print_row, rounds
 
 MOST_GROWTH, LEAST_GAIN = 15, 1.6
-_TURNS_OF_THREADS = 31
+_TURNS_OF_THREADS = 25
+_CAN_PIN = hasattr(os, "sched_setaffinity")
 _LONG_ENOUGH = 0.2  # seconds; in shorter work, waking a thread and the interpreter count too much
 
 
@@ -117,6 +118,18 @@ def _covariance_of_many() -> None:
     print_row("100 variables, 6000 rows", "SSP covariance", duration(seconds), "", memory, "")
 
 
+def _on(cores: set[int], work: Work) -> Work:
+    """The same work, held to these cores where the system allows it."""
+
+    def held() -> None:
+        usual = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, cores)
+        work()
+        os.sched_setaffinity(0, usual)
+
+    return held if _CAN_PIN else work
+
+
 def threads() -> bool:
     """Print the gain from a second thread, which must not change the result."""
     rain, student = vines.rain(), vines.student()
@@ -136,13 +149,12 @@ def threads() -> bool:
         "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
     }
     print_heading("work", "one thread", "two threads", "gain", "lower quartile", "least")
-    pairs = [(bv.threads(1)(work), bv.threads(2)(work)) for work in works.values()]
-    for alone, shared in pairs:
+    gains, cores = [], sorted(os.sched_getaffinity(0))[:2] if _CAN_PIN else [0]
+    for title, work in works.items():
+        alone, shared = bv.threads(1)(work), bv.threads(2)(work)
         np.testing.assert_array_equal(alone(), shared())
-    # Every round has all the rows, so that no row falls wholly into a neighbour's busy spell.
-    times, gains = rounds(*chain(*pairs), turns=_TURNS_OF_THREADS), []
-    for k, title in enumerate(works):
-        turns = [each[2 * k : 2 * k + 2] for each in times]
+        times = rounds(*(_on({k}, alone) for k in cores), shared, turns=_TURNS_OF_THREADS)
+        turns = [(statistics.mean(singles), both) for *singles, both in times]
         poorest, gain, _ = statistics.quantiles([one / two for one, two in turns], n=4)
         one, two = map(statistics.median, zip(*turns, strict=True))
         least = f"{LEAST_GAIN}x" * (min(turns)[0] >= _LONG_ENOUGH)

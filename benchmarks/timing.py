@@ -31,7 +31,11 @@ def _turn(work: Work) -> float:
 
 def duration(seconds: float) -> str:
     """Seconds in a unit that suits them."""
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+    return (
+        f"{seconds:.{3 + (seconds >= 999.5)}g} s"
+        if seconds >= 0.9995
+        else f"{1000 * seconds:.3g} ms"
+    )
 
 
 def print_heading(*names: str) -> None:

@@ -10,7 +10,8 @@ from bayesvine.families.fitting import middle_logit
 from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
-from bayesvine.support.parallel.threads import map_columns
+from bayesvine.support.parallel.spare import SpareArrays
+from bayesvine.support.parallel.threads import map_columns, thread_count
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Joint, Variable
 from bayesvine.vine.lags import earlier_copies
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
@@ -61,6 +62,7 @@ class TreeWalk:
         self._next: Held = {}
         self._converted: dict[Conditional, dict[Scale, Floats]] = {}
         self._users: dict[Conditional, set[Joint]] = {}
+        self._spare = SpareArrays((PLAIN, self._n_rows))
 
     @property
     def available(self) -> list[Conditional]:
@@ -97,7 +99,7 @@ class TreeWalk:
         (first, second), (left, right) = edge.arguments, edge.copula.scales
         rows = [self._ends(first, left), self._ends(second, right)]
         if self._is_plain and not edge.copula.terms:
-            return np.array(rows)
+            return np.stack(rows, out=self._spare.take()) if self._users else np.array(rows)
         weights = self.weights(edge.variables)
         if self._with_cells & {edge.first, edge.second}:
             a, b = map(np.atleast_2d, rows)
@@ -126,6 +128,8 @@ class TreeWalk:
         for edge in tree if self._n_rows > _MANY_ROWS and not self._layout.lags else ():
             for argument in edge.arguments:
                 self._users.setdefault(argument, set()).add(edge.joint)
+        if self._users and self._is_plain:
+            self._spare.provide(len(tree) + 2 * thread_count())
 
     def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
         """Compute a fitted edge's results that are `needed`, or else both. Threads may share it.
