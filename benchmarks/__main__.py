@@ -9,7 +9,7 @@ PARTS = {
     "waiting": "waiting.main",
     "peer": "peer.main",
     "released": "released.main",
-    "threads": "scaling.threads",
+    "threads": "threads.main",
     "growth": "scaling.growth",
 }
 NAMED_ONLY = {"twenty-stations": "waiting.twenty_stations", "germany": "waiting.germany"}

@@ -1,13 +1,10 @@
-"""How time and memory grow with the rows and the edges, and what a second thread gains.
+"""How time and memory grow with the rows and the edges.
 
-Growth compares the least of several turns, since neighbours on a shared machine slow large work
-more than small. The gain from threads is the median over turns. In each, one thread runs on
-either core, since a neighbour may slow one of them and not the other.
+Times are the least of several turns, since neighbours on a shared machine slow large work more
+than small.
 """
 
 import gc
-import os
-import statistics
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -19,12 +16,9 @@ from bayesvine.estimators.problem import prepare
 from bayesvine.model.likelihood import Likelihood
 from bayesvine.numerics.scales import UNIFORM
 from benchmarks import vines
-from benchmarks.timing import Work, duration, in_turns, print_heading, print_row, rounds
+from benchmarks.timing import Work, duration, in_turns, print_heading, print_row
 
-MOST_GROWTH, LEAST_GAIN = 15, 1.6
-_TURNS_OF_THREADS = 25
-_CAN_PIN = hasattr(os, "sched_setaffinity")
-_LONG_ENOUGH = 0.2  # seconds; in shorter work, waking a thread and the interpreter count too much
+MOST_GROWTH = 15
 
 
 def _works(vine: bv.Vine, n: int) -> dict[str, Work]:
@@ -116,48 +110,3 @@ def _covariance_of_many() -> None:
     memory = f"{tracemalloc.get_traced_memory()[1] / 1e6:.3g} MB"
     tracemalloc.stop()
     print_row("100 variables, 6000 rows", "SSP covariance", duration(seconds), "", memory, "")
-
-
-def _on(cores: set[int], work: Work) -> Work:
-    """The same work, held to these cores where the system allows it."""
-
-    def held() -> None:
-        usual = os.sched_getaffinity(0)
-        os.sched_setaffinity(0, cores)
-        work()
-        os.sched_setaffinity(0, usual)
-
-    return held if _CAN_PIN else work
-
-
-def threads() -> bool:
-    """Print the gain from a second thread, which must not change the result."""
-    rain, student = vines.rain(), vines.student()
-    many, some = rain.simulate(1_000_000, seed=1), student.simulate(200_000, seed=1)
-    wide = vines.mixed(20)
-    table = wide.simulate(200_000, seed=1)
-    works: dict[str, Callable[[], np.ndarray]] = {
-        "SSP fit, 20 variables, 200,000 rows": lambda: bv.fit(table, wide).vine.params,
-        "SSP fit, 20 variables, 50,000 rows": lambda: bv.fit(table[:50_000], wide).vine.params,
-        "SSP fit, rain model, 1,000,000 rows": lambda: bv.fit(many, rain).vine.params,
-        "SSP fit, Student D-vine, 200,000 rows": lambda: bv.fit(some, student).vine.params,
-        "SSP fit, Student D-vine, 50,000 rows": lambda: bv.fit(some[:50_000], student).vine.params,
-        "SP fit, Student D-vine, 50,000 rows": lambda: (
-            bv.fit(some[:50_000], student, method="sp").vine.params
-        ),
-        "selection, 10,000 rows": lambda: bv.select(some[:10_000], progress=False).vine.params,
-        "simulation, rain model, 1,000,000 rows": lambda: rain.simulate(1_000_000, seed=1),
-    }
-    print_heading("work", "one thread", "two threads", "gain", "lower quartile", "least")
-    gains, cores = [], sorted(os.sched_getaffinity(0))[:2] if _CAN_PIN else [0]
-    for title, work in works.items():
-        alone, shared = bv.threads(1)(work), bv.threads(2)(work)
-        np.testing.assert_array_equal(alone(), shared())
-        times = rounds(*(_on({k}, alone) for k in cores), shared, turns=_TURNS_OF_THREADS)
-        turns = [(statistics.mean(singles), both) for *singles, both in times]
-        poorest, gain, _ = statistics.quantiles([one / two for one, two in turns], n=4)
-        one, two = map(statistics.median, zip(*turns, strict=True))
-        least = f"{LEAST_GAIN}x" * (min(turns)[0] >= _LONG_ENOUGH)
-        print_row(title, duration(one), duration(two), f"{gain:.2f}x", f"{poorest:.2f}x", least)
-        gains += [gain] * bool(least)
-    return min(gains) >= LEAST_GAIN

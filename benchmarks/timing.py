@@ -11,14 +11,10 @@ _SHORTEST_TURN = 0.1  # seconds; quicker work is repeated within its turn
 
 def in_turns(*works: Work, turns: int = 5, summary: Summary = statistics.median) -> list[float]:
     """The seconds per call of each work. A single turn is for long work, which is warm."""
-    return [summary(times) for times in zip(*rounds(*works, turns=turns), strict=True)]
-
-
-def rounds(*works: Work, turns: int) -> list[list[float]]:
-    """The same for every turn."""
     for work in works * (turns > 1):
         work()
-    return [[_turn(work) for work in works] for _ in range(turns)]
+    rounds = [[_turn(work) for work in works] for _ in range(turns)]
+    return [summary(times) for times in zip(*rounds, strict=True)]
 
 
 def _turn(work: Work) -> float:
