@@ -20,7 +20,7 @@ from benchmarks.timing import Work, duration, in_turns, print_heading, print_row
 LEAST_GAIN = 1.6
 _LONG_ENOUGH = 0.2  # seconds; in shorter work, waking a thread and the interpreter count too much
 _TWO_CORES = 1.8  # the control's gain, which is near 2 or else near 1
-_WANTED, _FEWEST, _MOST = 15, 5, 45  # turns
+_WANTED, _FEWEST, _MOST = 25, 5, 50  # turns
 _MATRIX = np.ones((1000, 1000))
 
 
