@@ -21,7 +21,7 @@ def check_edges(data: Data, vine: Vine) -> None:
     """Raise unless every edge has enough rows in which all its variables are present."""
     widest = max((len(edge.copula.values) for edge in vine.edges), default=0)
     check_rows(data.n_rows, widest + SPARE_ROWS, "fitting an edge of this vine takes")
-    stacked = Windows.of(data, vine.lags).stacked
+    stacked = Windows(data, vine.lags).stacked
     if not stacked.layout.gaps:
         return
     for column in data.by_variable:

@@ -45,10 +45,10 @@ class Model:
         """Whether the data needs margins to reach the copula scale."""
         return any(margin.name != "uniform" for margin in self.margins or ())
 
-    @property
+    @cached_property
     def windows(self) -> Windows:
         """The rows as the vine takes them."""
-        return Windows.of(self.data, self.vine.lags)
+        return Windows(self.data, self.vine.lags)
 
     @property
     def margins_vary(self) -> bool:

@@ -121,7 +121,7 @@ class Results:
     @property
     def edge_rows(self) -> pd.Series:
         """For each edge, the number of rows in which all its variables are present."""
-        windows = Windows.of(self.checked, self.vine.lags).stacked
+        windows = Windows(self.checked, self.vine.lags).stacked
         counts = {edge.label: windows.rows_of(edge.variables) for edge in self.vine.edges}
         return pd.Series(counts, dtype=int, name="rows").rename_axis("edge")
 

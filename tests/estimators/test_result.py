@@ -1,3 +1,4 @@
+import gc
 import json
 import pickle
 import subprocess
@@ -12,7 +13,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from bayesvine.estimators import Fit, fit, map_estimate, prepare
+from bayesvine.families import PairCopula
 from bayesvine.margins import Margin
+from bayesvine.model.data import Data
 from bayesvine.vine import Vine
 
 VINE = Vine.d_vine(["a", "b", "c"], ["gumbel", "gaussian"]).with_params([2.0, 1.5, 0.3])
@@ -167,6 +170,7 @@ def test_ssp_with_standard_errors_needs_less_than_two_gigabytes(variables, rows)
     script = f"""
 import resource
 import bayesvine as bv
+from bayesvine.model.data import Data
 vine = bv.Vine.d_vine(range({variables}), ["gumbel"] + ["gaussian"] * ({variables} - 2))
 vine = vine.with_params([2.0 if edge.tree == 1 else 0.2 / edge.tree for edge in vine.edges])
 result = bv.fit(vine.simulate({rows}, seed=1), vine)
@@ -175,3 +179,19 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert int(run.stdout) * (1 if sys.platform == "darwin" else 1024) < 2e9
+
+
+@pytest.mark.filterwarnings("ignore::bayesvine.support.errors.BayesvineWarning")
+@pytest.mark.parametrize("lags", [0, 1])
+def test_a_dropped_fit_frees_its_data_at_once(lags):
+    vine = Vine.d_vine(range(3), PairCopula("gaussian", 0.3))
+    vine = Vine.stationary(vine, 1, PairCopula("gaussian", 0.1)) if lags else vine
+    rows = vine.simulate(200, seed=1)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(item) is Data for item in gc.get_objects())
+        fit(rows, vine).summary()
+        assert sum(type(item) is Data for item in gc.get_objects()) == before
+    finally:
+        gc.enable()

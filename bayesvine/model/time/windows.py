@@ -29,22 +29,17 @@ class Windows:
     """
 
     def __init__(self, data: Data, lags: int) -> None:
-        self._data, self._lags, own = data, lags, np.arange(data.n_rows)
-        ticks = own if data.ticks is None else data.ticks
-        earlier = np.array([own, *(earlier_rows(ticks, lag) for lag in range(1, lags + 1))])
-        self.rows = np.where(earlier < 0, own, earlier) if lags else earlier
-        self.stacked = _stacked(data, self.rows, earlier >= 0) if lags else data
+        self._data, self._lags = data, lags
+        # The data keeps nothing that refers back to it, or it would outlive its last user.
+        if lags and lags not in data.derived:
+            data.derived[lags] = _stacked(data, lags)
+        self.rows, self.stacked = data.derived.get(lags) or (np.arange(data.n_rows)[None], data)
         self.layout = replace(self.stacked.layout, terms=tuple(data.terms or ()), lags=lags)
         width, dim = len(data.variables), len(self.stacked.variables)
         self.origins = [(k % width, k // width) for k in range(dim)]
         self.origins += [
             (data.layout.lower_row(width, k % width), k // width) for k in self.layout.cells
         ]
-
-    @classmethod
-    def of(cls, data: Data, lags: int) -> "Windows":
-        """The same, built once for each data set."""
-        return data.derived.get(lags) or data.derived.setdefault(lags, cls(data, lags))
 
     @cached_property
     def packing(self) -> Packing:
@@ -77,12 +72,16 @@ class Windows:
         return np.array(list(totals)), np.array(list(totals.values()))
 
 
-def _stacked(data: Data, rows: Indices, exists: np.ndarray) -> Data:
+def _stacked(data: Data, lags: int) -> tuple[Indices, Data]:
+    own = np.arange(data.n_rows)
+    ticks = own if data.ticks is None else data.ticks
+    earlier = np.array([own, *(earlier_rows(ticks, lag) for lag in range(1, lags + 1))])
+    rows = np.where(earlier < 0, own, earlier)
     seen = np.where(data.present, data.columns, np.nan)
-    pairs = zip(rows, exists, strict=True)
-    return replace(
+    pairs = zip(rows, earlier >= 0, strict=True)
+    return rows, replace(
         data,
-        variables=tuple(window_variables(data.variables, len(rows) - 1)),
+        variables=tuple(window_variables(data.variables, lags)),
         columns=np.vstack([np.where(there, seen[:, at], np.nan) for at, there in pairs]),
         atoms=(data.atoms or ((),) * len(data.variables)) * len(rows),
         censored=None
