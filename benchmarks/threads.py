@@ -96,7 +96,7 @@ def main() -> bool:
     for title, work in _works().items():
         counted, turns = _turns(work)
         one, two, _ = map(statistics.median, zip(*counted, strict=True))
-        least = f"{LEAST_GAIN}x" * (min(turns).one >= _LONG_ENOUGH)
+        least = f"{LEAST_GAIN}x" * (one >= _LONG_ENOUGH)
         cells = duration(one), duration(two), f"{_gain(counted):.2f}x", least
         print_row(title, *cells, f"{len(counted)} of {len(turns)}", f"{_gain(turns):.2f}x")
         gains += [_gain(counted)] * bool(least)

@@ -113,7 +113,7 @@ def _tree_by_tree(sampler: "_Sampler", margins: Sequence[_Part], progress: bool)
 
 def _advance(walk: TreeWalk, tree: Sequence[Edge]) -> None:
     for edge in tree:
-        walk.pass_on(edge, walk.arguments(edge), None)
+        walk.pass_on(edge, walk.arguments(edge))
     walk.advance(tree)
 
 

@@ -155,7 +155,7 @@ def _by_edge(
     for tree in vine.trees:
         firsts = [uniforms(edge.first, edge.given) for edge in tree]
         for edge in tree:
-            walk.pass_on(edge, walk.arguments(edge), None)
+            walk.pass_on(edge, walk.arguments(edge))
         walk.advance(tree)
         for edge, first in zip(tree, firsts, strict=True):
             pair = np.array([first, uniforms(edge.second, (edge.first, *edge.given))])

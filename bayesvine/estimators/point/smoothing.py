@@ -1,6 +1,6 @@
 """Kernel estimates of the conditional distributions, in place of the fitted h-functions."""
 
-from collections.abc import Container, Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bayesvine.numerics.scales import UNIFORM
 from bayesvine.support.arrays import Floats
 from bayesvine.vine import Edge
 from bayesvine.vine.edge import Conditional
-from bayesvine.vine.programs.walk import TreeWalk
+from bayesvine.vine.programs.walk import Held, TreeWalk
 
 
 def default_smoothing(n_rows: int) -> float:
@@ -46,11 +46,11 @@ class KernelWalk(TreeWalk):
         super().__init__(uniforms, variables, UNIFORM)
         self._half_width = smoothing or default_smoothing(uniforms.shape[1])
 
-    def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
-        """Estimate the edge's results from its arguments alone. Ranks make them uniform again."""
-        pair = [self.value(*argument, UNIFORM) for argument in edge.arguments]
-        for result, side in edge.results.items():
-            if needed is None or result in needed:
-                estimates = conditional_distribution(pair[side], pair[1 - side], self._half_width)
-                # Rounding keeps equal estimates tied, whatever the order of the running sums.
-                self._next[result] = UNIFORM, pseudo_observations(estimates.round(9)[None])[0]
+    def _results(self, edge: Edge, arguments: Floats, wanted: Mapping[Conditional, int]) -> Held:
+        """Estimates from the edge's arguments alone. Ranks make them uniform again."""
+        pair, results = [self.value(*argument, UNIFORM) for argument in edge.arguments], {}
+        for result, side in wanted.items():
+            estimates = conditional_distribution(pair[side], pair[1 - side], self._half_width)
+            # Rounding keeps equal estimates tied, whatever the order of the running sums.
+            results[result] = UNIFORM, pseudo_observations(estimates.round(9)[None])[0]
+        return results

@@ -14,12 +14,14 @@ from bayesvine.model.constraints import FIXED, Constraints
 from bayesvine.numerics.interval import Parameter
 from bayesvine.numerics.optimise import Optimum
 from bayesvine.support.arrays import Floats
-from bayesvine.support.parallel.threads import map_columns
+from bayesvine.support.parallel.flow import Links, map_columns
 from bayesvine.vine import Edge, Vine
-from bayesvine.vine.edge import Conditional, Joint
+from bayesvine.vine.edge import Joint
 from bayesvine.vine.programs.walk import TreeWalk
 from bayesvine.vine.structure import Forest
 
+# Edges of one tree, each with the positions of its parameters.
+Group = list[tuple[Edge, range]]
 # Fits edges of one tree that are tied by the constraints, given each one's arguments.
 GroupFitter = Callable[[Sequence[PairCopula], Sequence[Floats], Constraints], Optimum]
 
@@ -81,11 +83,10 @@ def fit_stepwise(
     A parameter shared across trees is estimated in the first tree that has it.
     """
     known: dict[int, float] = {FIXED: 0.0}
-    positions = iter([range(part.start, part.stop) for part in vine.param_slices])
     copulas: dict[Joint, PairCopula] = {}
-    loglik, converged, free = 0.0, True, constraints.free_parameters(vine.parameters)
+    free = constraints.free_parameters(vine.parameters)
 
-    def fit_tied(group: list[tuple[Edge, range]], needed: set[Conditional]) -> Optimum:
+    def fit_tied(group: Group) -> Optimum:
         indices, held = [i for _, part in group for i in part], known
         arguments = [walk.arguments(edge) for edge, _ in group]
         while True:
@@ -98,24 +99,25 @@ def fit_stepwise(
         for (edge, part), own in zip(group, arguments, strict=True):
             fitted = edge.copula.with_params([next(values) for _ in part])
             copulas[edge.joint] = fitted
-            walk.pass_on(edge.with_copula(fitted), own, needed)
+            walk.pass_on(edge.with_copula(fitted), own)
+        if constraints.binding:
+            for i, value in zip(indices, optimum.values.tolist(), strict=True):
+                known.setdefault(constraints.sources[i], value)
         return optimum
 
-    for tree, next_tree in zip(vine.trees, (*vine.window.trees[1:], ()), strict=False):
-        groups = _tied_groups([(edge, next(positions)) for edge in tree], constraints, known)
-        needed = {argument for edge in next_tree for argument in edge.arguments}
-        walk.convert(tree)
-        walk.expect(tree)
-        optima = map_columns(partial(fit_tied, needed=needed), groups, n_rows)
-        walk.advance(tree)
-        for group, optimum in zip(groups, optima, strict=True):
-            if constraints.binding:
-                indices = [i for _, part in group for i in part]
-                for i, value in zip(indices, optimum.values.tolist(), strict=True):
-                    known.setdefault(constraints.sources[i], value)
-            loglik, converged = loglik + optimum.maximum, converged and optimum.converged
-    in_order = [copulas[edge.joint] for edge in vine.edges]
-    return Stepwise(vine.with_copulas(in_order), float(loglik), bool(converged))
+    def links(group: Group) -> Links:
+        edges = [copy for edge, _ in group for copy in walk.with_copies(edge)]
+        shared = _sources(group, constraints)
+        takes = [argument for edge in edges for argument in edge.arguments]
+        return Links([*takes, *shared], [*(r for edge in edges for r in edge.results), *shared])
+
+    walk.expect(vine.edges)
+    optima = map_columns(fit_tied, _tied_groups(vine, constraints), n_rows, links)
+    return Stepwise(
+        vine.with_copulas([copulas[edge.joint] for edge in vine.edges]),
+        float(sum(optimum.maximum for optimum in optima)),
+        all(optimum.converged for optimum in optima),
+    )
 
 
 def _restricted(
@@ -146,17 +148,23 @@ def _passed_ends(
     return passed
 
 
-def _tied_groups(
-    placed: list[tuple[Edge, range]], constraints: Constraints, known: dict[int, float]
-) -> list[list[tuple[Edge, range]]]:
-    """A tree's edges, in groups that have no unknown parameter in common."""
+def _sources(group: Group, constraints: Constraints) -> set[int]:
+    """The free coefficients that these edges' parameters follow."""
+    return {constraints.sources[i] for _, part in group for i in part} - {FIXED}
+
+
+def _tied_groups(vine: Vine, constraints: Constraints) -> list[Group]:
+    """Each tree's edges, in groups that share no parameter but those of the trees below."""
+    parts = (range(part.start, part.stop) for part in vine.param_slices)
+    singles = [[item] for item in zip(vine.edges, parts, strict=True)]
     if not constraints.binding:
-        return [[item] for item in placed]
-    forest, first_users = Forest(), dict[int, int]()
-    for k, (_, part) in enumerate(placed):
-        for source in {constraints.sources[i] for i in part} - known.keys():
-            forest.join(k, first_users.setdefault(source, k))
-    groups: dict[int, list[tuple[Edge, range]]] = {}
-    for k, item in enumerate(placed):
-        groups.setdefault(forest.root(k), []).append(item)
+        return singles
+    forest, first_users, edges = Forest(), dict[int, int](), vine.edges
+    for k, single in enumerate(singles):
+        for source in _sources(single, constraints):
+            if edges[first := first_users.setdefault(source, k)].tree == edges[k].tree:
+                forest.join(k, first)
+    groups: dict[int, Group] = {}
+    for k, single in enumerate(singles):
+        groups.setdefault(forest.root(k), []).extend(single)
     return list(groups.values())

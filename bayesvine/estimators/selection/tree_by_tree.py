@@ -26,7 +26,8 @@ from bayesvine.model.data import Data
 from bayesvine.model.model import Model
 from bayesvine.model.time.varying import varied_copula
 from bayesvine.numerics.kendall import Ranking
-from bayesvine.support.parallel.threads import map_columns, map_threads
+from bayesvine.support.parallel.flow import map_columns
+from bayesvine.support.parallel.threads import map_threads
 from bayesvine.support.progress import progress_bar
 from bayesvine.vine import Edge, Vine
 from bayesvine.vine.edge import Conditional, Joint
@@ -83,7 +84,7 @@ def select_trees(model: Model, selection: Selection, start: Estimate, progress: 
             logliks += [winner.loglik for winner in winners]
             converged &= all(winner.converged for winner in winners)
             if number < selection.depth:
-                map_columns(lambda e: walk.pass_on(e, walk.arguments(e), None), tree, data.n_rows)
+                map_columns(lambda e: walk.pass_on(e, walk.arguments(e)), tree, data.n_rows)
                 walk.advance(tree)
             bar.update()
     vine = Vine(edges, model.vine.columns, model.vine.lags)

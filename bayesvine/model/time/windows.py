@@ -28,6 +28,9 @@ class Windows:
         For each end in the vine's table, its row in the data's table and its lag.
     """
 
+    stacked: Data
+    rows: Indices
+
     def __init__(self, data: Data, lags: int) -> None:
         self._data, self._lags = data, lags
         # The data keeps nothing that refers back to it, or it would outlive its last user.

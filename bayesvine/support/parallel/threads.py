@@ -4,7 +4,7 @@ import contextlib
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import lru_cache
 from itertools import pairwise
@@ -18,7 +18,6 @@ Result = TypeVar("Result")
 _SETTINGS = ("BAYESVINE_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 _WORK_PER_PART = 20_000  # rows times steps: more than it costs to hand a thread its work
 _MOST_PARTS, _MOST_THREADS = 32, 1024
-_ROWS_WORTH_THREADS = 4000  # below this, an edge's time goes to the interpreter
 _local = threading.local()
 
 
@@ -30,7 +29,7 @@ def available_cores() -> int:
 def thread_count() -> int:
     """The limit set by `threads`, else by the environment, else the number of cores."""
     if limit := getattr(_local, "limit", None):
-        return int(limit)
+        return int(limit())
     settings = (os.environ.get(name, "") for name in _SETTINGS)
     return next((int(text) for text in settings if text.isdigit() and int(text)), available_cores())
 
@@ -51,8 +50,15 @@ def threads(count: int) -> Iterator[None]:
     >>> with bv.threads(1):
     ...     draws = bv.Vine.d_vine(range(3), "gaussian").simulate(10, seed=1)
     """
-    before = getattr(_local, "limit", None)
-    _local.limit = check_count("the number of threads", count)
+    checked = check_count("the number of threads", count)
+    with limited_by(lambda: checked):
+        yield
+
+
+@contextlib.contextmanager
+def limited_by(limit: Callable[[], int]) -> Iterator[None]:
+    """The same with a limit that may change while the block runs."""
+    before, _local.limit = getattr(_local, "limit", None), limit
     try:
         yield
     finally:
@@ -92,20 +98,6 @@ def row_parts(n_rows: int, steps: float = 1) -> tuple[slice, ...]:
     most = max(1, min(int(n_rows * steps) // _WORK_PER_PART, n_rows // 1024, _MOST_PARTS))
     count = 1 << (most.bit_length() - 1)
     return tuple(slice(n_rows * k // count, n_rows * (k + 1) // count) for k in range(count))
-
-
-def map_columns(
-    function: Callable[[Item], Result], items: Sequence[Item], n_rows: int
-) -> list[Result]:
-    """`map_threads` for like tasks on this many rows, each of which can share out its `row_parts`.
-
-    Tasks left over from the last full round take all the threads in turn.
-    """
-    if n_rows < _ROWS_WORTH_THREADS:
-        return [function(item) for item in items]
-    spare = len(items) % thread_count()
-    whole = len(items) - (spare if n_rows >= 2 * _WORK_PER_PART * spare else 0)
-    return map_threads(function, items[:whole]) + [function(item) for item in items[whole:]]
 
 
 def map_threads(

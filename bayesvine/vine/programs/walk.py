@@ -1,6 +1,6 @@
 """The walk of stepwise estimation: a tree's arguments follow from the fitted tree below it."""
 
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from bayesvine.families.fitting import middle_logit
 from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
-from bayesvine.support.parallel.spare import SpareArrays
-from bayesvine.support.parallel.threads import map_columns, thread_count
 from bayesvine.vine.edge import HFUNC, Conditional, Edge, Joint, Variable
 from bayesvine.vine.lags import earlier_copies
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
@@ -19,7 +17,6 @@ from bayesvine.vine.programs.wiring import marginal
 
 Held = dict[Conditional, tuple[Scale, Floats]]
 _Passing = tuple[Program, list[int | slice]]
-_MANY_ROWS = 10_000
 _known: dict[Hashable, _Passing] = {}
 
 
@@ -36,7 +33,7 @@ def _passing(copula: PairCopula, n_arguments: int, sides: Sequence[tuple[int, bo
 
 
 class TreeWalk:
-    """The conditional probabilities of every row, for one tree at a time."""
+    """The conditional probabilities of every row, from one tree to the next."""
 
     def __init__(
         self,
@@ -59,10 +56,8 @@ class TreeWalk:
             for v, k in self._positions.items()
         }
         self._is_plain = not (layout.cells or layout.gaps or layout.weighted)
-        self._next: Held = {}
         self._converted: dict[Conditional, dict[Scale, Floats]] = {}
         self._users: dict[Conditional, set[Joint]] = {}
-        self._spare = SpareArrays((PLAIN, self._n_rows))
 
     @property
     def available(self) -> list[Conditional]:
@@ -99,7 +94,7 @@ class TreeWalk:
         (first, second), (left, right) = edge.arguments, edge.copula.scales
         rows = [self._ends(first, left), self._ends(second, right)]
         if self._is_plain and not edge.copula.terms:
-            return np.stack(rows, out=self._spare.take()) if self._users else np.array(rows)
+            return np.array(rows)
         weights = self.weights(edge.variables)
         if self._with_cells & {edge.first, edge.second}:
             a, b = map(np.atleast_2d, rows)
@@ -110,67 +105,53 @@ class TreeWalk:
         rows = [self._table[k] for k in terms] + rows
         return np.array(rows if weights is None else [*rows, weights])
 
-    def convert(self, tree: Sequence[Edge]) -> None:
-        """Put the arguments of these edges on their scales now, so that no two threads do it."""
-        wanted = dict.fromkeys(
-            (argument, scale)
-            for edge in tree
-            for argument, scale in zip(edge.arguments, edge.copula.scales, strict=True)
-            if edge.copula.values and scale is not self._held[argument][0]
-        )
-        map_columns(lambda pair: self._ends(*pair), list(wanted), self._n_rows)
+    def with_copies(self, edge: Edge) -> list[Edge]:
+        """The edge and, with lags, its earlier copies in the window."""
+        if not (lags := self._layout.lags):
+            return [edge]
+        variables = list(self._positions)
+        return [edge, *earlier_copies(edge, variables, len(variables) // (lags + 1))]
 
-    def expect(self, tree: Sequence[Edge]) -> None:
-        """Promise that each of these edges passes on once, and then needs no argument any more.
+    def expect(self, edges: Iterable[Edge]) -> None:
+        """Promise that these are all the edges, and that each passes on once as its last act.
 
-        The memory of the arguments is then reused.
+        Then only what they take is computed, its memory is reused, and no `advance` is needed.
         """
-        for edge in tree if self._n_rows > _MANY_ROWS and not self._layout.lags else ():
-            for argument in edge.arguments:
-                self._users.setdefault(argument, set()).add(edge.joint)
-        if self._users and self._is_plain:
-            self._spare.provide(len(tree) + 2 * thread_count())
+        for edge in edges:
+            for copy in self.with_copies(edge):
+                for argument in copy.arguments:
+                    self._users.setdefault(argument, set()).add(copy.joint)
 
-    def pass_on(self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None) -> None:
-        """Compute a fitted edge's results that are `needed`, or else both. Threads may share it.
-
-        With lags, its earlier copies in the window pass on theirs too.
-        """
-        self._pass_on(edge, arguments, needed)
-        for argument in edge.arguments if self._users else ():
-            self._users[argument].discard(edge.joint)
-            if not self._users[argument]:
-                self._held.pop(argument, None)
-                self._converted.pop(argument, None)
-        if lags := self._layout.lags:
-            variables = list(self._positions)
-            for copy in earlier_copies(edge, variables, len(variables) // (lags + 1)):
-                self._pass_on(
-                    copy, self.arguments(copy) if copy.copula.values else arguments, needed
-                )
+    def pass_on(self, edge: Edge, arguments: Floats) -> None:
+        """Compute the results of a fitted edge and of its copies. Threads may share it."""
+        for copy in self.with_copies(edge):
+            wanted = {r: s for r, s in copy.results.items() if not self._users or r in self._users}
+            if wanted:
+                own = self.arguments(copy) if copy is not edge and copy.copula.values else arguments
+                self._held.update(self._results(copy, own, wanted))
+            for argument in copy.arguments if self._users else ():
+                self._users[argument].discard(copy.joint)
+                if not self._users[argument]:
+                    self._held.pop(argument, None)
+                    self._converted.pop(argument, None)
 
     def advance(self, tree: Sequence[Edge]) -> None:
         """Move up, to what the edges of this tree have passed on."""
-        results = (result for edge in tree for result in edge.results if result in self._next)
+        passed = {key: held for key, held in self._held.items() if len(key[1]) == tree[0].tree}
         # In no thread's order, where the next tree is chosen from them.
-        self._held = {result: self._next[result] for result in results} | self._next
-        self._next, self._converted, self._users = {}, {}, {}
+        self._held = {result: passed[result] for edge in tree for result in edge.results} | passed
+        self._converted = {}
 
-    def _pass_on(
-        self, edge: Edge, arguments: Floats, needed: Container[Conditional] | None
-    ) -> None:
-        wanted = {r: side for r, side in edge.results.items() if needed is None or r in needed}
-        copula = edge.copula
-        if not (wanted and copula.values):
-            self._next.update({r: self._held[edge.arguments[side]] for r, side in wanted.items()})
-            return
+    def _results(self, edge: Edge, arguments: Floats, wanted: Mapping[Conditional, int]) -> Held:
+        if not (copula := edge.copula).values:
+            return {result: self._held[edge.arguments[side]] for result, side in wanted.items()}
         sides = tuple((side, result[0] in self._with_cells) for result, side in wanted.items())
         program, rows = _passing(copula, len(arguments), sides)
         # Fresh memory costs as much as the formula, and a second thread does little for that.
         out = arguments[: len(program.outputs)] if self._users and len(arguments) == PLAIN else None
         values, scales = program.evaluate(arguments, copula.values, out), copula.scales
-        for (result, side), own in zip(wanted.items(), rows, strict=True):
-            self._next[result] = scales[side], values[own]
+        parts = zip(wanted.items(), rows, strict=True)
+        return {result: (scales[side], values[own]) for (result, side), own in parts}
 
     def _ends(self, conditional: Conditional, scale: Scale) -> Floats:
         if scale not in (converted := self._converted.setdefault(conditional, {})):

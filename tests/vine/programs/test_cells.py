@@ -41,7 +41,7 @@ def walk_through(vine, walk, refit=False):
                 edge = edge.with_copula(
                     edge.copula.with_params(fit_pair(edge.copula, arguments).values)
                 )
-            walk.pass_on(edge, arguments, None)
+            walk.pass_on(edge, arguments)
             if edge.copula.values:
                 yield edge, arguments
         walk.advance(tree)
