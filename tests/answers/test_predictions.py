@@ -185,6 +185,7 @@ def test_a_sampled_interval_holds_the_truth(sampled):
     assert result.lower < 1 - 2 * u + u ** np.sqrt(2) < result.upper < 1.7 * result.lower
 
 
+@pytest.mark.heavy
 def test_answers_with_dry_days_follow_each_draws_mass_at_zero():
     vine, shares = GAUSSIAN.with_params([0.8, 0.8, 0]), np.array([0.3, 0.5])
     margins = [bv.Margin("exponential", {"scale": 1, "p0": p0}, ["scale"]) for p0 in shares]

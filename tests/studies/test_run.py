@@ -14,6 +14,7 @@ from bayesvine.studies import load_study
 from bayesvine.studies.kinds.gaussian import closed_form
 from bayesvine.studies.truth import Truth
 
+pytestmark = pytest.mark.heavy
 SAMPLE = Path(__file__).parents[1] / "samples" / "study-v1.toml"
 
 

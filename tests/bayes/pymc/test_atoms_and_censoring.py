@@ -13,6 +13,7 @@ from scipy import special, stats
 import bayesvine as bv
 
 pytestmark = [
+    pytest.mark.heavy,
     pytest.mark.filterwarnings("ignore:.*will be automatically imputed"),
     pytest.mark.filterwarnings("error:.*object mode"),
     pytest.mark.usefixtures("interpreted"),

@@ -114,6 +114,7 @@ def test_pymcs_nuts_gives_the_same_posterior_in_other_processes(mp_ctx):
     assert_same_posterior(draws["posterior"]["theta"].to_numpy())
 
 
+@pytest.mark.heavy
 def test_pymcs_nuts_gives_the_same_posterior_in_silence(capfd, caplog, interpreted):
     draws = bv.sample(X, VINE, sampler="pymc", draws=400, chains=2, cores=1, seed=1, progress=False)
     assert_same_posterior(draws["posterior"]["theta"].to_numpy())

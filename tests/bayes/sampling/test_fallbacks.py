@@ -13,6 +13,7 @@ import bayesvine as bv
 from bayesvine.bayes.pymc.program_ops.caching import despite_the_cache, discard_damaged
 from bayesvine.bayes.sampling import engines as samplers
 
+pytestmark = pytest.mark.heavy
 VINE = bv.Vine.d_vine(["a", "b"], "gumbel").with_params([2.0])
 U = VINE.simulate(300, seed=1)
 

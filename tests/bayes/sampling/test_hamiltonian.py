@@ -41,6 +41,7 @@ def test_a_posterior_pressed_against_its_bound_matches_quadrature():
     assert (np.abs(found.ravel() - np.interp(LEVELS, cdf / cdf[-1], taus)) < 4 * errors.T).all()
 
 
+@pytest.mark.heavy
 def test_skewed_parameters_agree_with_nuts():
     (ours, errors), (theirs, others) = (
         quantiles_and_errors(np.log(theta_of(bv.sample(U, VINE, sampler=name, seed=1))))

@@ -142,6 +142,7 @@ def test_threads_give_the_serial_result():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.heavy
 def test_a_dask_cluster_gives_the_serial_result_although_a_worker_is_killed(fit):
     distributed = pytest.importorskip("distributed")
 

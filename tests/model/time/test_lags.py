@@ -214,6 +214,7 @@ def test_mistakes_are_named(call, message):
         call(autoregression(60, 9))
 
 
+@pytest.mark.heavy
 def test_the_checks_take_lags():
     vine = bv.Vine.stationary(bv.Vine.d_vine(["a", "b"], "gumbel"), 1, "clayton")
     data = bv.Process(vine.with_params([2, 2, 0.5, 0.5, 0.5]), "normal").simulate(600, seed=1)

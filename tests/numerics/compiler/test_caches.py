@@ -72,6 +72,7 @@ def test_a_file_in_the_place_of_the_cache_costs_a_compilation(compiles, tmp_path
     assert (compiles(), compiles()) == (True, True)
 
 
+@pytest.mark.heavy
 def test_numba_may_be_switched_off_for_other_code(tmp_path):
     script = "import bayesvine as bv; print(bv.PairCopula('gumbel', [2.0]).logpdf(0.3, 0.2))"
     env = {**os.environ, "NUMBA_DISABLE_JIT": "1", "BAYESVINE_CACHE": str(tmp_path)}

@@ -72,6 +72,7 @@ def test_a_fallback_serves_exactly_the_rows_that_are_not_trusted(untrusted):
     np.testing.assert_allclose(elementwise(formula, x, params=[0.3]), expected, rtol=1e-14)
 
 
+@pytest.mark.heavy
 def test_only_what_a_vine_uses_is_compiled_and_a_damaged_cache_heals(tmp_path):
     script = """
 import bayesvine as bv

@@ -28,6 +28,7 @@ def outside(x):
     return x + 1
 
 
+@pytest.mark.heavy
 def test_a_later_process_traces_only_if_a_kernel_is_lost(tmp_path):
     def run():
         options = {"env": {**os.environ, "BAYESVINE_CACHE": str(tmp_path)}, "text": True}

@@ -65,6 +65,7 @@ def test_the_page_works_in_chromium(browser, sampled, sampled_folder):
     assert all(name in shown for name in sampled.vine.variables)
 
 
+@pytest.mark.heavy
 def test_twenty_variables_stay_usable(browser, tmp_path):
     names = [f"a_long_name_without_a_space_{number}" for number in range(20)]
     vine = bv.Vine.c_vine(names, "gaussian").with_params(np.r_[[0.6] * 19, [0.05] * 171])

@@ -82,6 +82,7 @@ def test_chains_that_do_not_mix_give_way_to_nuts_for_every_posterior(run, monkey
     )
 
 
+@pytest.mark.heavy
 def test_a_posterior_far_from_normal_is_left_to_nuts(run):
     comparison = run(rows=15, families=("bb8", "bb8"), methods=METHODS[:1])
     assert samplers(comparison) == {comparison.spec.sampling.sampler} == {"nutpie"}

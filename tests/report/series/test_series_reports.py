@@ -5,7 +5,7 @@ import pytest
 import bayesvine as bv
 from bayesvine.cli import main
 
-pytestmark = pytest.mark.usefixtures("quietly")
+pytestmark = [pytest.mark.heavy, pytest.mark.usefixtures("quietly")]
 QUICK = {"methods": ["ssp"], "candidates": ["gaussian"], "questions": (), "progress": False}
 
 
