@@ -2,8 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from types import MappingProxyType
 from typing import TypeAlias
 
 from bayesvine.families import PairCopula
@@ -18,15 +16,6 @@ Conditional: TypeAlias = tuple[Variable, frozenset[Variable]]
 def edge_label(first: Variable, second: Variable, given: tuple[Variable, ...]) -> str:
     """A label such as ``a,d|b,c``."""
     return f"{first},{second}" + ("|" + ",".join(map(str, given)) if given else "")
-
-
-@lru_cache(maxsize=1024, typed=True)
-def _flow(
-    first: Variable, second: Variable, given: tuple[Variable, ...]
-) -> tuple[tuple[Conditional, Conditional], Mapping[Conditional, int]]:
-    held = frozenset(given)
-    results = {(first, held | {second}): 0, (second, held | {first}): 1}
-    return ((first, held), (second, held)), MappingProxyType(results)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,12 +57,14 @@ class Edge:
     @property
     def arguments(self) -> tuple[Conditional, Conditional]:
         """The conditional probabilities that it takes."""
-        return _flow(self.first, self.second, self.given)[0]
+        given = frozenset(self.given)
+        return (self.first, given), (self.second, given)
 
     @property
     def results(self) -> Mapping[Conditional, int]:
         """Those that it passes on, each with the side (0 or 1) of its variable."""
-        return _flow(self.first, self.second, self.given)[1]
+        first, second, given = self.first, self.second, frozenset(self.given)
+        return {(first, given | {second}): 0, (second, given | {first}): 1}
 
     def with_copula(self, copula: PairCopula) -> "Edge":
         """The same edge with another copula."""

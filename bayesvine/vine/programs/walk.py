@@ -1,5 +1,7 @@
 """The walk of stepwise estimation: a tree's arguments follow from the fitted tree below it."""
 
+import threading
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -10,7 +12,7 @@ from bayesvine.families.fitting import middle_logit
 from bayesvine.numerics.compiler.program import Program, single_step
 from bayesvine.numerics.scales import LOGIT, Scale, rescale
 from bayesvine.support.arrays import Floats
-from bayesvine.vine.edge import HFUNC, Conditional, Edge, Joint, Variable
+from bayesvine.vine.edge import HFUNC, Conditional, Edge, Variable
 from bayesvine.vine.lags import earlier_copies
 from bayesvine.vine.programs.layout import PLAIN_LAYOUT, Layout
 from bayesvine.vine.programs.wiring import marginal
@@ -57,7 +59,9 @@ class TreeWalk:
         }
         self._is_plain = not (layout.cells or layout.gaps or layout.weighted)
         self._converted: dict[Conditional, dict[Scale, Floats]] = {}
-        self._users: dict[Conditional, set[Joint]] = {}
+        # Counted by hash, since a large vine's sets of variables would outweigh its data. A clash
+        # only keeps an array longer.
+        self._users, self._counting = Counter[int](), threading.Lock()
 
     @property
     def available(self) -> list[Conditional]:
@@ -117,23 +121,19 @@ class TreeWalk:
 
         Then only what they take is computed, its memory is reused, and no `advance` is needed.
         """
-        for edge in edges:
-            for copy in self.with_copies(edge):
-                for argument in copy.arguments:
-                    self._users.setdefault(argument, set()).add(copy.joint)
+        copies = (copy for edge in edges for copy in self.with_copies(edge))
+        self._users.update(hash(argument) for copy in copies for argument in copy.arguments)
 
     def pass_on(self, edge: Edge, arguments: Floats) -> None:
         """Compute the results of a fitted edge and of its copies. Threads may share it."""
         for copy in self.with_copies(edge):
-            wanted = {r: s for r, s in copy.results.items() if not self._users or r in self._users}
+            results = copy.results.items()
+            wanted = {r: side for r, side in results if not self._users or hash(r) in self._users}
             if wanted:
                 own = self.arguments(copy) if copy is not edge and copy.copula.values else arguments
                 self._held.update(self._results(copy, own, wanted))
             for argument in copy.arguments if self._users else ():
-                self._users[argument].discard(copy.joint)
-                if not self._users[argument]:
-                    self._held.pop(argument, None)
-                    self._converted.pop(argument, None)
+                self._release(argument)
 
     def advance(self, tree: Sequence[Edge]) -> None:
         """Move up, to what the edges of this tree have passed on."""
@@ -141,6 +141,13 @@ class TreeWalk:
         # In no thread's order, where the next tree is chosen from them.
         self._held = {result: passed[result] for edge in tree for result in edge.results} | passed
         self._converted = {}
+
+    def _release(self, conditional: Conditional) -> None:
+        with self._counting:
+            self._users[key := hash(conditional)] -= 1
+            if not self._users[key]:
+                self._held.pop(conditional, None)
+                self._converted.pop(conditional, None)
 
     def _results(self, edge: Edge, arguments: Floats, wanted: Mapping[Conditional, int]) -> Held:
         if not (copula := edge.copula).values:

@@ -61,6 +61,13 @@ def test_a_parameter_shared_with_an_edge_that_is_no_ancestor(pair, monkeypatch):
         np.testing.assert_array_equal(bv.fit(data, CHAIN, shared=shared).vine.params, in_turn)
 
 
+def test_a_clash_of_hashes_changes_nothing(monkeypatch):
+    data = CHAIN.simulate(300, seed=1)
+    usual = bv.fit(data, CHAIN).vine.params
+    monkeypatch.setattr("bayesvine.vine.programs.walk.hash", lambda key: key[0] % 2, raising=False)
+    np.testing.assert_array_equal(bv.fit(data, CHAIN).vine.params, usual)
+
+
 def test_memory_is_that_of_a_few_trees():
     vine = bv.Vine.d_vine(range(30), bv.PairCopula("gaussian", 0.05))
     data = vine.simulate(ROWS, seed=1)
