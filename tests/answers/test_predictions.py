@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -253,6 +254,7 @@ def test_answers_come_from_a_saved_file(sampled, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("margins", [None, "exponential"])
 def test_event_intervals_cover(margins):
+    warnings.filterwarnings("ignore", "successive rows")  # so many samples may raise a false alarm
     samples, exact, covered = 400, 1 - 2 * 0.9 + 0.9 ** np.sqrt(2), 0
     for seed in range(samples):
         data = -np.log1p(-GUMBEL.simulate(500, seed=seed))

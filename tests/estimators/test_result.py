@@ -170,7 +170,6 @@ def test_ssp_with_standard_errors_needs_less_than_two_gigabytes(variables, rows)
     script = f"""
 import resource
 import bayesvine as bv
-from bayesvine.model.data import Data
 vine = bv.Vine.d_vine(range({variables}), ["gumbel"] + ["gaussian"] * ({variables} - 2))
 vine = vine.with_params([2.0 if edge.tree == 1 else 0.2 / edge.tree for edge in vine.edges])
 result = bv.fit(vine.simulate({rows}, seed=1), vine)

@@ -1,6 +1,5 @@
 """A thousand years from the built-in generator, beside the record that it was fitted to."""
 
-import os
 import subprocess
 import sys
 
@@ -13,6 +12,14 @@ from bayesvine.cli import main
 pytestmark = pytest.mark.slow
 
 OTHERS = ["Tveitsund", "Mykland", "Mestad", "Kjevik"]
+# A child's peak starts at its parent's, so a small process stands between it and pytest.
+MEASURED = """
+import subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+if sys.platform == "linux":
+    import resource
+    print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 CHANGED = pytest.mark.xfail(
     strict=True,
     reason="until 2000 Herefoss recorded 0.1 mm on many dry days, and the model is stationary",
@@ -30,9 +37,9 @@ def written(data_folder, tmp_path_factory):
         patch.setenv("BAYESVINE_DATA", str(data_folder))
         assert main(["report", "norway-generator", "-q", "-o", str(folder / "report")]) == 0
     arguments = ["simulate", folder / "report", "--years", "1000", "-o", folder / "rain.csv"]
-    process = subprocess.Popen([sys.executable, "-m", "bayesvine", *arguments])
-    peak = os.wait4(process.pid, 0)[2].ru_maxrss * 1024 if sys.platform == "linux" else None
-    process.wait()
+    command = [sys.executable, "-c", MEASURED, "-m", "bayesvine", *arguments]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    peak = int(printed.split()[-1]) * 1024 if sys.platform == "linux" else None
     return bv.load_report(folder / "report").data, bv.read_table(folder / "rain.csv"), peak
 
 
